@@ -1,0 +1,35 @@
+"""Decode error-related potentials from EEG.
+
+The names in ``__all__`` are the public interface; the modules under this one may change. They are
+imported when first used, so that the command line starts without torch.
+"""
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from errpnet.api import *  # noqa: F403
+
+__all__ = [  # noqa: F405
+    "Checkpoint",
+    "ErrpnetError",
+    "Results",
+    "Trials",
+    "build_model",
+    "cross_validate",
+    "fit",
+    "load_checkpoint",
+    "load_run",
+    "load_trials",
+    "predict",
+]
+
+
+def __getattr__(name: str) -> Any:
+    if name not in __all__:
+        raise AttributeError(f"module 'errpnet' has no attribute '{name}'")
+    return getattr(importlib.import_module("errpnet.api"), name)
+
+
+def __dir__() -> list[str]:
+    return __all__

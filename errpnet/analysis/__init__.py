@@ -1,0 +1,1 @@
+"""ERP, time-frequency and connectivity analyses."""

@@ -1,0 +1,1 @@
+"""Detection in a continuous signal, replayed or live."""

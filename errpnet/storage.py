@@ -1,0 +1,110 @@
+"""Writing files so that a crash leaves the whole file or none of it."""
+
+import json
+import math
+import os
+import uuid
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from errpnet.messages import ErrpnetError
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+# A spreadsheet runs a cell that starts with one of these as a formula.
+_FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r", "'")
+
+
+def cache_dir() -> Path:
+    """Where downloads and prepared trials are kept: ``ERRPNET_CACHE``, or the user's cache."""
+    default = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache") / "errpnet"
+    return Path(os.environ.get("ERRPNET_CACHE") or default).expanduser()
+
+
+@contextmanager
+def atomic(path: Path) -> Iterator[Path]:
+    """Give a scratch path to write to; it becomes ``path`` only if the block succeeds."""
+    scratch = path.with_name(f".{uuid.uuid4().hex[:8]}-{path.name}")
+    try:
+        path.parent.mkdir(parents=True, exist_ok=True)
+        try:
+            yield scratch
+            with scratch.open("rb+") as written:
+                os.fsync(written.fileno())
+            scratch.replace(path)
+        finally:
+            scratch.unlink(missing_ok=True)
+    except OSError as error:
+        raise ErrpnetError(
+            f"Cannot write {path}: {error.strerror or error}. "
+            "Choose a folder that you can write to and that has space."
+        ) from error
+
+
+def write_text(path: Path, text: str) -> None:
+    """Write UTF-8 text atomically."""
+    with atomic(path) as scratch:
+        scratch.write_text(text, encoding="utf-8", newline="")
+
+
+def write_json(path: Path, content: Any) -> None:
+    """Write strict JSON atomically; a value that is not defined (NaN) becomes ``null``."""
+    write_text(path, json.dumps(_strict(content), indent=2, ensure_ascii=False) + "\n")
+
+
+def write_csv(path: Path, table: "pd.DataFrame") -> None:
+    """Write a table atomically. Text that a spreadsheet would run gets a leading apostrophe."""
+    safe = table.rename(columns=_as_text)
+    for column in safe.columns:
+        if safe[column].dtype.kind == "O":
+            safe[column] = safe[column].map(_as_text)
+    write_text(path, safe.to_csv(index=False, lineterminator="\n"))
+
+
+def read_csv(path: Path, text_columns: tuple[str, ...] = ()) -> "pd.DataFrame":
+    """Read back what `write_csv` wrote. ``text_columns`` stay text, so ``01`` is not ``1``."""
+    import pandas as pd
+
+    table = pd.read_csv(
+        path,
+        converters=dict.fromkeys(text_columns, str),
+        keep_default_na=False,
+        na_values=[""],
+        float_precision="round_trip",
+    )
+    for column in table.columns:
+        if table[column].dtype.kind == "O":
+            table[column] = table[column].map(_from_text)
+    return table.rename(columns=_from_text)
+
+
+def make_folder(path: Path, key: str = "out") -> Path:
+    """Create the folder that the setting ``key`` names, if it is not there."""
+    try:
+        path.mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        raise ErrpnetError(
+            f"Cannot create {path}: {error.strerror}. Set {key} to a folder that you can write to."
+        ) from error
+    return path
+
+
+def _as_text(cell: Any) -> Any:
+    return f"'{cell}" if isinstance(cell, str) and cell.startswith(_FORMULA_STARTS) else cell
+
+
+def _from_text(cell: Any) -> Any:
+    return cell.removeprefix("'") if isinstance(cell, str) else cell
+
+
+def _strict(value: Any) -> Any:
+    if isinstance(value, dict):
+        return {str(key): _strict(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [_strict(item) for item in value]
+    if hasattr(value, "tolist"):
+        return _strict(value.tolist())
+    return None if isinstance(value, float) and not math.isfinite(value) else value
