@@ -1,0 +1,1 @@
+"""Pure, batched torch functions. They follow their input's device, dtype and unit."""
