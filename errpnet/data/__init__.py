@@ -1,0 +1,1 @@
+"""Readers, public data sets, the simulator and the containers they fill."""

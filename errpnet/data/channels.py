@@ -1,0 +1,64 @@
+"""Channel names: their standard spelling, what they measure, and where they sit."""
+
+import re
+from collections.abc import Mapping, Sequence
+from functools import cache
+
+import mne
+import numpy as np
+from numpy.typing import NDArray
+
+_OLD_NAMES = {"t3": "T7", "t4": "T8", "t5": "P7", "t6": "P8", "p08": "PO8", "p07": "PO7"}
+_DECORATION = re.compile(r"^eeg[\s_:-]+|[\s_-]+(ref|le|avg|car)$|\.+$", re.IGNORECASE)
+_KINDS = {
+    "marker": r"marker|trig|event|status|^stim|^sti[\s\d]|label|feedback|annotation|^mrk|^trg",
+    "eog": r"eog|eye|^[lr]oc\b|^[hv]eo|^[ils]o[12]$|^exg\d",
+    "other": r"ecg|ekg|emg|aux|gsr|resp|pleth|temp|^acc|gyro|^erg\d|^time|counter|photo|batt",
+}
+
+
+@cache
+def _template() -> dict[str, tuple[float, float, float]]:
+    """The 10-05 system's positions in MNE's head frame."""
+    builtin = mne.channels.get_builtin_montages()
+    name = "colin27_1005" if "colin27_1005" in builtin else "standard_1005"
+    montage = mne.channels.make_standard_montage(name)
+    to_head = mne.channels.compute_native_head_t(montage)
+    return {
+        channel: tuple(mne.transforms.apply_trans(to_head, position).tolist())
+        for channel, position in montage.get_positions()["ch_pos"].items()
+    }
+
+
+@cache
+def _spellings() -> dict[str, str]:
+    return {name.casefold(): name for name in _template()} | _OLD_NAMES
+
+
+def standard_name(name: str) -> str:
+    """Spell an electrode as the 10-05 system does: ``EEG FP1-Ref`` is ``Fp1``, ``T3`` is ``T7``.
+
+    Any other name is kept, without the space around it.
+    """
+    name = str(name).strip()
+    return _spellings().get(_DECORATION.sub("", name).strip().casefold(), name)
+
+
+def kind_by_name(name: str) -> str | None:
+    """``marker``, ``eog`` or ``other`` where a name says that a channel is not EEG."""
+    for kind, pattern in _KINDS.items():
+        if re.search(pattern, name, re.IGNORECASE):
+            return kind
+    return None
+
+
+def channel_positions(
+    names: Sequence[str], known: Mapping[str, Sequence[float]] | None = None
+) -> NDArray[np.float64]:
+    """Positions ``(channels, 3)`` in metres in the head frame; NaN where there is none.
+
+    The file's own positions (``known``) are used if they cover the channels at least as well as
+    the 10-05 template does. The two are never mixed, as their heads differ in size.
+    """
+    best = max((known or {}, _template()), key=lambda table: sum(n in table for n in names))
+    return np.array([best.get(name, (np.nan,) * 3) for name in names], dtype=float).reshape(-1, 3)

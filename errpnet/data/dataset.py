@@ -1,0 +1,47 @@
+"""A data set: recordings that are read on demand, and which of their events are errors."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+
+from errpnet.data.recording import Recording
+
+
+@dataclass(frozen=True)
+class Source:
+    """One recording that has not been read yet.
+
+    Attributes:
+        load: Reads it. It can be pickled, so a worker process can call it.
+        fingerprint: Gives a hash of everything that decides what ``load`` returns: the files'
+            content and the reader's settings. None where the recording is not worth caching.
+    """
+
+    name: str
+    subject: str
+    session: str
+    run: str
+    load: Callable[[], Recording]
+    fingerprint: Callable[[], str] | None = None
+
+
+@dataclass(frozen=True)
+class Dataset:
+    """Sources in recording order, with the event names or codes of each class.
+
+    ``unlabelled`` names events that are trials of unknown class, to be scored by a checkpoint.
+    """
+
+    name: str
+    sources: tuple[Source, ...]
+    error: tuple[str, ...] = ()
+    correct: tuple[str, ...] = ()
+    unlabelled: tuple[str, ...] = ()
+    simulated: bool = False
+
+    @property
+    def subjects(self) -> list[str]:
+        return list(dict.fromkeys(source.subject for source in self.sources))
+
+    def only(self, subject: str) -> "Dataset":
+        """The recordings of one subject."""
+        return replace(self, sources=tuple(s for s in self.sources if s.subject == subject))

@@ -1,0 +1,76 @@
+"""Event tables, and matching what the user typed against them."""
+
+import re
+from collections.abc import Iterable, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike, NDArray
+
+from errpnet.messages import listing
+
+_NUMBER = re.compile(r"(?:stimulus/)?(?:s ?)?(-?\d+)(?:\.0*)?")
+
+
+def event_table(
+    sample: ArrayLike,
+    event: Iterable[object],
+    code: Iterable[object] | None = None,
+    segment: ArrayLike = 0,
+    metadata: pd.DataFrame | None = None,
+) -> pd.DataFrame:
+    """Build `Recording.events`, in recording order."""
+    names = [str(name) for name in event]
+    table = pd.DataFrame(
+        {
+            "segment": np.broadcast_to(segment, len(names)).astype(np.int64),
+            "sample": np.broadcast_to(sample, len(names)).astype(np.int64),
+            "event": pd.Series(names, dtype=str),
+            "code": pd.Series([""] * len(names) if code is None else map(str, code), dtype=str),
+        }
+    )
+    if metadata is not None:
+        extra = metadata.reset_index(drop=True).rename(columns=str)
+        table = table.join(extra, rsuffix="_metadata")
+    return table.sort_values(["segment", "sample"], kind="stable", ignore_index=True)
+
+
+def as_names(value: Any) -> tuple[str, ...]:
+    """A setting that takes one name or code, or a list of them, as a tuple of text."""
+    if value is None:
+        return ()
+    values = value if isinstance(value, list | tuple) else [value]
+    return tuple(str(item) for item in values)
+
+
+def matches(events: pd.DataFrame, wanted: Sequence[str]) -> NDArray[np.bool_]:
+    """Which events go by one of the wanted names or codes.
+
+    Letter case and spacing do not count. ``Stimulus/S  1``, ``S  1``, ``1.0`` and ``1`` are one
+    event, and ``error`` matches ``feedback/error`` as in MNE. An event whose name is a number goes
+    by that number only, since MNE renumbers such events from 1.
+    """
+    keys = {_key(name) for name in wanted}
+    pairs = list(zip(events["event"], events["code"], strict=True))
+    hit = {pair: bool(keys & _aliases(*pair)) for pair in set(pairs)}
+    return np.array([hit[pair] for pair in pairs], dtype=bool)
+
+
+def describe_events(events: pd.DataFrame) -> str:
+    """Events with their counts, for a message: ``bad (10), good (39)``."""
+    counts = events["event"].value_counts().sort_index()
+    return listing((f"{name} ({count})" for name, count in counts.items()), most=30) or "no events"
+
+
+def _key(name: str) -> str:
+    text = " ".join(name.casefold().split())
+    number = _NUMBER.fullmatch(text)
+    return str(int(number[1])) if number else text
+
+
+def _aliases(name: str, code: str) -> set[str]:
+    key = _key(name)
+    if _NUMBER.fullmatch(key):
+        return {key}
+    return {key, *map(_key, key.split("/")), *([code] if code else [])}
