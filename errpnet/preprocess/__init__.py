@@ -1,0 +1,1 @@
+"""From recordings to trials: fixed steps, epoching and fitted cleaning."""

@@ -1,0 +1,30 @@
+"""Fitted cleaning: steps that learn from training trials, and are stored with the model."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from errpnet.data.trials import Trials
+from errpnet.messages import ErrpnetError, listing
+
+
+class Cleaning:
+    """The fitted steps of ``preprocess.cleaning``, in order."""
+
+    @classmethod
+    def fit(cls, config: Mapping[str, Any], trials: Trials, seed: int) -> tuple["Cleaning", Trials]:
+        """Fit on training trials. Also gives those trials cleaned, less any that were rejected."""
+        if config:
+            raise ErrpnetError(f"preprocess.cleaning has no step called {listing(config)}.")
+        return cls(), trials
+
+    def apply(self, trials: Trials) -> Trials:
+        """Clean each trial by itself. No trial is dropped."""
+        return trials
+
+    def state(self) -> list[dict[str, Any]]:
+        """What was fitted, as tensors and plain values."""
+        return []
+
+    @classmethod
+    def from_state(cls, state: list[dict[str, Any]]) -> "Cleaning":
+        return cls()

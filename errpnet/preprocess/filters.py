@@ -1,0 +1,90 @@
+"""Filtering and resampling of an unbroken stretch of signal, zero-phase or causal."""
+
+import math
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import interpolate, signal
+
+from errpnet.preprocess.settings import Preprocessing
+
+Array = NDArray[np.float64]
+
+_NOTCH_QUALITY = 30
+_ANTI_ALIAS = 0.42  # the corner of the low-pass before downsampling, as a share of the new rate
+
+
+def design_filter(settings: Preprocessing, sfreq: float) -> Array:
+    """Butterworth band edges, notches and an anti-alias filter, as second-order sections."""
+    order, low, high = settings.filter_order, settings.highpass, settings.lowpass
+    sections = [np.empty((0, 6))]
+    if low and high:
+        sections.append(signal.butter(order, [low, high], "bandpass", fs=sfreq, output="sos"))
+    elif low or high:
+        kind = "highpass" if low else "lowpass"
+        sections.append(signal.butter(order, low or high, kind, fs=sfreq, output="sos"))
+    for frequency in settings.notch:
+        sections.append(signal.tf2sos(*signal.iirnotch(frequency, _NOTCH_QUALITY, fs=sfreq)))
+    rate = settings.resample or sfreq
+    if rate < sfreq and (high or math.inf) > rate / 4:
+        sections.append(signal.butter(8, _ANTI_ALIAS * rate, fs=sfreq, output="sos"))
+    return np.concatenate(sections)
+
+
+def grid(first: float, last: float, step: float) -> NDArray[np.int64]:
+    """The whole numbers ``k`` for which ``k * step`` lies from ``first`` to ``last``."""
+    return np.arange(math.ceil(first / step - 1e-6), math.floor(last / step + 1e-6) + 1)
+
+
+def filter_zero_phase(x: Array, settings: Preprocessing, sfreq: float, start: int) -> Array:
+    """Filter ``(..., samples)`` forwards and backwards, then resample it by a quintic spline.
+
+    ``start`` is the index of the first sample. Index 0 lies on the new rate's grid, so stretches
+    of one recording stay aligned, and an epoch's event keeps a sample of its own.
+    """
+    n, sos = x.shape[-1], design_filter(settings, sfreq)
+    if len(sos):
+        settling = 3 * sfreq / (settings.highpass or settings.lowpass or 10)
+        x = signal.sosfiltfilt(sos, x, padlen=min(n - 1, round(settling)))
+    step = sfreq / (settings.resample or sfreq)
+    if step == 1:
+        return x
+    places = grid(start, start + n - 1, step) * step - start
+    if step.is_integer() or n < 6:
+        return x[..., places.round().astype(int)]
+    return interpolate.make_interp_spline(np.arange(n), x, k=5, axis=-1)(places)
+
+
+class CausalFilter:
+    """Filter and resample chunk by chunk; the output does not depend on how the input is cut.
+
+    The filter starts as if the first sample had always been there, so an electrode's offset
+    causes no transient. Resampling interpolates linearly, after the anti-alias filter.
+    """
+
+    def __init__(self, settings: Preprocessing, sfreq: float, start: int = 0) -> None:
+        self._sos = design_filter(settings, sfreq)
+        self._step = sfreq / (settings.resample or sfreq)
+        self._next_in = start
+        self._state: Array | None = None
+        self._last: Array | None = None
+        self.next_out = math.ceil(start / self._step - 1e-6)
+
+    def push(self, x: Array) -> Array:
+        """The new output samples for ``(..., samples)``; the first has the index ``next_out``."""
+        if x.shape[-1] == 0:
+            return x
+        if len(self._sos):
+            if self._state is None:
+                self._state = np.einsum("sk,...->s...k", signal.sosfilt_zi(self._sos), x[..., 0])
+            x, self._state = signal.sosfilt(self._sos, x, zi=self._state)
+        before = self._next_in - 1
+        self._next_in += x.shape[-1]
+        x = np.concatenate([x[..., :1] if self._last is None else self._last, x], axis=-1)
+        self._last = x[..., -1:].copy()
+        indices = grid(self.next_out * self._step, self._next_in - 1, self._step)
+        self.next_out += len(indices)
+        places = indices * self._step - before
+        left = np.minimum(places.astype(int), x.shape[-1] - 2)
+        weight = places - left
+        return x[..., left] * (1 - weight) + x[..., left + 1] * weight
