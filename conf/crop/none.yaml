@@ -1,0 +1,6 @@
+# The whole epoch.
+defaults:
+  - random
+  - _self_
+
+mode: none

@@ -1,0 +1,1 @@
+"""The decoder contract, shared layers and one module per model."""
