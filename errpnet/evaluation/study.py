@@ -1,0 +1,190 @@
+"""The cross-validation loop: plan every fit, run them, and gather predictions and scores."""
+
+import hashlib
+import pickle
+import re
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from errpnet.data.trials import Trials
+from errpnet.evaluation.compute import Compute
+from errpnet.evaluation.fitting import Fitter
+from errpnet.evaluation.results import Results, prediction_rows
+from errpnet.evaluation.scores import break_down, chance_levels, score_levels, score_subjects
+from errpnet.evaluation.splits import (
+    FEWEST_TO_TRAIN,
+    Protocol,
+    derive_seed,
+    make_folds,
+    shuffled_labels,
+)
+from errpnet.evaluation.tasks import Outcome, Task, run_tasks
+from errpnet.messages import ErrpnetError, check_number, listing, notify
+from errpnet.storage import atomic
+
+
+@dataclass(frozen=True)
+class Unit:
+    """Trials that are held in memory together: one subject's, or everyone's for cross_subject."""
+
+    name: str
+    file: Path
+    meta: pd.DataFrame
+    y: np.ndarray
+    digest: str
+
+    def load(self) -> Trials:
+        with self.file.open("rb") as file:
+            return pickle.load(file)
+
+
+class Study:
+    """One model under one protocol. Trials wait in ``scratch``, so memory holds one unit only."""
+
+    def __init__(
+        self,
+        model: Mapping[str, Any],
+        protocol: Protocol,
+        compute: Compute,
+        seed: int,
+        scratch: Path,
+    ) -> None:
+        check_number("seed", seed, 0, whole=True)
+        self.model, self.protocol, self.compute = dict(model), protocol, compute
+        self.seed, self.scratch = seed, scratch
+        self.units: list[Unit] = []
+        self.simulated = False
+        self.outcomes: dict[str, Outcome] = {}
+        self._folds: list[tuple[int, Unit, Task]] = []  # shuffle 0 has the labels as they are
+        self.final_fits: dict[str, Task] = {}
+
+    def add(self, name: str, trials: Trials) -> None:
+        """Take one unit's trials, and check that the model can work on them."""
+        trials = trials if (trials.y >= 0).all() else trials[trials.y >= 0]
+        Fitter(trials, self.model, self.compute.device)
+        file = self.scratch / f"{len(self.units)}.pickle"
+        with atomic(file) as scratch, scratch.open("wb") as stream:
+            pickle.dump(trials, stream, pickle.HIGHEST_PROTOCOL)
+        digest = hashlib.sha256(np.ascontiguousarray(trials.x).reshape(-1).data)
+        digest.update(trials.y.tobytes())
+        digest.update(trials.meta[["subject", "session", "run"]].to_csv().encode())
+        self.units.append(Unit(name, file, trials.meta, trials.y, digest.hexdigest()))
+        self.simulated |= trials.simulated
+
+    def plan(self, breakdown: str | None = None) -> None:
+        """Make the folds of every unit. Raises if there is nothing to score."""
+        self.breakdown = breakdown
+        columns = list(dict.fromkeys(c for unit in self.units for c in unit.meta.columns))
+        if breakdown is not None and breakdown not in columns:
+            raise ErrpnetError(
+                f"No trial has a '{breakdown}'. Set breakdown to one of: {listing(columns, 40)}."
+            )
+        if self.protocol.shuffle_labels:
+            notify("The labels are shuffled (cv.shuffle_labels): these scores are a control.")
+        for index, unit in enumerate(self.units):
+            for shuffle in range(1 + self.protocol.permutations):
+                y = self._labels(unit, shuffle)
+                for fold in make_folds(unit.meta, y, self.protocol, self.seed, quiet=shuffle > 0):
+                    seed = derive_seed(self.seed, "fit", fold.group, fold.repeat, fold.fold)
+                    task = Task(f"{index}-{len(self._folds)}", unit.file, y, self.model, seed, fold)
+                    self._folds.append((shuffle, unit, task))
+        if not any(shuffle == 0 for shuffle, _, _ in self._folds):
+            y = np.concatenate([unit.y for unit in self.units])
+            mend = "Add trials of the rarer class, or join sessions with cv=within_subject."
+            if self.protocol.name.startswith("cross_"):
+                mend = "Add recordings, or use cv=within_subject."
+            raise ErrpnetError(
+                f"cv={self.protocol.name} can make no fold from these {len(y)} trials with "
+                f"{int(y.sum())} errors. {mend}"
+            )
+
+    def plan_checkpoints(
+        self, folder: Path, events: tuple[tuple[str, ...], tuple[str, ...]]
+    ) -> None:
+        """Add one fit per unit on all of its trials, to be saved as ``<unit>.ckpt``."""
+        for index, unit in enumerate(self.units):
+            if np.bincount(unit.y, minlength=2).min() < FEWEST_TO_TRAIN:
+                notify("No checkpoint: there are under two trials of a class.", unit.name)
+                continue
+            stem = re.sub(r'[<>:"/\\|?*\x00-\x1f]', "_", unit.name)
+            taken = {str(task.checkpoint).casefold() for task in self.final_fits.values()}
+            path = folder / f"{stem}.ckpt"
+            if str(path).casefold() in taken:
+                path = folder / f"{stem}-{index}.ckpt"
+            seed = derive_seed(self.seed, "final", unit.name)
+            task = Task(f"{index}-final", unit.file, self._labels(unit, 0), self.model, seed)
+            self.final_fits[unit.name] = replace(task, checkpoint=path, events=events)
+
+    @property
+    def tasks(self) -> list[Task]:
+        """Every fit, a unit at a time."""
+        tasks = [task for _, _, task in self._folds] + list(self.final_fits.values())
+        return sorted(tasks, key=lambda task: int(task.trials.stem))
+
+    def run(
+        self, progress: Callable[[float], None] = lambda done: None
+    ) -> Iterator[tuple[Task, Outcome]]:
+        """Run the tasks that have no outcome yet, yielding each as it finishes."""
+        todo = [task for task in self.tasks if task.key not in self.outcomes]
+        for task, outcome in run_tasks(todo, self.compute, progress):
+            self.outcomes[task.key] = outcome
+            yield task, outcome
+
+    def results(self) -> Results:
+        """Predictions, scores and curves, once every task has run."""
+        for task in self.tasks:
+            for note in self.outcomes[task.key].notes:
+                notify(*note)
+        scheme, predictions = self.protocol.name, self._predictions(0)
+        metrics = {"model": self.model["name"], "cv": scheme, "simulated": self.simulated}
+        metrics |= score_levels(predictions, scheme)
+        metrics["n_unscored"] = sum(len(u.y) for u in self.units) - metrics["mean"]["n_trials"]
+        metrics["fit_seconds"] = sum(
+            self.outcomes[t.key].seconds for s, _, t in self._folds if not s
+        )
+        if self.protocol.permutations:
+            shuffles = sorted({shuffle for shuffle, _, _ in self._folds} - {0})
+            null = [score_subjects(self._predictions(shuffle), scheme) for shuffle in shuffles]
+            metrics["chance"] = chance_levels(null, metrics["subjects"])
+        if self.breakdown is not None:
+            rows = break_down(predictions, scheme, self.breakdown)
+            metrics["breakdown"] = {"column": self.breakdown, "values": rows}
+        return Results(predictions, metrics, self._curves())
+
+    def _labels(self, unit: Unit, shuffle: int) -> np.ndarray:
+        if not shuffle and not self.protocol.shuffle_labels:
+            return unit.y
+        return shuffled_labels(unit.meta, unit.y, self.protocol, derive_seed(self.seed, shuffle))
+
+    def _predictions(self, shuffle: int) -> pd.DataFrame:
+        tables = []
+        for unit in self.units:
+            tasks = [task for s, u, task in self._folds if s == shuffle and u is unit]
+            folds = [task.fold for task in tasks if task.fold is not None]
+            if not folds:
+                continue
+            rows, sizes = np.concatenate([f.test for f in folds]), [len(f.test) for f in folds]
+            table = prediction_rows(
+                unit.meta.iloc[rows],
+                tasks[0].y[rows],
+                np.concatenate([self.outcomes[task.key].p_error for task in tasks]),
+                repeat=np.repeat([fold.repeat for fold in folds], sizes),
+                fold=np.repeat([fold.fold for fold in folds], sizes),
+            )
+            tables.append(table)
+        return pd.concat(tables, ignore_index=True)
+
+    def _curves(self) -> pd.DataFrame:
+        rows = [
+            (task.fold.group, task.fold.repeat, task.fold.fold, kind, step, loss)
+            for shuffle, _, task in self._folds
+            if not shuffle and task.fold is not None
+            for kind, curve in self.outcomes[task.key].curves.items()
+            for step, loss in zip(curve["step"], curve["loss"], strict=True)
+        ]
+        return pd.DataFrame(rows, columns=["group", "repeat", "fold", "network", "step", "loss"])

@@ -1,0 +1,178 @@
+"""The pieces of a study, and running them here or in worker processes."""
+
+import itertools
+import multiprocessing
+import os
+import pickle
+import signal
+import sys
+import threading
+import time
+from collections.abc import Callable, Iterator, MutableSequence, Sequence
+from concurrent.futures import FIRST_COMPLETED, Future, ProcessPoolExecutor, wait
+from concurrent.futures.process import BrokenProcessPool
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import torch
+from threadpoolctl import threadpool_limits
+
+from errpnet.evaluation.compute import Compute, limited_threads
+from errpnet.evaluation.fitting import Fitter
+from errpnet.evaluation.splits import Fold, Labels
+from errpnet.messages import ErrpnetError, collect_notes, log
+from errpnet.models.base import FitContext
+
+_CURVE_POINTS = 50
+
+
+@dataclass(frozen=True)
+class Task:
+    """One fit. It holds all that it needs, so it gives the same result wherever it runs.
+
+    Attributes:
+        key: Names it within the study.
+        trials: A scratch file with the pickled trials.
+        fold: What to train and test on. None fits all trials and saves them to ``checkpoint``.
+        events: The error and the correct events, as the user named them, for the checkpoint.
+    """
+
+    key: str
+    trials: Path
+    y: Labels
+    model: dict[str, Any]
+    seed: int
+    fold: Fold | None = None
+    checkpoint: Path | None = None
+    events: tuple[tuple[str, ...], tuple[str, ...]] | None = None
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """What a task gave, in plain values. A curve is its ``step`` and ``loss`` lists."""
+
+    p_error: list[float] = field(default_factory=list)
+    curves: dict[str, dict[str, list[float]]] = field(default_factory=dict)
+    notes: list[tuple[str, str | None]] = field(default_factory=list)
+    seconds: float = 0.0
+
+
+class Runner:
+    """Runs tasks one after another, keeping the last task's trials and features for the next."""
+
+    def __init__(self, compute: Compute) -> None:
+        self.compute = compute
+        self._loaded: tuple[Path, Fitter] | None = None
+
+    def run(self, task: Task, progress: Callable[[float], None] | None = None) -> Outcome:
+        started = time.perf_counter()
+        context = FitContext(task.seed, self.compute.device, self.compute.precision, {}, progress)
+        p_error = []
+        with collect_notes() as notes:
+            fitter = self._fitter(task)
+            if task.fold is not None:
+                fitted = fitter.fit(task.fold.train, task.y, context)
+                p_error = fitter.p_error(*fitted, task.fold.test).tolist()
+            elif task.checkpoint is not None:
+                checkpoint = fitter.checkpoint(task.y, context)
+                if task.events is not None:
+                    checkpoint = replace(checkpoint, error=task.events[0], correct=task.events[1])
+                checkpoint.save(task.checkpoint)
+        curves = {kind: _thinned(losses) for kind, losses in context.curves.items()}
+        return Outcome(p_error, curves, notes.pairs(), time.perf_counter() - started)
+
+    def _fitter(self, task: Task) -> Fitter:
+        if self._loaded is None or (self._loaded[0], self._loaded[1].model) != (
+            task.trials,
+            task.model,
+        ):
+            self._loaded = None  # frees the last subject before the next is read
+            with task.trials.open("rb") as file:
+                self._loaded = (
+                    task.trials,
+                    Fitter(pickle.load(file), task.model, self.compute.device),
+                )
+        return self._loaded[1]
+
+
+def run_tasks(
+    tasks: Sequence[Task], compute: Compute, progress: Callable[[float], None]
+) -> Iterator[tuple[Task, Outcome]]:
+    """Yield tasks as they finish. ``progress`` gets the number done, with parts of running ones."""
+    if min(compute.workers, len(tasks)) > 1:
+        yield from _in_workers(tasks, compute, progress)
+        return
+    runner = Runner(compute)
+    with limited_threads(compute.threads):
+        for done, task in enumerate(tasks):
+            yield task, runner.run(task, lambda share, done=done: progress(done + share))  # type: ignore[misc]
+            progress(done + 1)
+
+
+def _thinned(losses: list[float]) -> dict[str, list[float]]:
+    """The mean loss over each of a few stretches of steps."""
+    parts = np.array_split(np.array(losses), min(_CURVE_POINTS, len(losses)))
+    steps = np.cumsum([len(part) for part in parts])
+    return {"step": steps.tolist(), "loss": [float(part.mean()) for part in parts]}
+
+
+def _in_workers(
+    tasks: Sequence[Task], compute: Compute, progress: Callable[[float], None]
+) -> Iterator[tuple[Task, Outcome]]:
+    # Forking spares each worker the import of torch. It is not safe with CUDA, nor where a child
+    # would start OpenMP threads of its own.
+    can_fork = sys.platform == "linux" and compute.threads == 1 and not torch.cuda.is_available()
+    context = multiprocessing.get_context("fork" if can_fork else "spawn")
+    shares = context.RawArray("d", len(tasks))
+    others = set(multiprocessing.active_children())
+    pool = ProcessPoolExecutor(
+        min(compute.workers, len(tasks)), context, _start_worker, (compute, shares, os.getpid())
+    )
+    try:
+        waiting = iter(enumerate(tasks))
+        running: dict[Future[Outcome], Task] = {}
+        while True:
+            for index, task in itertools.islice(waiting, 4 * compute.workers - len(running)):
+                running[pool.submit(_work, index, task)] = task
+            if not running:
+                return
+            for future in wait(running, 0.25, FIRST_COMPLETED).done:
+                yield running.pop(future), future.result()
+            progress(float(np.frombuffer(shares).sum()))
+    except BrokenProcessPool as error:
+        raise ErrpnetError(
+            "A worker process was killed, most likely for lack of memory. "
+            "Lower trainer.workers, and add resume=true to keep the finished folds."
+        ) from error
+    finally:
+        for worker in set(multiprocessing.active_children()) - others:
+            worker.kill()
+        pool.shutdown(cancel_futures=True)
+
+
+_worker: tuple[Runner, MutableSequence[float]]
+
+
+def _start_worker(compute: Compute, shares: Any, parent: int) -> None:
+    global _worker
+    _worker = Runner(compute), shares
+    signal.signal(signal.SIGINT, signal.SIG_IGN)  # the parent answers Ctrl-C, and ends its workers
+    log.handlers, log.propagate = [], False  # notes go back with each outcome
+    threadpool_limits(compute.threads)
+    torch.set_num_threads(compute.threads)
+
+    def follow_parent() -> None:
+        while os.getppid() == parent:
+            time.sleep(0.2)
+        os._exit(1)
+
+    threading.Thread(target=follow_parent, daemon=True).start()
+
+
+def _work(index: int, task: Task) -> Outcome:
+    runner, shares = _worker
+    outcome = runner.run(task, lambda share: shares.__setitem__(index, share))
+    shares[index] = 1.0
+    return outcome
