@@ -1,0 +1,2 @@
+# Only the run folder's own files: folds.csv and curves.csv.
+name: csv

@@ -1,0 +1,9 @@
+# errpnet predict: score new recordings with a checkpoint.
+# data.error and data.correct default to the events that the checkpoint was trained on.
+defaults:
+  - _self_
+  - data: files
+
+checkpoint: null
+out: null  # by default runs/<date>_<time>_predict
+device: auto

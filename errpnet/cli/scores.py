@@ -1,0 +1,31 @@
+"""The closing table of scores."""
+
+from typing import Any
+
+from errpnet.cli.terminal import print_table
+from errpnet.report.page import cell_text
+from errpnet.report.training import with_interval
+
+_TITLES = {
+    "auc": "ROC AUC",
+    "balanced_accuracy": "Bal. acc.",
+    "accuracy": "Acc.",
+    "recall_error": "Recall err.",
+    "recall_correct": "Recall corr.",
+    "mcc": "MCC",
+}
+
+
+def print_scores(metrics: dict[str, Any], headline: str = "auc") -> None:
+    """A row per subject and their mean, with the headline metric's 95% interval."""
+    entries = list(metrics["subjects"])
+    if len(entries) > 1:
+        entries.append({"subject": "Mean"} | metrics["mean"])
+    print_table(
+        ["Subject" + " (simulated)" * metrics["simulated"], "Trials", "Errors", *_TITLES.values()],
+        (
+            [entry["subject"], str(entry["n_trials"]), str(entry["n_errors"])]
+            + [with_interval(entry, m) if m == headline else cell_text(entry[m]) for m in _TITLES]
+            for entry in entries
+        ),
+    )

@@ -1,0 +1,1 @@
+"""Figures and HTML. Nothing here computes a result."""

@@ -1,0 +1,60 @@
+"""One look for every figure. The colours stay apart for colour-blind readers (Okabe and Ito)."""
+
+import io
+import warnings
+from collections.abc import Callable
+from functools import wraps
+from typing import Any, ParamSpec, TypeVar
+
+import matplotlib as mpl
+from cycler import cycler
+from matplotlib.figure import Figure
+
+P = ParamSpec("P")
+T = TypeVar("T")
+
+BLUE, VERMILION, GREY, INK = "#0072B2", "#D55E00", "#8A8F98", "#1F2328"
+ERROR_COLOUR, CORRECT_COLOUR = VERMILION, BLUE
+PALETTE = (BLUE, VERMILION, "#009E73", "#CC79A7", "#E69F00", "#56B4E9", INK, GREY)
+DIVERGING, SEQUENTIAL = "RdBu_r", "viridis"
+
+_RC: dict[Any, Any] = {
+    "font.size": 10,
+    "axes.titlesize": 10.5,
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "axes.prop_cycle": cycler(color=PALETTE),
+    "legend.frameon": False,
+    "legend.fontsize": 9,
+    "savefig.dpi": 150,
+    "svg.hashsalt": "errpnet",
+    "svg.fonttype": "none",
+    "font.sans-serif": ["DejaVu Sans", "Verdana", "Arial", "sans-serif"],
+    "text.parse_math": False,  # a $ in a name from a user's file is not a formula
+}
+
+
+def styled(draw: Callable[P, T]) -> Callable[P, T]:
+    """Draw in errpnet's style, leaving the caller's matplotlib settings alone."""
+
+    @wraps(draw)
+    def wrapper(*args: P.args, **kwargs: P.kwargs) -> T:
+        with mpl.rc_context(_RC):
+            return draw(*args, **kwargs)
+
+    return wrapper
+
+
+def new_figure(width: float, height: float) -> Figure:
+    """A figure of that size in inches, which needs no screen. A page is 9 inches wide."""
+    return Figure((width, height), layout="constrained")
+
+
+@styled
+def render(figure: Figure, kind: str = "svg") -> bytes:
+    """The figure as ``svg``, ``pdf`` or ``png``."""
+    buffer = io.BytesIO()
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing")  # the browser's fonts draw the text
+        figure.savefig(buffer, format=kind, metadata={"Date": None} if kind == "svg" else None)
+    return buffer.getvalue()

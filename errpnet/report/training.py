@@ -1,0 +1,190 @@
+"""The sections of a training report that show its scores."""
+
+import math
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from matplotlib.figure import Figure
+
+from errpnet.evaluation.curves import FALSE_ALARM_RATES, mean_roc
+from errpnet.evaluation.metrics import METRICS
+from errpnet.evaluation.results import Results
+from errpnet.report.page import Plot, Section, Table, cell_text
+from errpnet.report.style import BLUE, GREY, INK, VERMILION, new_figure, styled
+
+_CHANCE = {"auc": 0.5, "balanced_accuracy": 0.5, "mcc": 0.0}
+
+
+def with_interval(scores: dict[str, Any], metric: str) -> str:
+    """``0.812 (0.771–0.846)``."""
+    low, high = scores["intervals"][metric]
+    if math.isnan(low):
+        return cell_text(scores[metric])
+    return f"{scores[metric]:.3f} ({low:.2f}{' to ' if low < 0 else '–'}{high:.2f})"
+
+
+def headline(metrics: dict[str, Any], metric: str) -> str:
+    """The result in one sentence."""
+    mean, n = metrics["mean"], len(metrics["subjects"])
+    unscored = metrics["n_unscored"]
+    return (
+        f"{METRICS[metric]} {with_interval(mean, metric)} on {n} "
+        f"{'simulated ' * metrics['simulated']}subject{'s' * (n != 1)}, from "
+        f"{mean['n_trials']:,} trials with {mean['n_errors']:,} errors."
+        + f" {unscored:,} more trials were in no test fold."
+        * bool(unscored)
+    )
+
+
+def score_table(entries: list[dict[str, Any]], keys: list[str]) -> pd.DataFrame:
+    """A row per entry, with each metric and its interval as text."""
+    return pd.DataFrame(
+        {key.capitalize(): entry[key] for key in keys if key in entry}
+        | {"Trials": entry["n_trials"], "Errors": entry["n_errors"]}
+        | {label: with_interval(entry, metric) for metric, label in METRICS.items()}
+        for entry in entries
+    )
+
+
+def score_sections(results: Results, metric: str) -> list[Section]:
+    """Scores per subject, ROC and confusion matrix, then what else the run has."""
+    metrics = results.metrics
+    subjects = [*metrics["subjects"], {"subject": "Mean"} | metrics["mean"]]
+    sections = [
+        Section(
+            "Scores",
+            [
+                Plot(
+                    "scores",
+                    _subject_scores(metrics, metric),
+                    "Each subject with its 95% interval (blue), and its folds (grey).",
+                ),
+                Table(
+                    score_table(subjects, ["subject"]),
+                    "ROC AUC is a mean over folds; the other scores pool them. A subject's 95% "
+                    "interval reflects its number of test trials, and the mean's the spread over "
+                    "subjects. A dash is a score that one class alone does not define.",
+                ),
+                Table(score_table(metrics["sessions"], ["subject", "session"]), "By session", True),
+                Table(
+                    score_table(metrics["folds"], ["subject", "session", "repeat", "fold"]),
+                    "By fold",
+                    True,
+                ),
+            ],
+        ),
+        Section(
+            "ROC and confusion matrix",
+            [
+                Plot(
+                    "roc",
+                    _roc_and_confusion(results),
+                    "Left: ROC curves averaged over folds. Right: all test decisions, as counts "
+                    "and as shares of each true class.",
+                )
+            ],
+        ),
+    ]
+    if "chance" in metrics:
+        sections.append(_chance_section(metrics, metric))
+    if "breakdown" in metrics:
+        sections.append(_breakdown_section(metrics["breakdown"]))
+    if len(results.curves):
+        caption = (
+            "Training loss: the median over folds, in a band from the 10th to 90th percentile."
+        )
+        sections.append(Section("Training", [Plot("loss", _losses(results.curves), caption)]))
+    return sections
+
+
+def _chance_section(metrics: dict[str, Any], metric: str) -> Section:
+    rows = [
+        {
+            "Subject": level["subject"],
+            METRICS[metric]: real[metric],
+            "Chance": level[metric]["mean"],
+            "97.5th percentile": level[metric]["percentile_97_5"],
+            "p": level[metric]["p"],
+            "Shuffles": level["permutations"],
+        }
+        for level, real in zip(metrics["chance"], metrics["subjects"], strict=True)
+        if metric in level
+    ]
+    caption = "The whole cross-validation, repeated with each subject's labels shuffled."
+    return Section("Chance level", [Table(pd.DataFrame(rows), caption)])
+
+
+def _breakdown_section(breakdown: dict[str, Any]) -> Section:
+    column = breakdown["column"]
+    table = score_table(breakdown["values"], ["value"]).rename(columns={"Value": column})
+    caption = "A value that only one class has is set against all trials of the other class."
+    return Section(f"By {column}", [Table(table, caption)])
+
+
+@styled
+def _subject_scores(metrics: dict[str, Any], metric: str) -> Figure:
+    subjects = metrics["subjects"]
+    figure = new_figure(min(9, 3.5 + 0.55 * len(subjects)), 3.4)
+    axes = figure.subplots()
+    for place, entry in enumerate([*subjects, metrics["mean"]]):
+        is_mean = place == len(subjects)
+        folds = [f[metric] for f in metrics["folds"] if f["subject"] == entry.get("subject")]
+        spread = np.linspace(0.12, 0.3, len(folds))
+        axes.plot(place + spread, folds, ".", color=GREY, markersize=4, alpha=0.7)
+        colour = VERMILION if is_mean else BLUE
+        axes.plot([place, place], entry["intervals"][metric], color=colour)
+        axes.plot(place, entry[metric], "D" if is_mean else "o", color=colour)
+    if metric in _CHANCE:
+        axes.axhline(_CHANCE[metric], color=INK, linestyle=":", linewidth=1, label="chance")
+        axes.legend(loc="lower right", bbox_to_anchor=(1, 0.98))
+    names = [entry["subject"] for entry in subjects] + ["Mean"]
+    crowded = len(names) * max(map(len, names)) > 70
+    axes.set_xticks(range(len(names)), names, rotation=90 if crowded else 0)
+    low = min(axes.get_ylim()[0], _CHANCE.get(metric, 0.5) - 0.05)
+    axes.set(
+        xlim=(-0.6, len(names) - 0.4), ylim=(low, 1.02), xlabel="Subject", ylabel=METRICS[metric]
+    )
+    return figure
+
+
+@styled
+def _roc_and_confusion(results: Results) -> Figure:
+    figure = new_figure(8, 3.7)
+    roc, matrix = figure.subplots(1, 2)
+    curves = list(mean_roc(results.predictions, results.metrics["cv"]).values())
+    rates = np.r_[0, FALSE_ALARM_RATES]
+    for index, curve in enumerate(curves):
+        label = None if index else "subjects"
+        roc.plot(rates, np.r_[0, curve], color=GREY, linewidth=0.8, label=label)
+    if curves:
+        roc.plot(rates, np.r_[0, np.mean(curves, axis=0)], color=BLUE, linewidth=2.2, label="mean")
+    roc.plot([0, 1], [0, 1], color=INK, linestyle=":", linewidth=1, label="chance")
+    roc.set(xlabel="Correct trials called errors", ylabel="Errors found", aspect="equal")
+    roc.legend(loc="lower right")
+
+    cells = results.metrics["mean"]["confusion"]
+    counts = np.array([[cells["tn"], cells["fp"]], [cells["fn"], cells["tp"]]])
+    shares = counts / np.maximum(counts.sum(axis=1, keepdims=True), 1)
+    matrix.imshow(shares, cmap="Blues", vmin=0, vmax=1)
+    for (row, column), share in np.ndenumerate(shares):
+        text = f"{counts[row, column]:,}\n{share:.0%}"
+        matrix.text(column, row, text, ha="center", va="center", color="w" if share > 0.6 else INK)
+    matrix.set_xticks([0, 1], ["correct", "error"])
+    matrix.set_yticks([0, 1], ["correct", "error"])
+    matrix.set(xlabel="Decision", ylabel="True class")
+    return figure
+
+
+@styled
+def _losses(curves: pd.DataFrame) -> Figure:
+    networks = list(curves.groupby("network"))
+    figure = new_figure(min(9, 5.5 * len(networks)), 3)
+    for axes, (name, own) in zip(
+        figure.subplots(1, len(networks), squeeze=False)[0], networks, strict=True
+    ):
+        bands = own.groupby("step")["loss"].quantile(np.array([0.1, 0.5, 0.9])).unstack()
+        axes.fill_between(bands.index, bands[0.1], bands[0.9], color=BLUE, alpha=0.2, linewidth=0)
+        axes.plot(bands.index, bands[0.5], color=BLUE)
+        axes.set(title=str(name), xlabel="Step", ylabel="Loss")
+    return figure

@@ -1,0 +1,1 @@
+"""What each command does, from a resolved config to the files that it writes."""

@@ -1,0 +1,54 @@
+"""Choosing where a command writes, so that it never overwrites an earlier result."""
+
+import itertools
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+
+from errpnet.messages import ErrpnetError
+from errpnet.storage import make_folder
+
+
+def new_folder(wanted: Path) -> Path:
+    """Create ``wanted``, or where that exists ``wanted-2`` and so on, safely beside other jobs."""
+    for number in itertools.count(1):
+        path = wanted if number == 1 else wanted.with_name(f"{wanted.name}-{number}")
+        try:
+            path.mkdir(parents=True)
+        except FileExistsError:
+            continue
+        except OSError as error:
+            raise ErrpnetError(
+                f"Cannot create {path}: {error.strerror}. Run errpnet in a folder that you can "
+                "write to, or name the output folders yourself."
+            ) from error
+        break
+    return path
+
+
+@contextmanager
+def output_folder(out: str | None, label: str) -> Iterator[Path]:
+    """The new or empty folder ``out``, by default ``runs/<date>_<time>_<label>``.
+
+    If the command fails before it writes anything, the folder is removed again.
+    """
+    if out is None:
+        folder = new_folder(Path("runs") / f"{time.strftime('%Y-%m-%d_%H-%M-%S')}_{label}")
+    else:
+        folder = Path(out).expanduser()
+    existed = out is not None and folder.exists()
+    # A hidden file is no result: a file browser's, or the scratch file of a killed write.
+    if folder.is_file() or any(path.is_file() for path in folder.rglob("[!.]*")):
+        raise ErrpnetError(
+            f"{folder} is already in use, and errpnet never overwrites earlier results. "
+            "Set out to a new or empty folder."
+        )
+    make_folder(folder)
+    try:
+        yield folder
+    except BaseException:
+        if not existed:
+            with suppress(OSError):
+                folder.rmdir()
+        raise

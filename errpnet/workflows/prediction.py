@@ -1,0 +1,75 @@
+"""``errpnet predict``: apply a checkpoint to new recordings."""
+
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from errpnet.config import Config
+from errpnet.data.catalog import open_dataset
+from errpnet.data.dataset import Dataset
+from errpnet.data.events import describe_events
+from errpnet.evaluation.checkpoint import Checkpoint
+from errpnet.evaluation.compute import pick_device
+from errpnet.evaluation.results import FORMAT_VERSION, prediction_rows, write_config
+from errpnet.evaluation.scores import score_levels
+from errpnet.messages import ErrpnetError, collect_notes, listing, notify
+from errpnet.preprocess.prepare import check_named_events, prepare_trials
+from errpnet.storage import write_csv, write_json
+from errpnet.workflows.folders import output_folder
+
+
+def predict(config: Config) -> tuple[pd.DataFrame, dict[str, Any] | None, Path]:
+    """Write ``predictions.csv``, and ``metrics.json`` if any trial has a label."""
+    if config["checkpoint"] is None:
+        raise ErrpnetError(
+            "predict needs a model. Set checkpoint to a .ckpt file from errpnet train."
+        )
+    checkpoint = Checkpoint.load(config["checkpoint"], pick_device(config["device"], "device"))
+    dataset = open_dataset(config["data"])
+    with collect_notes() as notes, output_folder(config["out"], "predict") as folder:
+        table = predict_dataset(checkpoint, dataset)
+        write_config(folder, config)
+        write_csv(folder / "predictions.csv", table)
+        labelled, metrics = table[table["label"].notna()], None
+        if len(labelled):
+            # Each session is scored by itself, like a fold.
+            metrics = score_levels(labelled.assign(repeat=0, fold=0), "within_session")
+            del metrics["folds"]
+            metrics |= {"simulated": dataset.simulated, "notes": notes.lines()}
+            write_json(folder / "metrics.json", {"format_version": FORMAT_VERSION} | metrics)
+    return table, metrics, folder
+
+
+def predict_dataset(checkpoint: Checkpoint, dataset: Dataset) -> pd.DataFrame:
+    """The rows of ``predictions.csv``. Events that are not named are the checkpoint's."""
+    typed = {"error": dataset.error, "correct": dataset.correct, "events": dataset.unlabelled}
+    dataset = replace(
+        dataset,
+        error=dataset.error or checkpoint.error,
+        correct=dataset.correct or checkpoint.correct,
+    )
+    if checkpoint.simulated and not dataset.simulated:
+        notify("The checkpoint was trained on simulated data, so its scores here mean little.")
+    spec, tables, metas = checkpoint.decoder.spec, [], []
+    for subject in dataset.subjects:
+        trials = prepare_trials(
+            dataset.only(subject),
+            checkpoint.preprocessing,
+            spec.margin / spec.sfreq,
+            predicting=True,
+        )
+        metas.append(trials.meta)
+        tables.append(prediction_rows(trials.meta, trials.y, checkpoint.p_error(trials)))
+    for key, names in typed.items():
+        check_named_events(dataset, key, names, metas)
+    if not any(len(table) for table in tables):
+        first = dataset.sources[0].load()
+        raise ErrpnetError(
+            f"{first.name} has no trial with the checkpoint's events "
+            f"({listing(dataset.error + dataset.correct)}). "
+            f"It has: {describe_events(first.events)}. "
+            "Set data.events to those to score, or data.error and data.correct if they are labels."
+        )
+    return pd.concat([table for table in tables if len(table)], ignore_index=True)
