@@ -2,11 +2,13 @@
 
 from dataclasses import replace
 from functools import cache
+from pathlib import Path
 
 import mne
 import numpy as np
 import pytest
 import torch
+import yaml
 from sklearn.metrics import roc_auc_score
 
 import errpnet
@@ -14,12 +16,8 @@ from errpnet.config import options
 from errpnet.models.base import wanted_margin
 from tests.helpers import CHANNELS, make_trials
 
-# Smaller settings for the models whose real ones take minutes. The code that runs is the same.
-SHORTER = {
-    "convnet": {"training": {"steps": 60}},
-    "convnet_paper": {"filters": [8, 8], "training": {"steps": 50, "batch_size": 16, "lr": 2e-3}},
-    "convnet_fcz_cz": {"filters": [8, 8], "training": {"steps": 50, "batch_size": 16, "lr": 2e-3}},
-}
+# Smaller settings for the models whose real ones are slow. The code that runs is the same.
+SHORTER = Path(__file__).parent / "shorter"
 MONTAGES = {"convnet_paper": tuple(mne.channels.make_standard_montage("biosemi64").ch_names)}
 
 every_model = pytest.mark.parametrize("name", options("model"))
@@ -27,7 +25,8 @@ every_model = pytest.mark.parametrize("name", options("model"))
 
 @cache
 def config(name):
-    return errpnet.build_model(name, **SHORTER.get(name, {}))
+    file = SHORTER / f"{name}.yaml"
+    return errpnet.build_model(name, **(yaml.safe_load(file.read_text()) if file.exists() else {}))
 
 
 def data(name, n, seed):
