@@ -7,6 +7,7 @@ from pathlib import Path
 import mne
 
 from errpnet.data.dataset import Source
+from errpnet.data.fingerprint import fingerprint
 from errpnet.data.from_mne import recording_from_mne
 from errpnet.data.naming import identify, natural_key
 from errpnet.data.recording import Recording
@@ -15,7 +16,7 @@ from errpnet.messages import ErrpnetError, listing
 _SUFFIXES = (".fif", ".fif.gz", ".edf", ".bdf", ".gdf", ".vhdr", ".set", ".cnt")
 
 
-def sources(path: str | None, pattern: str | None = None) -> list[Source]:
+def sources(path: str | None, pattern: str | None = None, unit: str = "auto") -> list[Source]:
     """The recordings at ``path``, ordered by subject, session and run."""
     if path is None:
         raise ErrpnetError("data=files needs recordings. Set data.path to a file or a folder.")
@@ -25,7 +26,15 @@ def sources(path: str | None, pattern: str | None = None) -> list[Source]:
     files = [root] if root.is_file() else _recordings_in(root)
     named = zip(identify(files, root, pattern), files, strict=True)
     ordered = sorted(named, key=lambda pair: [natural_key(label) for label in pair[0]])
-    return [Source(file.name, *identity, partial(read_file, file)) for identity, file in ordered]
+    return [
+        Source(file.name, *identity, partial(read_file, file), partial(_fingerprint, file, unit))
+        for identity, file in ordered
+    ]
+
+
+def _fingerprint(file: Path, unit: str) -> str:
+    parts = [file.with_suffix(suffix) for suffix in (".fdt", ".vmrk", ".eeg", ".dat")]
+    return fingerprint([file, *filter(Path.is_file, parts)], file.name, unit)
 
 
 def read_file(path: Path) -> Recording:

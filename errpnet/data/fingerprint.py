@@ -1,0 +1,35 @@
+"""A hash of everything that decides what a reader returns."""
+
+import hashlib
+import json
+from collections.abc import Iterable
+from functools import cache
+from pathlib import Path
+
+from errpnet.messages import ErrpnetError
+
+
+def fingerprint(files: Iterable[Path], *settings: object) -> str:
+    """Hash the content of some files, the settings that they are read with, and the readers.
+
+    Folders and dates do not count, so a copy of a data set has the same fingerprints.
+    """
+    parts = [_readers(), settings, [content_hash(file) for file in files]]
+    return hashlib.sha256(json.dumps(parts, sort_keys=True, default=str).encode()).hexdigest()
+
+
+def content_hash(file: Path) -> str:
+    """The SHA-256 of a file."""
+    try:
+        with file.open("rb") as stream:
+            return hashlib.file_digest(stream, "sha256").hexdigest()
+    except OSError as error:
+        raise ErrpnetError(
+            f"{file} cannot be opened: {error.strerror}. Check its name and permissions."
+        ) from error
+
+
+@cache
+def _readers() -> list[str]:
+    """A mended reader must not be served what its faulty version read."""
+    return [content_hash(module) for module in sorted(Path(__file__).parent.rglob("*.py"))]
