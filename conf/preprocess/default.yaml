@@ -1,6 +1,6 @@
 # Fixed steps, run once per recording in this order.
 exclude: []  # channels to ignore altogether
-reference: null  # null (as recorded), average, or the channels to refer to: [M1, M2]
+reference: null  # null (as recorded), average, laplacian, or the channels to refer to: [M1, M2]
 channels: null  # the channels to keep after referencing; null is all EEG
 highpass: 1.0  # Hz; left out, with a note, on epochs shorter than two of its periods
 lowpass: 40.0  # Hz

@@ -3,6 +3,9 @@
 from collections.abc import Mapping
 from typing import Any
 
+import numpy as np
+from numpy.typing import NDArray
+
 from errpnet.data.trials import Trials
 from errpnet.messages import ErrpnetError, listing
 
@@ -16,6 +19,15 @@ class Cleaning:
         if config:
             raise ErrpnetError(f"preprocess.cleaning has no step called {listing(config)}.")
         return cls(), trials
+
+    @property
+    def eog_channels(self) -> tuple[str, ...]:
+        """The eye channels that `clean` needs, in its order."""
+        return ()
+
+    def clean(self, x: NDArray[np.float32], eog: NDArray[np.float32] | None) -> NDArray[np.float32]:
+        """`apply` for bare arrays ``(trials, channels, times)``, in the order fitted."""
+        return x
 
     def apply(self, trials: Trials) -> Trials:
         """Clean each trial by itself. No trial is dropped."""

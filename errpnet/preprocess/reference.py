@@ -1,19 +1,55 @@
 """Referencing and channel selection, as one matrix."""
 
+from collections.abc import Mapping, Sequence
+
 import numpy as np
 from numpy.typing import NDArray
 
+from errpnet.data.channels import channel_positions
 from errpnet.preprocess.settings import Preprocessing
 
+Array = NDArray[np.float64]
 
-def reference_matrix(settings: Preprocessing) -> NDArray[np.float64]:
+_NEIGHBOURS = 4
+
+
+def reference_matrix(settings: Preprocessing) -> Array:
     """The map ``(channels, inputs)`` from the channels read to the channels kept."""
     assert settings.inputs is not None and settings.channels is not None
     inputs = [name.casefold() for name in settings.inputs]
     matrix = np.eye(len(inputs))
     if settings.reference == "average":
         matrix -= 1 / len(inputs)
+    elif settings.reference == "laplacian":
+        matrix = laplacian_matrix(settings.inputs, settings.positions)
     elif settings.reference:
         columns = [inputs.index(name.casefold()) for name in settings.reference]
         matrix[:, columns] -= 1 / len(columns)
     return matrix[[inputs.index(name.casefold()) for name in settings.channels]]
+
+
+def laplacian_matrix(
+    channels: Sequence[str], positions: Mapping[str, Sequence[float]] | None = None
+) -> Array:
+    """Hjorth's surface Laplacian ``(channels, channels)``: each less the mean of its four nearest.
+
+    The mean is weighted by inverse distance, and the result stays in volts. ``positions`` are the
+    file's, as in `Trials.positions`; without them the 10-05 template places the channels by name.
+    A channel with no position, or no placed neighbour, is left as it is.
+    """
+    places = channel_positions(channels, positions)
+    placed = np.flatnonzero(np.isfinite(places[:, 0]))
+    matrix = np.eye(len(channels))
+    for row in placed if len(placed) > 1 else ():
+        others = placed[placed != row]
+        matrix[row, others] -= neighbour_weights(places[row], places[others])
+    return matrix
+
+
+def neighbour_weights(place: Array, others: Array) -> Array:
+    """Weights ``(others,)`` that sum to 1: by inverse distance for the four nearest, else 0."""
+    distance = np.linalg.norm(others - place, axis=1)
+    nearest = np.argsort(distance, kind="stable")[:_NEIGHBOURS]
+    weights = np.zeros(len(others))
+    weights[nearest] = 1 / np.maximum(distance[nearest], 1e-6 * distance.max() or 1)
+    return weights / weights.sum()

@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import asdict, dataclass, field, replace
 from typing import Any
 
-from errpnet.data.channels import standard_name
+from errpnet.data.channels import channel_positions, standard_name
 from errpnet.data.events import as_names
 from errpnet.data.recording import Recording
 from errpnet.messages import (
@@ -27,7 +27,8 @@ class Preprocessing:
 
     `adapt` turns a request into what one recording allows, with every channel, rate and time
     spelled out. That form goes into the checkpoint. It also fills ``inputs``: the EEG channels
-    that must be read to give ``channels``, which for an average reference is all of them.
+    that must be read to give ``channels``, which for an average reference is all of them,
+    and ``positions``: where those channels sat, so that a Laplacian is the same on new data.
     """
 
     tmin: float
@@ -45,6 +46,7 @@ class Preprocessing:
     missing: str = "auto"
     cleaning: dict[str, Any] = field(default_factory=dict)
     inputs: list[str] | None = None
+    positions: dict[str, list[float]] | None = None
 
     @classmethod
     def from_config(cls, config: Mapping[str, Any]) -> "Preprocessing":
@@ -101,7 +103,7 @@ class Preprocessing:
         """
         settings = replace(self, resample=float(self.resample or recording.sfreq))
         settings = _adapt_channels(settings, recording, exact)
-        settings = _adapt_filters(settings, recording)
+        settings = _adapt_filters(_adapt_laplacian(settings, recording), recording)
         return _adapt_baseline(_adapt_window(settings, recording, exact), recording, exact)
 
 
@@ -128,13 +130,15 @@ def shared_settings(request: Preprocessing, adapted: Sequence[Preprocessing]) ->
     tmin, tmax = max(s.tmin for s in adapted), min(s.tmax for s in adapted)
     if tmin >= tmax:
         raise ErrpnetError("The files' epochs share no stretch of time. Cut them alike.")
-    baseline = request.baseline
-    if len({repr(s.baseline) for s in adapted}) == 1:
-        baseline = first.baseline
+    spans = [s.baseline for s in adapted if isinstance(s.baseline, list)]
+    baseline: str | list[float] | None = "mean" if request.baseline else None
+    if len(spans) == len(adapted):
+        baseline = [max(span[0] for span in spans), min(span[1] for span in spans)]
     return replace(
         request,
         channels=channels,
         inputs=common("inputs"),
+        positions=first.positions,
         resample=rates[0],
         tmin=tmin,
         tmax=tmax,
@@ -176,6 +180,23 @@ def _adapt_channels(settings: Preprocessing, recording: Recording, exact: bool) 
     return replace(settings, channels=channels, inputs=inputs)
 
 
+def _adapt_laplacian(settings: Preprocessing, recording: Recording) -> Preprocessing:
+    if settings.reference != "laplacian" or settings.positions is not None:
+        return settings
+    names = settings.inputs or []
+    places = zip(names, channel_positions(names, recording.positions).tolist(), strict=True)
+    positions = {name: place for name, place in places if math.isfinite(place[0])}
+    if len(positions) < 2:
+        notify(
+            "A Laplacian needs positions or 10-05 names, so the average reference stands in.",
+            recording.name,
+        )
+        return replace(settings, reference="average")
+    if unplaced := [name for name in names if name not in positions]:
+        notify(f"No position, so no Laplacian, for: {listing(unplaced)}.", recording.name)
+    return replace(settings, positions=positions)
+
+
 def _adapt_filters(settings: Preprocessing, recording: Recording) -> Preprocessing:
     name, nyquist = recording.name, recording.sfreq / 2
     highpass, lowpass, notch = settings.highpass, settings.lowpass, settings.notch
@@ -189,6 +210,8 @@ def _adapt_filters(settings: Preprocessing, recording: Recording) -> Preprocessi
     if beyond := [frequency for frequency in notch if frequency >= nyquist]:
         notify(f"No notch at {listing(beyond)} Hz: the signal ends at {nyquist:g} Hz.", name)
         notch = [frequency for frequency in notch if frequency < nyquist]
+    if (settings.resample or 0) > 1.01 * recording.sfreq:
+        notify(f"Resampled up from {recording.sfreq:g} to {settings.resample:g} Hz.", name)
     seconds = recording.signals.shape[-1] / recording.sfreq
     if highpass and not recording.continuous and seconds < 2 / highpass:
         notify(
@@ -254,9 +277,13 @@ def _adapt_baseline(settings: Preprocessing, recording: Recording, exact: bool) 
     low, high = _reach(settings, recording)
     first, last = max(start, low), min(stop, high)
     span = f"baseline of {asked[0]:g} to {asked[1]:g} s"
-    if first >= last or (exact and (first, last) != (start, stop)):
-        mend = "Cut longer epochs." if exact else "Set preprocess.baseline=mean."
-        raise ErrpnetError(f"{recording.name} has no signal for the {span}. {mend}")
+    if start >= stop:
+        raise ErrpnetError(f"The {span} has no sample at {rate:g} Hz. Widen preprocess.baseline.")
+    if exact and (first, last) != (start, stop):
+        raise ErrpnetError(f"{recording.name} has no signal for the {span}. Cut longer epochs.")
+    if first >= last:
+        notify(f"No signal for the {span}, so each trial's own mean is taken off.", recording.name)
+        return replace(settings, baseline="mean")
     if (first, last) != (start, stop):
         notify(f"The {span} is cut to {first / rate:.4g} to {last / rate:.4g} s.", recording.name)
     return replace(settings, baseline=[first / rate, last / rate])

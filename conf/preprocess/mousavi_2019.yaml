@@ -1,0 +1,13 @@
+# Mousavi and de Sa 2019: 90 samples at 100 Hz. The band spans their filter bank, which the
+# models apply themselves; its upper end is the anti-alias filter's, 42 Hz.
+defaults:
+  - default
+  - _self_
+
+reference: average
+highpass: 0.5
+lowpass: null
+resample: 100
+tmin: 0.05
+tmax: 0.95
+baseline: null
