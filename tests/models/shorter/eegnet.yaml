@@ -1,0 +1,1 @@
+training: {steps: 60, lr: 0.01}

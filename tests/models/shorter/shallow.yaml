@@ -1,0 +1,1 @@
+training: {steps: 30, batch_size: 16}
