@@ -3,7 +3,7 @@
 import torch
 from torch import Tensor
 
-from errpnet.kernels.chunks import in_chunks
+from errpnet.kernels.chunks import chunk_length, in_chunks
 
 ESTIMATORS = ("ledoit_wolf", "oas", "schafer_strimmer")
 
@@ -88,6 +88,34 @@ def shrinkage_weight(centred: Tensor, cov: Tensor, estimator: str) -> Tensor:
         noise = (fourth - power) / {"ledoit_wolf": k, "schafer_strimmer": max(k - 1, 1)}[estimator]
     spherical = power <= n
     return torch.where(spherical, 1, noise / torch.where(spherical, 1, power - n)).clamp(0, 1)
+
+
+def unit_variance(cov: Tensor) -> Tensor:
+    """Covariances scaled to ``tr(C) = n``. That of a flat signal becomes the identity."""
+    level = mean_variance(cov).unsqueeze(-1)
+    scaled = cov / torch.where(level > 0, level, 1).unsqueeze(-1)
+    scaled.diagonal(dim1=-2, dim2=-1).add_(level <= 0)
+    return scaled
+
+
+def pooled_shrinkage(cov: Tensor) -> Tensor:
+    """One Schäfer-Strimmer weight ``(...)`` for covariances ``(..., trials, n, n)``.
+
+    The trials are the observations: with ``S`` their mean and ``v = tr(S)/n``, the weight is
+    ``sum_ij Var(S_ij) / |S - v I|^2``, clipped to [0, 1].
+    """
+    trials, mean = cov.shape[-3], cov.mean(-3)
+    level = mean_variance(mean)[..., None, None]
+    level = torch.where(level > 0, level, 1)
+    parts = cov.split(chunk_length(cov, -3), -3)
+    spread = sum(
+        ((part - mean.unsqueeze(-3)) / level.unsqueeze(-3)).square().sum((-3, -2, -1))
+        for part in parts
+    )
+    distance = ((mean - shrink(mean, 1.0)) / level).square().sum((-2, -1))
+    return torch.where(distance > 0, spread / (trials * max(trials - 1, 1) * distance), 1).clamp(
+        0, 1
+    )
 
 
 def _covariance(x: Tensor, shrinkage: Shrinkage) -> Tensor:

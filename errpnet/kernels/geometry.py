@@ -24,12 +24,19 @@ def recentre(cov: Tensor, reference: Tensor) -> Tensor:
 
 def riemann_distance(cov: Tensor, reference: Tensor) -> Tensor:
     """The affine-invariant distance ``|log(M^-1/2 C M^-1/2)|``, in the Frobenius norm."""
-    return _recentred(cov, reference, distance_to_identity)
+    return _recentred(cov, reference, _distance_to_identity)
 
 
-def distance_to_identity(cov: Tensor) -> Tensor:
-    """``|log C|``: the distance of recentred matrices from their reference."""
-    return torch.linalg.vector_norm(log_spectrum(torch.linalg.eigvalsh(cov)), dim=-1)
+def whitened_distances(cov: Tensor, whiteners: Tensor) -> Tensor:
+    """Distances ``(..., k)`` to ``k`` references of full rank, given as ``M^-1/2``.
+
+    A model that keeps its whiteners pays for no decomposition of them when it scores a trial.
+    """
+
+    def work(part: Tensor) -> Tensor:
+        return torch.stack([_distance_to_identity(w @ part @ w) for w in whiteners], -1)
+
+    return in_chunks(work, cov)
 
 
 def log_euclidean_distance(a: Tensor, b: Tensor) -> Tensor:
@@ -75,6 +82,10 @@ def null_projector(cov: Tensor) -> Tensor:
     absent = identity - powm(cov, 0)
     # Squaring leaves a projector as it is, and removes the rounding of the subtraction.
     return absent @ absent
+
+
+def _distance_to_identity(cov: Tensor) -> Tensor:
+    return torch.linalg.vector_norm(log_spectrum(torch.linalg.eigvalsh(cov)), dim=-1)
 
 
 def _recentred(cov: Tensor, reference: Tensor, then: Callable[[Tensor], Tensor]) -> Tensor:

@@ -1,0 +1,162 @@
+"""Means of covariance matrices ``(..., matrices, n, n)``.
+
+The affine-invariant mean is where the tangent vectors ``L_i = log(W C_i W^T)`` average to zero,
+``W`` being the mean's whitener. Moving it by a symmetric ``D`` changes each vector by ``-H_i D``:
+in the eigenvectors of ``L_i``, an entrywise product with ``g / tanh(g)``, where ``g`` is half the
+gap between two eigenvalues. So Newton's method costs only matrix products beyond the
+eigendecompositions that the gradient needs anyway, and it needs a few of those, not dozens.
+"""
+
+from typing import Any
+
+import torch
+from torch import Tensor
+from torch.autograd.function import once_differentiable
+
+from errpnet.kernels.chunks import chunk_length
+from errpnet.kernels.geometry import null_projector, vectorize
+from errpnet.kernels.spd import expm, invsqrtm, log_spectrum, logm, powm, sqrtm
+
+_MOST_STEPS = 50
+
+
+def log_euclidean_mean(cov: Tensor) -> Tensor:
+    """``exp(mean log C)``."""
+    total = torch.stack([logm(part).sum(-3) for part in cov.split(chunk_length(cov, -3), -3)])
+    spanned = powm(cov.mean(-3), 0)
+    return spanned @ expm(total.sum(0) / cov.shape[-3]) @ spanned
+
+
+def riemann_mean(cov: Tensor, tolerance: float | None = None) -> Tensor:
+    """The matrix with the least summed square of affine-invariant distances to ``cov``.
+
+    ``tolerance`` is the error allowed, as the root mean square of the log eigenvalue ratios to the
+    true mean. It has no unit. By default it is 1e-3 in float32 and 1e-7 in float64.
+    """
+    if cov.dim() > 3:
+        return torch.stack([riemann_mean(one, tolerance) for one in cov])
+    with torch.no_grad():
+        search = _Search(cov, tolerance)
+        search.move()
+    if not (cov.requires_grad and torch.is_grad_enabled()):
+        return search.root @ search.root.mT
+    # One more Newton step has a value near zero, and the gradient of the converged solution.
+    with torch.no_grad():
+        search.decompose()
+    step = _InverseHessian.apply(logm(search.recentred(cov)).mean(0), search)
+    return search.root @ expm(step) @ search.root.mT
+
+
+@torch.no_grad()
+def tangent_at_mean(cov: Tensor, tolerance: float | None = None) -> tuple[Tensor, Tensor]:
+    """The `riemann_mean` of ``(matrices, n, n)``, and `to_tangent` of those matrices there.
+
+    The search's last eigendecompositions also give the vectors, which saves a pass.
+    """
+    search = _Search(cov, tolerance)
+    step, parts = search.step, search.parts
+    search.move()
+    mean = search.root @ search.root.mT
+    # The search's whitener differs from the symmetric one by a rotation.
+    turn = (invsqrtm(mean) @ search.root).mT
+    vectors = []
+    for logs, basis, bend in parts:
+        inner = (basis @ -step @ basis.mT).mul_(bend)
+        inner.diagonal(dim1=-2, dim2=-1).add_(logs)
+        turned = basis @ turn
+        vectors.append(vectorize(turned.mT @ inner @ turned))
+    return mean, torch.cat(vectors)
+
+
+class _Search:
+    """Newton's method for the mean ``root root^T``, run up to its last `step`."""
+
+    def __init__(self, cov: Tensor, tolerance: float | None) -> None:
+        self.chunks, self.count = cov.split(chunk_length(cov)), len(cov)
+        self.tolerance = tolerance or (1e-7 if cov.dtype == torch.float64 else 1e-3)
+        arithmetic = cov.mean(0)
+        self.root, self.whitener = sqrtm(arithmetic), invsqrtm(arithmetic)
+        self.absent = null_projector(arithmetic)
+        rate, before = 1.0, torch.inf
+        self.step = torch.zeros_like(arithmetic)
+        for _ in range(_MOST_STEPS):
+            self.move()
+            gradient = self.decompose()
+            size = _size(gradient)
+            rate *= 1 if size < before else 0.5  # after an overshoot, or at the limit of rounding
+            before = size
+            # A change of scale is solved exactly, since H I = I. The rest leaves about its square.
+            scale = _spherical(gradient)
+            shape = _size(gradient - scale)
+            allowed = max(self.tolerance / 3, 0.1 * min(shape, shape**2))
+            reshape = rate * self.solve(gradient - scale, allowed)
+            self.step = scale + reshape
+            if not _size(reshape) ** 2 > self.tolerance:
+                break
+
+    def recentred(self, cov: Tensor) -> Tensor:
+        return ((cov @ self.whitener.mT).mT @ self.whitener.mT).add_(self.absent)
+
+    def move(self) -> None:
+        values, vectors = torch.linalg.eigh(self.step)
+        half = (values / 2).exp()
+        self.root = self.root @ (vectors * half @ vectors.mT)
+        self.whitener = vectors / half @ vectors.mT @ self.whitener
+
+    def decompose(self) -> Tensor:
+        """Keep each matrix's log eigenvalues, eigenvectors (rows) and ``H``; give ``mean L``."""
+        self.parts: list[tuple[Tensor, Tensor, Tensor]] = []
+        total = torch.zeros_like(self.root)
+        for chunk in self.chunks:
+            values, vectors = torch.linalg.eigh(self.recentred(chunk))
+            logs, basis = log_spectrum(values), vectors.mT
+            gap = (logs.unsqueeze(-1) / 2 - logs.unsqueeze(-2) / 2).abs_().clamp_min_(1e-10)
+            self.parts.append((logs, basis, gap.div_(gap.tanh())))
+            total.addmm_((basis * logs.unsqueeze(-1)).flatten(0, 1).mT, basis.flatten(0, 1))
+        return total / self.count
+
+    def hessian(self, direction: Tensor) -> Tensor:
+        """``mean H_i D``."""
+        total = torch.zeros_like(direction)
+        for _, basis, bend in self.parts:
+            bent = (basis @ direction @ basis.mT).mul_(bend) @ basis
+            total.addmm_(basis.flatten(0, 1).mT, bent.flatten(0, 1))
+        return total / self.count
+
+    def solve(self, target: Tensor, allowed: float) -> Tensor:
+        """``D`` with ``mean H_i D = target``, by conjugate gradients."""
+        solution, residual, direction = torch.zeros_like(target), target, target
+        power = residual.square().sum()
+        for _ in range(_MOST_STEPS):
+            if not _size(residual) > allowed:
+                break
+            bent = self.hessian(direction)
+            length = power / (direction * bent).sum()
+            solution, residual = solution + length * direction, residual - length * bent
+            power, before = residual.square().sum(), power
+            direction = residual + power / before * direction
+        return solution
+
+
+class _InverseHessian(torch.autograd.Function):
+    """`_Search.solve`, which is linear and its own adjoint."""
+
+    @staticmethod
+    def forward(ctx: Any, target: Tensor, search: _Search) -> Tensor:
+        ctx.search = search
+        return search.solve(target, search.tolerance * _size(target))
+
+    @staticmethod
+    @once_differentiable
+    def backward(ctx: Any, grad: Tensor) -> tuple[Tensor, None]:
+        return ctx.search.solve(grad, ctx.search.tolerance * _size(grad)), None
+
+
+def _spherical(symmetric: Tensor) -> Tensor:
+    """The multiple of the identity that has the same trace."""
+    return torch.diag(symmetric.diagonal().mean().expand(len(symmetric)))
+
+
+def _size(symmetric: Tensor) -> float:
+    """The root mean square of the eigenvalues."""
+    return float(torch.linalg.matrix_norm(symmetric)) / len(symmetric) ** 0.5
