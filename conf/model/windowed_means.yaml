@@ -2,3 +2,4 @@
 name: windowed_means
 kind: windowed_means
 window: 0.05  # seconds
+band: null  # [low, high] in Hz: first band-pass with Mousavi 2019's FIR filter

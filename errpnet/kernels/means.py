@@ -4,7 +4,7 @@ The affine-invariant mean is where the tangent vectors ``L_i = log(W C_i W^T)`` 
 ``W`` being the mean's whitener. Moving it by a symmetric ``D`` changes each vector by ``-H_i D``:
 in the eigenvectors of ``L_i``, an entrywise product with ``g / tanh(g)``, where ``g`` is half the
 gap between two eigenvalues. So Newton's method costs only matrix products beyond the
-eigendecompositions that the gradient needs anyway, and it needs a few of those, not dozens.
+eigendecompositions that the gradient needs anyway, and one or two rounds of those suffice.
 """
 
 from typing import Any
@@ -14,8 +14,9 @@ from torch import Tensor
 from torch.autograd.function import once_differentiable
 
 from errpnet.kernels.chunks import chunk_length
+from errpnet.kernels.covariance import mean_variance
 from errpnet.kernels.geometry import null_projector, vectorize
-from errpnet.kernels.spd import expm, invsqrtm, log_spectrum, logm, powm, sqrtm
+from errpnet.kernels.spd import expm, from_spectrum, invsqrtm, log_spectrum, logm, powm, sqrtm
 
 _MOST_STEPS = 50
 
@@ -77,8 +78,10 @@ class _Search:
         arithmetic = cov.mean(0)
         self.root, self.whitener = sqrtm(arithmetic), invsqrtm(arithmetic)
         self.absent = null_projector(arithmetic)
+        self.step = self.rough_step()
+        self.move()
+        self.step = self.rough_step()
         rate, before = 1.0, torch.inf
-        self.step = torch.zeros_like(arithmetic)
         for _ in range(_MOST_STEPS):
             self.move()
             gradient = self.decompose()
@@ -94,14 +97,33 @@ class _Search:
             if not _size(reshape) ** 2 > self.tolerance:
                 break
 
+    def rough_step(self) -> Tensor:
+        """A step toward ``mean tanh(L_i / 2) = 0``, which is near the mean and needs no ``L_i``.
+
+        ``(exp(L) + I)^-1 = (I - tanh(L / 2)) / 2`` comes from a Cholesky factor, at a quarter of
+        the cost of an eigendecomposition. Two such steps usually save one of Newton's.
+        """
+        mean = self.root @ self.root.mT
+        mean = mean + mean_variance(mean) * self.absent
+        identity = torch.eye(len(mean), dtype=mean.dtype, device=mean.device)
+        total = torch.zeros_like(mean)
+        for chunk in self.chunks:
+            factor, failed = torch.linalg.cholesky_ex(chunk + mean)
+            inverse = torch.linalg.solve_triangular(factor.mT, identity, upper=True, left=False)
+            rows = inverse.mT.masked_fill_(failed[:, None, None] > 0, 0).flatten(0, 1)
+            total.addmm_(rows.mT, rows)
+        white = self.root.mT @ total @ self.root / self.count + self.absent / 2
+        values, vectors = torch.linalg.eigh(white)
+        return from_spectrum(-values.logit(1e-3), vectors)
+
     def recentred(self, cov: Tensor) -> Tensor:
         return ((cov @ self.whitener.mT).mT @ self.whitener.mT).add_(self.absent)
 
     def move(self) -> None:
         values, vectors = torch.linalg.eigh(self.step)
         half = (values / 2).exp()
-        self.root = self.root @ (vectors * half @ vectors.mT)
-        self.whitener = vectors / half @ vectors.mT @ self.whitener
+        self.root = self.root @ from_spectrum(half, vectors)
+        self.whitener = from_spectrum(1 / half, vectors) @ self.whitener
 
     def decompose(self) -> Tensor:
         """Keep each matrix's log eigenvalues, eigenvectors (rows) and ``H``; give ``mean L``."""

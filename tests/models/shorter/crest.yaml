@@ -1,0 +1,3 @@
+bands: [[4, 7]]
+inner_folds: 2
+rate: 25

@@ -1,0 +1,1 @@
+training: {steps: 10}
