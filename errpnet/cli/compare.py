@@ -1,0 +1,28 @@
+"""``errpnet compare``."""
+
+import pandas as pd
+
+from errpnet.cli.terminal import print_table, say
+from errpnet.config import Config
+from errpnet.report.comparison import difference_rows, footnotes, score_rows, verdict
+from errpnet.workflows.comparison import compare
+from errpnet.workflows.folders import output_folder
+
+_MOST_LINES = 30
+
+
+def run(config: Config) -> None:
+    with output_folder(config["out"], "compare") as folder:
+        comparison = compare(**config | {"out": folder})
+    names, notes = footnotes(comparison.caveats)
+    _print(score_rows(comparison, names))
+    differences = difference_rows(comparison, names)
+    _print(differences.head(_MOST_LINES))
+    if len(differences) > _MOST_LINES:
+        say(f"The other {len(differences) - _MOST_LINES} pairs are in {folder / 'across.csv'}.")
+    for line in (*notes, verdict(comparison), f"Report: {folder / 'report.html'}"):
+        say(line)
+
+
+def _print(table: pd.DataFrame) -> None:
+    print_table(list(table.columns), table.to_numpy().tolist())

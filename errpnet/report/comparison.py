@@ -1,0 +1,183 @@
+"""The sections of a comparison's report."""
+
+import math
+from collections.abc import Mapping
+from typing import Any
+
+import pandas as pd
+
+from errpnet.evaluation.comparison import ALPHA, TESTS, Comparison
+from errpnet.evaluation.metrics import METRICS
+from errpnet.report.comparison_figures import (
+    difference_figure,
+    paired_figure,
+    score_figure,
+    with_notes,
+)
+from errpnet.report.page import Plot, Section, Table, cell_text
+
+_MOST_PAIRS = 30  # in a figure; of more, it shows those with the best run
+_CORRECTIONS = {"holm": "Holm's correction", "fdr": "the FDR correction", "none": "no correction"}
+
+
+def deciding_test(comparison: Comparison) -> str:
+    """``the sign-flip test, with Holm's correction``."""
+    alone = len(comparison.within) == len(comparison.across)
+    name = "corrected resampled t-test" if alone else TESTS[comparison.test]
+    flipped = not alone and comparison.test in ("sign_flip", "wilcoxon")
+    corrected = f", with {_correction(comparison, flipped)}" * (len(comparison.across) > 1)
+    return ("" if name.startswith("Tang") else "the ") + name + corrected
+
+
+def verdict(comparison: Comparison) -> str:
+    """The result in two sentences."""
+    best, across = comparison.scores.iloc[0], comparison.across
+    count = int(across["significant"].sum())
+    found = f"{count} of {len(across)} differences {'is' if count == 1 else 'are'} significant"
+    if len(across) == 1:
+        found = f"The difference is {'not ' * (not count)}significant"
+    if across["p_adjusted"].isna().all():
+        outcome = "There are too few scores to test."
+    else:
+        outcome = f"{found} at {ALPHA:.0%} by {deciding_test(comparison)}."
+    score = cell_text(float(best[comparison.metric]))
+    return f"{best['run']} has the highest {METRICS[comparison.metric]}, {score}. {outcome}"
+
+
+def footnotes(caveats: Mapping[str, list[str]]) -> tuple[dict[str, str], list[str]]:
+    """Each run's name with its footnote marks, and the footnotes. One for all runs has no mark."""
+    sentences = list(dict.fromkeys(sentence for own in caveats.values() for sentence in own))
+    common = [s for s in sentences if all(s in own for own in caveats.values())]
+    marks = {s: f"[{n}]" for n, s in enumerate((s for s in sentences if s not in common), 1)}
+    names = {
+        run: " ".join([run, *(marks[sentence] for sentence in own if sentence in marks)])
+        for run, own in caveats.items()
+    }
+    return names, common + [f"{mark} {sentence}" for sentence, mark in marks.items()]
+
+
+def score_rows(comparison: Comparison, names: Mapping[str, str]) -> pd.DataFrame:
+    """The runs' scores as text, the compared metric first."""
+    metric = comparison.metric
+    return pd.DataFrame(
+        {"Run": names[row["run"]], METRICS[metric]: _with_interval(row[metric], row, "")}
+        | {
+            METRICS[m]: cell_text(row[m])
+            for m in ("auc", "balanced_accuracy", "mcc")
+            if m != metric
+        }
+        | {"Fit, s": f"{row['fit_seconds']:,.1f}"}
+        for row in comparison.scores.to_dict("records")
+    )
+
+
+def difference_rows(comparison: Comparison, names: Mapping[str, str]) -> pd.DataFrame:
+    """The pairs as text, with the p-value that decides."""
+    return pd.DataFrame(
+        _pair_cells(row, names)
+        | {"Higher in": f"{row['n_higher']} of {row['n_subjects']}"}
+        | {"p": cell_text(row["p_adjusted"]) + " *" * row["significant"]}
+        for row in comparison.across.to_dict("records")
+    )
+
+
+def comparison_sections(comparison: Comparison, settings: Mapping[str, list[Any]]) -> list[Section]:
+    """Scores, differences across and within subjects, and the settings that differ.
+
+    ``settings`` holds each run's value in the order of ``comparison.caveats``.
+    """
+    names, notes = footnotes(comparison.caveats)
+    label, pairs = METRICS[comparison.metric], comparison.across
+    wide = comparison.subjects.pivot(index="subject", columns="run", values=comparison.metric)
+    wide = wide[comparison.scores["run"]]
+    shown, which = pairs, ""
+    if len(pairs) > _MOST_PAIRS and pairs["against"].nunique() > 1:
+        shown, which = pairs[pairs["run"] == pairs["run"].iloc[0]], " Only the best run's pairs."
+    by_subject = wide.T.rename(index=names).rename_axis(index="Run", columns=None).reset_index()
+    scores = [
+        Plot(
+            "scores",
+            with_notes(score_figure(comparison, wide, names), notes),
+            "Each run's mean with its 95% interval (blue), and its subjects (grey).",
+        ),
+        Table(
+            score_rows(comparison, names),
+            " ".join(["The best score is a little flattered by being picked as the best.", *notes]),
+        ),
+        Table(by_subject, f"{label} by subject", True),
+    ]
+    every_test = pd.DataFrame(
+        _pair_cells(row, names)
+        | {
+            TESTS[test].removesuffix(" test"): (
+                f"{cell_text(row[f'p_{test}_adjusted'])} ({cell_text(row[f'p_{test}'])})"
+            )
+            for test in TESTS
+        }
+        for row in pairs.to_dict("records")
+    )
+    differences = [
+        *comparison.notes,
+        Plot(
+            "differences",
+            with_notes(difference_figure(shown, wide, names, label), notes),
+            "Each mean difference with its uncorrected 95% interval (red where it is significant), "
+            f"and its subjects (grey).{which}",
+        ),
+        Table(
+            difference_rows(comparison, names),
+            " ".join([f"p is from {deciding_test(comparison)}; * is below {ALPHA}.", *notes]),
+        ),
+        Table(every_test, "Every test's p, corrected (and not). Tang's is too small.", True),
+        Plot(
+            "paired",
+            with_notes(paired_figure(shown, wide, names, label), notes),
+            f"A point is a subject. Above the diagonal, the panel's run is higher.{which}",
+        ),
+    ]
+    sections = [Section("Scores", [*scores]), Section("Differences", [*differences])]
+    if comparison.within["p"].notna().any():
+        sections.append(_within_section(comparison, names, notes))
+    if settings:
+        table = pd.DataFrame(
+            {"Run": list(names)} | {k: list(map(str, v)) for k, v in settings.items()}
+        )
+        caption = "The settings that every run has, where they differ."
+        sections.append(Section("Settings", [Table(table, caption)]))
+    return sections
+
+
+def _within_section(comparison: Comparison, names: Mapping[str, str], notes: list[str]) -> Section:
+    table = pd.DataFrame(
+        {"Subject": row["subject"]}
+        | _pair_cells(row, names)
+        | {"Folds": row["n_folds"], "t": row["t"], "Uncorrected p": row["p"]}
+        | {"p": cell_text(row["p_adjusted"]) + " *" * row["significant"]}
+        for row in comparison.within.to_dict("records")
+    )
+    text = (
+        f"{comparison.within['significant'].sum()} of {len(table)} differences are significant by "
+        "the corrected resampled t-test over a subject's folds, with "
+        f"{_correction(comparison, False)}."
+    )
+    folded = len(table) > _MOST_PAIRS
+    return Section(
+        "Within subjects", [" ".join([text, *notes]), Table(table, "By subject", folded)]
+    )
+
+
+def _correction(comparison: Comparison, flipped: bool) -> str:
+    if comparison.correction == "max_t":
+        return "the max-t correction" if flipped else _CORRECTIONS["holm"]
+    return _CORRECTIONS[comparison.correction]
+
+
+def _pair_cells(row: Mapping[Any, Any], names: Mapping[str, str]) -> dict[str, str]:
+    difference = _with_interval(row["difference"], row, "+")
+    return {"Run": names[row["run"]], "Against": names[row["against"]], "Difference": difference}
+
+
+def _with_interval(value: float, row: Mapping[Any, Any], sign: str) -> str:
+    text = "–" if math.isnan(value) else f"{value:{sign}.3f}"
+    known = not math.isnan(row["low"])
+    return f"{text} ({row['low']:{sign}.3f} to {row['high']:{sign}.3f})" if known else text
