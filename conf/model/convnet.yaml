@@ -2,16 +2,18 @@
 # trials on any montage.
 name: convnet
 kind: convnet
-rate: 100  # Hz; the network sees the trial at this rate, and the sizes below count its samples
+rate: 50  # Hz; the network sees the trial at this rate, and the sizes below count its samples
+smoothing: 0.02  # seconds; the Gaussian that smooths each trial first
 whitening: train  # ZCA over channels: train (fitted on the training set), trial or none
 epsilon: 0.1  # added to ZCA's eigenvalues, as a share of their mean
 crop: ${crop}
-crop_size: 0.95  # where crop.size is null
-filters: [32, 32]
-kernels: [9, 5]  # the first also spans all channels
+crop_size: 0.97  # where crop.size is null
+filters: [48, 32]
+kernels: [5, 3]  # the first also spans all channels
 dropout: 0.5
+teacher: 0.5  # the share of each target that comes from a toeplitz_lda fitted on the same trials
 training:
-  steps: 300
+  steps: 400
   batch_size: 32
   optimizer: adamw
   lr: 3.0e-3
@@ -19,3 +21,4 @@ training:
   schedule: cosine
   balance: batches
   mixup: 1.0
+  background: 1.2  # add this multiple of another trial's background EEG to each

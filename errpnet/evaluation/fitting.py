@@ -13,7 +13,15 @@ from errpnet.data.trials import Trials
 from errpnet.evaluation.checkpoint import Checkpoint, amplitude
 from errpnet.evaluation.splits import FEWEST_TO_TRAIN, Labels, Rows
 from errpnet.messages import ErrpnetError
-from errpnet.models.base import Decoder, FitContext, InputSpec, build_decoder, fit_decoder, seeded
+from errpnet.models.base import (
+    Decoder,
+    FitContext,
+    InputSpec,
+    build_decoder,
+    fit_decoder,
+    probability,
+    seeded,
+)
 from errpnet.preprocess.cleaning import Cleaning
 from errpnet.preprocess.settings import Preprocessing
 
@@ -36,7 +44,8 @@ class Fitter:
         """Fit to the trials at ``rows``. ``y`` labels all trials, and is read at ``rows`` only."""
         if self.settings.cleaning:
             training = replace(self.trials[rows], y=y[rows])
-            cleaning, training = Cleaning.fit(self.settings.cleaning, training, context.seed)
+            steps = self.settings.cleaning
+            cleaning, training = Cleaning.fit(steps, training, context.seed, self.trials)
             features, labels = self._embed(training), training.y
         else:
             cleaning, features, labels = Cleaning(), self._shared()[rows], y[rows]
@@ -55,7 +64,7 @@ class Fitter:
             features = self._embed(cleaning.apply(self.trials[rows]))
         else:
             features = self._shared()[rows]
-        p_error = decoder.log_odds(features).sigmoid().numpy()
+        p_error = probability(decoder.log_odds(features)).numpy()
         if np.isnan(p_error).any():
             raise ErrpnetError(
                 f"model={self.model['name']} gave NaN for trials of "

@@ -1,4 +1,4 @@
-"""Means over stretches of time, which also serve to bring a trial to a lower rate."""
+"""Averages over time: bins, which also bring a trial to a lower rate, smoothing and bands."""
 
 import torch
 from torch import Tensor
@@ -20,3 +20,25 @@ def bin_means(x: Tensor, width: float) -> Tensor:
     starts = width * torch.arange(bin_count(n_times, width), device=x.device, dtype=x.dtype)
     overlap = torch.minimum(samples + 1, starts + width) - torch.maximum(samples, starts)
     return x @ (overlap.clamp_min(0) / width)
+
+
+def smooth(x: Tensor, sigma: float) -> Tensor:
+    """Average ``(..., times)`` under a Gaussian of ``sigma`` samples, cut short at the ends."""
+    if sigma <= 0:
+        return x
+    times = torch.arange(x.shape[-1], device=x.device, dtype=x.dtype)
+    # The floor keeps the tails from being denormal numbers, which a CPU is slow at.
+    weights = ((times.unsqueeze(1) - times) / sigma).square().clamp_max(60).div(-2).exp()
+    return x @ (weights / weights.sum(0))
+
+
+def cosine_band(x: Tensor, low: float, high: float) -> Tensor:
+    """The part of ``(..., times)`` from ``low`` up to ``high`` cycles per sample.
+
+    It keeps those terms of the cosine transform, so it needs no signal beyond the trial's ends.
+    """
+    n = x.shape[-1]
+    kept = [k for k in range(1, n) if low <= k / (2 * n) < high]
+    times = torch.arange(n, device=x.device, dtype=x.dtype) + 0.5
+    basis = torch.outer(times, x.new_tensor(kept) * (torch.pi / n)).cos()
+    return x @ basis @ basis.mT * (2 / n)

@@ -11,6 +11,7 @@ from typing import Any, ClassVar
 
 import torch
 from pytorch_lightning import LightningModule
+from scipy.special import expit
 from torch import Tensor
 
 from errpnet.data.trials import Trials
@@ -76,6 +77,10 @@ class FitContext:
     Attributes:
         curves: Filled by each gradient stage: the model's kind and its loss at every step.
         progress: Called now and then with the finished fraction of a gradient stage.
+        subjects: A number for each training trial's subject, where they are known.
+        start: A fitted decoder of the same config, which a network goes on training from.
+        devices: How many processes share each gradient stage, under DDP.
+        mps: Gradient stages run on Apple's GPU where they can, and all else on ``device``.
     """
 
     seed: int = 0
@@ -83,6 +88,10 @@ class FitContext:
     precision: str = "32-true"
     curves: dict[str, list[float]] = field(default_factory=dict)
     progress: Callable[[float], None] | None = None
+    subjects: Tensor | None = None
+    start: "Decoder | None" = None
+    devices: int = 1
+    mps: bool = False
 
 
 class Decoder(LightningModule):
@@ -115,6 +124,11 @@ class Decoder(LightningModule):
     def wanted_margin(cls, config: Mapping[str, Any]) -> float:
         """Seconds of signal that the model wants on each side of its window."""
         return 0.0
+
+    @property
+    def threshold(self) -> float:
+        """A trial is called an error where its probability is above this."""
+        return 0.5
 
     def embed(self, x: Tensor) -> Tensor:
         """The part of the model that learns nothing and treats each trial alone.
@@ -150,7 +164,7 @@ class Decoder(LightningModule):
     def p_error(self, x: Tensor) -> Tensor:
         """The probability of an error for each trial of ``x``."""
         odds = [self.log_odds(self.embed_all(chunk)) for chunk in x.split(_CHUNK)]
-        return torch.cat(odds).sigmoid()
+        return probability(torch.cat(odds))
 
     def restore(self, state: Mapping[str, Tensor]) -> None:
         """Load a fitted state, letting buffers take the shapes that they were fitted to."""
@@ -160,6 +174,11 @@ class Decoder(LightningModule):
                 setattr(self.get_submodule(owner), attribute, state[name].clone())
         self.load_state_dict(state)
         self.eval()
+
+
+def probability(log_odds: Tensor) -> Tensor:
+    """The sigmoid of log odds on the CPU. Torch's own rounds by position, which breaks ties."""
+    return torch.from_numpy(expit(log_odds.numpy()))
 
 
 def decoder_class(kind: str) -> type[Decoder]:

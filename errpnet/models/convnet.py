@@ -3,12 +3,15 @@
 from collections.abc import Mapping, Sequence
 from typing import Any
 
+import torch
 from torch import Tensor, nn
 
-from errpnet.kernels.binning import bin_count, bin_means
+from errpnet.kernels.binning import bin_count, bin_means, smooth
+from errpnet.kernels.toeplitz import toeplitz_lda
+from errpnet.kernels.whitening import rms
 from errpnet.messages import ErrpnetError, check_number
 from errpnet.models.base import FitContext, InputSpec
-from errpnet.models.layers import Crop, Whitening, check_sizes
+from errpnet.models.layers import Crop, Whitening, as_logits, check_sizes
 from errpnet.models.network import Network
 
 
@@ -17,12 +20,18 @@ class ConvNet(Network, kind="convnet"):
 
     The first kernel spans all channels, so their order and number do not matter. The trial is
     averaged to ``rate`` first, so a kernel covers the same time whatever the amplifier's rate.
+    A few hundred labels say little, so the network also learns from a linear teacher, which is
+    fitted on the same trials and scores each blended, noisier trial that the network sees.
     """
+
+    lesson: Tensor
+    offset: Tensor
 
     def __init__(
         self,
         spec: InputSpec,
         rate: float,
+        smoothing: float,
         whitening: str | None,
         epsilon: float,
         crop: Mapping[str, Any],
@@ -30,15 +39,20 @@ class ConvNet(Network, kind="convnet"):
         filters: Sequence[int],
         kernels: Sequence[int],
         dropout: float,
+        teacher: float,
         training: Mapping[str, Any],
     ) -> None:
         super().__init__(spec, training)
         check_number("model.rate", rate, 1)
         check_number("model.dropout", dropout, 0, 0.99)
+        check_number("model.smoothing", smoothing, 0)
+        check_number("model.teacher", teacher, 0, 1)
         check_sizes("model.filters", filters, (2,))
         check_sizes("model.kernels", kernels, (2,))
         n_channels = len(spec.channels)
-        self.width = spec.sfreq / rate
+        self.width, self.sigma, self.teacher = spec.sfreq / rate, smoothing * spec.sfreq, teacher
+        for name in ("lesson", "offset"):  # the teacher's weights, which only training needs
+            self.register_buffer(name, torch.zeros(()), persistent=False)
         self.whitening = Whitening(n_channels, whitening, epsilon)
         self.crop = Crop(crop, (n_channels, bin_count(spec.n_times, self.width)), crop_size)
         length = self.crop.shape[1]
@@ -57,7 +71,8 @@ class ConvNet(Network, kind="convnet"):
         )
 
     def embed(self, x: Tensor) -> Tensor:
-        return self.whitening.per_trial(bin_means(self.spec.window(x), self.width))
+        x = bin_means(smooth(self.spec.window(x), self.sigma), self.width)
+        return self.whitening.per_trial(x)
 
     def fit_closed_form(self, features: Tensor, y: Tensor, context: FitContext) -> None:
         self.whitening.fit(features)
@@ -65,16 +80,29 @@ class ConvNet(Network, kind="convnet"):
     def transform(self, features: Tensor) -> Tensor:
         return self.whitening(features)
 
+    def fit_targets(self, features: Tensor, y: Tensor, context: FitContext) -> None:
+        if not self.teacher:
+            return
+        weight, bias = toeplitz_lda(features, y, self.sigma / self.width)
+        scale = 2 / rms(features.flatten(1) @ weight.flatten() + bias)  # neither shy nor certain
+        self.lesson = scale * torch.linalg.solve_ex(self.whitening.matrix.mT, weight).result
+        self.offset = scale * (bias + (weight * self.whitening.mean).sum())
+
+    def targets(self, inputs: Tensor, labels: Tensor) -> Tensor:
+        if not self.teacher:
+            return labels
+        odds = (inputs * self.lesson).sum((1, 2)) + self.offset
+        return labels.lerp(as_logits(odds).softmax(-1).to(labels.dtype), self.teacher)
+
     def logits(self, inputs: Tensor) -> Tensor:
         return self.crop(inputs, self.layers)
 
 
 def _stage(n_in: int, n_out: int, kernel: int, pool: int, dropout: float) -> list[nn.Module]:
-    # ELU rises with its input, so pooling first gives the same result for half the work.
     return [
         nn.Conv1d(n_in, n_out, kernel, bias=False),
         nn.BatchNorm1d(n_out),
-        nn.MaxPool1d(pool, 2),
+        nn.AvgPool1d(pool, 2),
         nn.ELU(),
         nn.Dropout(dropout),
     ]

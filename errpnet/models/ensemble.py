@@ -1,0 +1,112 @@
+"""What decoders that are made of other decoders share."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import replace
+from typing import Any, cast
+
+import torch
+from torch import Tensor, nn
+
+from errpnet.kernels.logistic import logistic_regression
+from errpnet.messages import ErrpnetError
+from errpnet.models.base import (
+    Decoder,
+    FitContext,
+    InputSpec,
+    build_decoder,
+    fit_decoder,
+    wanted_margin,
+)
+
+Members = Mapping[str, Mapping[str, Any] | None]
+
+
+class Ensemble(Decoder):
+    """Named members, whose embeddings travel side by side in one row. None switches one off."""
+
+    def __init__(self, spec: InputSpec, members: Members) -> None:
+        super().__init__(spec)
+        configs = _checked(members)
+        self.names = list(configs)
+        self.members = nn.ModuleList(build_decoder(config, spec) for config in configs.values())
+        blank = torch.zeros(1, len(spec.channels), spec.n_times + 2 * spec.margin)
+        self._blanks = [member.embed_all(blank)[0] for member in self.decoders]
+
+    @classmethod
+    def wanted_margin(cls, config: Mapping[str, Any]) -> float:
+        return max(map(wanted_margin, _checked(config["members"]).values()))
+
+    @property
+    def decoders(self) -> list[Decoder]:
+        return cast(list[Decoder], list(self.members))
+
+    def embed(self, x: Tensor) -> Tensor:
+        return torch.cat([member.embed(x).flatten(1) for member in self.decoders], dim=1)
+
+    def shares(self, features: Tensor) -> Iterator[tuple[Decoder, Tensor]]:
+        """Each member with its own part of `embed`, in its own shape and type."""
+        parts = features.split([blank.numel() for blank in self._blanks], dim=1)
+        for member, part, blank in zip(self.decoders, parts, self._blanks, strict=True):
+            yield member, part.to(blank.dtype).reshape(-1, *blank.shape)
+
+    def contexts(self, context: FitContext) -> list[FitContext]:
+        """Each member's context, in which it starts from its own counterpart."""
+        if isinstance(context.start, Ensemble):
+            return [replace(context, start=member) for member in context.start.decoders]
+        return [context] * len(self.members)
+
+
+def inner_folds(y: Tensor, subjects: Tensor | None, count: int) -> list[Tensor]:
+    """Masks of the training trials to hold out in turn; the rest have two of each class.
+
+    They are whole subjects where there are three or more, and otherwise blocks in time, since
+    neighbouring trials resemble each other more than new ones will.
+    """
+    place, total = torch.arange(len(y), device=y.device), len(y)
+    if subjects is not None and len(subjects.unique()) >= 3:
+        place = subjects.unique(return_inverse=True)[1].to(y.device)
+        total = int(place.max()) + 1
+    masks = [place * count // total == fold for fold in range(count)]
+    return [m for m in masks if m.any() and y[~m].bincount(minlength=2).min() >= 2]
+
+
+def held_out_scores(
+    blank: Decoder, features: Tensor, y: Tensor, folds: list[Tensor], context: FitContext
+) -> Tensor:
+    """Each trial's log odds from a fit that did not see it, on the CPU. NaN if it is in no fold."""
+    scores = torch.full((len(y),), torch.nan, dtype=torch.float64)
+    for index, held in enumerate(folds):
+        subjects = None if context.subjects is None else context.subjects[~held.cpu()]
+        inner = replace(
+            context, seed=context.seed + index + 1, curves={}, progress=None, subjects=subjects
+        )
+        fitted = fit_decoder(blank.config, blank.spec, features[~held], y[~held], inner)
+        scores[held.cpu()] = fitted.log_odds(features[held])
+    return scores
+
+
+def combination(scores: Tensor, y: Tensor, weights: Tensor) -> tuple[Tensor, Tensor]:
+    """Weights and bias that turn held-out scores ``(trials, members)`` into calibrated log odds.
+
+    The members are brought to one spread and count by ``weights``: learning those from a few
+    hundred trials does more harm than good. A logistic regression then sets slope and bias, as if
+    the classes were equally likely.
+    """
+    spread = scores.std(0)
+    weights = weights.to(scores) / weights.sum() * torch.where(spread > 0, 1 / spread, 0)
+    total = scores @ weights
+    slope, bias = logistic_regression(total.unsqueeze(1), y, l2=0.25)
+    if slope < 0.01:  # chance is no reason to turn the ranking round
+        return 0.01 * weights, -0.01 * total.mean()
+    return slope * weights, bias
+
+
+def _checked(members: Any) -> dict[str, Mapping[str, Any]]:
+    named = dict(members) if isinstance(members, Mapping) else {}
+    configs = {name: config for name, config in named.items() if config is not None}
+    if not configs or not all(isinstance(c, Mapping) and "kind" in c for c in configs.values()):
+        raise ErrpnetError(
+            "model.members must hold one model's settings under each name. "
+            "conf/model/fusion.yaml shows how."
+        )
+    return configs

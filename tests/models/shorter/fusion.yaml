@@ -1,0 +1,1 @@
+members: {network: {training: {steps: 20}}}
