@@ -1,4 +1,4 @@
-# Your own recordings: a file, or every recording in a folder and its subfolders.
+# Your own recordings: a file, or every recording in a folder and its subfolders (docs/data.md).
 name: files
 path: null
 error: null  # the event name or code of errors, or a list of them
@@ -6,4 +6,14 @@ correct: null  # the same for correct trials
 events: null  # for predict: events to score whose class is not known
 subjects: null  # a subject or a list of them; null is all
 pattern: null  # how file names give subject, session and run: '{subject}_{session}_*'
-unit: auto  # V, mV or uV; auto goes by the file's own word and the size of its numbers
+unit: auto  # of the file's numbers: V, mV, uV or nV; auto goes by its own word and their size
+
+# Only for files that do not make these plain. A message says when one is needed.
+markers: null  # the column, channel, stream or variable that holds the events, or a list of them
+time: null  # the column or variable that holds each sample's time
+sfreq: null  # Hz, where there are no times
+channels: null  # names for a table's columns or an array's channels, or the variable that has them
+signals: null  # the variable or XDF stream that holds the EEG
+axes: null  # of that variable: [trials,channels,times], [times,channels] and so on
+tmin: null  # for arrays of trials: the time of their first sample, in seconds from the event
+onsets: null  # for continuous arrays: the variable that says when each of the markers came

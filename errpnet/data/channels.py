@@ -9,11 +9,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 _OLD_NAMES = {"t3": "T7", "t4": "T8", "t5": "P7", "t6": "P8", "p08": "PO8", "p07": "PO7"}
-_DECORATION = re.compile(r"^eeg[\s_:-]+|[\s_-]+(ref|le|avg|car)$|\.+$", re.IGNORECASE)
+_DECORATION = re.compile(r"^(eeg|raw)[\s_:.-]+|[\s_-]+(ref|le|avg|car)\.*$|\.+$", re.IGNORECASE)
 _KINDS = {
-    "marker": r"marker|trig|event|status|^stim|^sti[\s\d]|label|feedback|annotation|^mrk|^trg",
-    "eog": r"eog|eye|^[lr]oc\b|^[hv]eo|^[ils]o[12]$|^exg\d",
-    "other": r"ecg|ekg|emg|aux|gsr|resp|pleth|temp|^acc|gyro|^erg\d|^time|counter|photo|batt",
+    "marker": r"marker|trig|event|status|^stim|^sti([\s_\d]|$)|label|feedback|annotation|^mrk|^trg"
+    r"|^(condition|class|code|target|trial_type)$",
+    "eog": r"eog|eye|^(eeg )?([lr]oc\b|[hv]eo|[ils]o[12]$)|^exg\d",
+    "other": r"ecg|ekg|emg|aux|gsr|resp|pleth|temp(?!oral)|^acc|gyro|^erg\d|^misc|photo|batt"
+    r"|^time|timestamp|counter|index|^unnamed|^(sample|epoch|trial|run|session|subject)s?$"
+    r"|quality|imped|^(cq|eq|hsi|pow|delta|theta|alpha|beta|gamma)[._ ]|^analog|^digital",
 }
 
 
@@ -42,6 +45,11 @@ def standard_name(name: str) -> str:
     """
     name = str(name).strip()
     return _spellings().get(_DECORATION.sub("", name).strip().casefold(), name)
+
+
+def is_electrode(name: str) -> bool:
+    """Whether a name, however it is spelt, is a place in the 10-05 system."""
+    return standard_name(name) in _template()
 
 
 def kind_by_name(name: str) -> str | None:

@@ -1,6 +1,7 @@
 """Event tables, and matching what the user typed against them."""
 
 import re
+import unicodedata
 from collections.abc import Iterable, Sequence
 from typing import Any
 
@@ -10,7 +11,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from errpnet.messages import listing
 
-_NUMBER = re.compile(r"(?:stimulus/)?(?:s ?)?(-?\d+)(?:\.0*)?")
+_NUMBER = re.compile(r"(?:stimulus/)?(?:s ?)?(-?\d+)(?:[.,]0*)?")
 
 
 def event_table(
@@ -51,7 +52,7 @@ def matches(events: pd.DataFrame, wanted: Sequence[str]) -> NDArray[np.bool_]:
     event, and ``error`` matches ``feedback/error`` as in MNE. An event whose name is a number goes
     by that number only, since MNE renumbers such events from 1.
     """
-    keys = {_key(name) for name in wanted}
+    keys = {event_key(name) for name in wanted}
     pairs = list(zip(events["event"], events["code"], strict=True))
     hit = {pair: bool(keys & _aliases(*pair)) for pair in set(pairs)}
     return np.array([hit[pair] for pair in pairs], dtype=bool)
@@ -63,14 +64,16 @@ def describe_events(events: pd.DataFrame) -> str:
     return listing((f"{name} ({count})" for name, count in counts.items()), most=30) or "no events"
 
 
-def _key(name: str) -> str:
-    text = " ".join(name.casefold().split())
+def event_key(name: str) -> str:
+    """What the spellings of one event have in common."""
+    text = " ".join(unicodedata.normalize("NFC", name).casefold().split())
     number = _NUMBER.fullmatch(text)
     return str(int(number[1])) if number else text
 
 
 def _aliases(name: str, code: str) -> set[str]:
-    key = _key(name)
+    key = event_key(name)
     if _NUMBER.fullmatch(key):
         return {key}
-    return {key, *map(_key, key.split("/")), *([code] if code else [])}
+    by_code = [event_key(code), f"{key}/{event_key(code)}"] if code else []
+    return {key, *map(event_key, key.split("/")), *by_code}

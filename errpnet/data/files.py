@@ -1,70 +1,193 @@
 """``data=files``: a user's file, or every recording in a folder."""
 
+import unicodedata
 import warnings
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import asdict
 from functools import partial
+from importlib import import_module
 from pathlib import Path
+from typing import Any
 
 import mne
 
+from errpnet.data.contents import Contents, make_recording
 from errpnet.data.dataset import Source
+from errpnet.data.discovery import (
+    ARRAYS,
+    BY_MNE,
+    NATIVE,
+    TABLES,
+    note_copies,
+    recordings_in,
+    suffix_of,
+)
 from errpnet.data.fingerprint import fingerprint
-from errpnet.data.from_mne import recording_from_mne
+from errpnet.data.formats import bids, event_files
+from errpnet.data.from_mne import contents_of
+from errpnet.data.limits import check_bytes
 from errpnet.data.naming import identify, natural_key
+from errpnet.data.options import Options
 from errpnet.data.recording import Recording
 from errpnet.messages import ErrpnetError, listing
 
-_SUFFIXES = (".fif", ".fif.gz", ".edf", ".bdf", ".gdf", ".vhdr", ".set", ".cnt")
+# A module of errpnet.data.formats has ``read``, and ``parts`` if a recording is several files.
+_FORMATS = {
+    **dict.fromkeys((".fif", ".fif.gz"), "fif"),
+    **dict.fromkeys((".edf", ".bdf", ".gdf"), "edf"),
+    **dict.fromkeys((".xdf", ".xdfz", ".xdf.gz"), "xdf"),
+    **dict.fromkeys(TABLES, "table"),
+    **dict.fromkeys(ARRAYS, "arrays"),
+    ".vhdr": "brainvision",
+    ".set": "eeglab",
+}
+_HEADERS = {".eeg": ".vhdr", ".dat": ".vhdr", ".vmrk": ".vhdr", ".fdt": ".set"}
 
 
-def sources(path: str | None, pattern: str | None = None, unit: str = "auto") -> list[Source]:
-    """The recordings at ``path``, ordered by subject, session and run."""
+def sources(path: str | Path | None, pattern: str | None = None, **options: Any) -> list[Source]:
+    """The recordings at ``path``, ordered by subject, session and run.
+
+    ``options`` are the other keys of ``conf/data/files.yaml``.
+    """
+    settings = Options.from_config(**options)
     if path is None:
         raise ErrpnetError("data=files needs recordings. Set data.path to a file or a folder.")
-    root = Path(path).expanduser()
-    if not root.exists():
-        raise ErrpnetError(f"{root} does not exist. Set data.path to a file or a folder of EEG.")
-    files = [root] if root.is_file() else _recordings_in(root)
+    root = existing(path)
+    if (header := _HEADERS.get(suffix_of(root))) and root.with_suffix(header).is_file():
+        root = root.with_suffix(header)
+    single = not root.is_dir() or suffix_of(root) == ".mff"
+    return sources_of([root] if single else recordings_in(root), root, pattern, settings)
+
+
+def existing(path: str | Path) -> Path:
+    """The file or folder that ``data.path`` names. Systems differ in how they store accents."""
+    spellings = [str(path), *(unicodedata.normalize(form, str(path)) for form in ("NFC", "NFD"))]
+    with _explained(Path(path)):
+        for spelling in spellings:
+            if (found := Path(spelling).expanduser()).exists():
+                return found
+    raise ErrpnetError(f"{path} does not exist. Set data.path to a file or a folder of EEG.")
+
+
+def sources_of(
+    files: Sequence[Path], root: Path, pattern: str | None, options: Options
+) -> list[Source]:
+    """A source for each of some files under ``root``."""
+    counts = Counter(file.name for file in files)
+    names = {f: f.name if counts[f.name] == 1 else f.relative_to(root).as_posix() for f in files}
+    note_copies({names[file]: _samples_file(file) for file in files} if len(files) > 1 else {})
     named = zip(identify(files, root, pattern), files, strict=True)
-    ordered = sorted(named, key=lambda pair: [natural_key(label) for label in pair[0]])
     return [
-        Source(file.name, *identity, partial(read_file, file), partial(_fingerprint, file, unit))
-        for identity, file in ordered
+        Source(
+            names[file],
+            *identity,
+            load=partial(read_file, file, options, names[file]),
+            fingerprint=partial(_fingerprint, file, options, names[file]),
+        )
+        for identity, file in sorted(named, key=lambda pair: [*map(natural_key, pair[0])])
     ]
 
 
-def _fingerprint(file: Path, unit: str) -> str:
-    parts = [file.with_suffix(suffix) for suffix in (".fdt", ".vmrk", ".eeg", ".dat")]
-    return fingerprint([file, *filter(Path.is_file, parts)], file.name, unit)
+def read_file(path: Path, options: Options | None = None, name: str | None = None) -> Recording:
+    """Read one file of epochs or of continuous signal. Messages call it ``name``."""
+    options, name = options or Options(), name or path.name
+    with _explained(path):
+        contents = _contents(path, name, options)
+        table = _events_file(path)
+    events = None
+    if table is not None:
+        with _explained(table):
+            events = event_files.read(table, contents, options)
+    with _explained(path):
+        return make_recording(contents, name, options, events)
 
 
-def read_file(path: Path) -> Recording:
-    """Read one file of epochs or of continuous signal."""
+def _format(path: Path) -> Any:
+    module = _FORMATS.get(suffix_of(path))
+    return module and import_module(f"errpnet.data.formats.{module}")
+
+
+def _contents(path: Path, name: str, options: Options) -> Contents:
+    if not path.is_dir():
+        check_bytes(path)
+    reader = _format(path)
+    if reader is None:
+        try:
+            raw = mne.io.read_raw(path, verbose="error")
+        except ValueError as error:
+            if "Unsupported file type" not in str(error):
+                raise
+            raise ErrpnetError(
+                f"{path} is of no format that errpnet reads. Export it as one of: "
+                f"{listing(NATIVE + BY_MNE + TABLES + ARRAYS, 30)}."
+            ) from error
+        return contents_of(raw, name, options)
+    contents: Contents = reader.read(path, name, options)
+    root = bids.root_of(path)
+    return bids.described(contents, path, root, name) if root else contents
+
+
+def _events_file(path: Path) -> Path | None:
+    if root := bids.root_of(path):
+        return bids.events_of(path, root)
+    siblings = [file for file in sorted(path.parent.iterdir()) if not file.name.startswith(".")]
+    kin = [f for f in siblings if suffix_of(f) in ((*NATIVE, suffix_of(path)))]
+    alone = all(file == path or event_files.EVENT_FILE.fullmatch(file.name) for file in kin)
+    return event_files.beside(path, siblings, alone)
+
+
+def _parts(path: Path) -> list[Path]:
+    """The other files that hold a recording's samples and markers."""
+    reader = _format(path)
+    if hasattr(reader, "parts"):
+        return list(filter(Path.is_file, reader.parts(path)))
+    if reader is not None:
+        return []
+    others = path.rglob("*") if path.is_dir() else path.parent.iterdir()
+    return sorted(
+        f for f in others if f.is_file() and (path.is_dir() or f.name.startswith(f"{path.stem}."))
+    )
+
+
+def _samples_file(path: Path) -> Path:
+    if suffix_of(path) not in (".vhdr", ".set"):
+        return path
+    try:
+        with _explained(path):
+            return [*_parts(path), path][0]
+    except ErrpnetError:  # reading it will say what is wrong
+        return path
+
+
+def _fingerprint(path: Path, options: Options, name: str) -> str:
+    with _explained(path):
+        root, table = bids.root_of(path), _events_file(path)
+        files = [path] * (not path.is_dir()) + _parts(path)
+        files += bids.side_files(path, root) if root else [table] if table else []
+    return fingerprint(files, name, asdict(options))
+
+
+@contextmanager
+def _explained(path: Path) -> Iterator[None]:
+    """Each library fails in its own way on a damaged file, and warns of what we check ourselves."""
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")
-            warnings.filterwarnings("error", "Invalid tag|Number of records")
-            is_fif = path.name.lower().endswith((".fif", ".fif.gz"))
-            if is_fif and mne.what(path) == "epochs":
-                data = mne.read_epochs(path, verbose="warning")
-            else:
-                data = mne.io.read_raw(path, preload=True, verbose="warning")
-    except Exception as error:  # each of MNE's readers fails in its own way on a damaged file
+            yield
+    except ErrpnetError:
+        raise
+    except MemoryError as error:
+        raise ErrpnetError(f"{path} does not fit in memory. Split it into runs.") from error
+    except Exception as error:
+        if isinstance(error, OSError) and error.filename:
+            raise ErrpnetError(
+                f"{error.filename} cannot be opened: {error.strerror}. Check that it is there "
+                "and that you may read it."
+            ) from error
+        cause = next(iter(str(error).splitlines()), type(error).__name__)
         raise ErrpnetError(
-            f"{path} cannot be read: it is truncated, damaged or not EEG ({error}). "
+            f"{path} cannot be read: it is truncated, damaged or not EEG ({cause}). "
             "Copy or export it again."
         ) from error
-    return recording_from_mne(data, path.name)
-
-
-def _recordings_in(folder: Path) -> list[Path]:
-    files = [
-        file
-        for file in sorted(folder.rglob("*"))
-        if file.name.lower().endswith(_SUFFIXES)
-        and not any(part.startswith(".") for part in file.relative_to(folder).parts)
-    ]
-    if not files:
-        raise ErrpnetError(
-            f"{folder} holds no recording ({listing(_SUFFIXES)}). Set data.path to one that does."
-        )
-    return files

@@ -1,89 +1,99 @@
 """Recordings from MNE's objects."""
 
-from collections import Counter
+import re
 
 import mne
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from errpnet.data.channels import kind_by_name, standard_name
+from errpnet.data.contents import Contents, make_recording
 from errpnet.data.events import event_table
+from errpnet.data.limits import check_shape
+from errpnet.data.markers import label_text
+from errpnet.data.options import Options
 from errpnet.data.recording import Recording
-from errpnet.messages import ErrpnetError, listing, notify
+from errpnet.messages import listing, notify
+
+# What EEGLAB, BrainVision and MNE write where two pieces of signal were joined.
+_JOIN = re.compile(r"((bad|edge) )?boundary|new segment/?", re.IGNORECASE)
+_UNRECORDED = "BAD_ACQ_SKIP"
 
 
 def recording_from_mne(data: mne.io.BaseRaw | mne.BaseEpochs, name: str) -> Recording:
     """Take the EEG, the eye channels and the events of continuous data or epochs."""
-    continuous = isinstance(data, mne.io.BaseRaw)
-    signals = data.get_data(verbose="error")
-    signals = signals[np.newaxis] if continuous else signals
-    names = [standard_name(channel) for channel in data.ch_names]
-    kinds = [
-        _kind(channel, declared, signals[:, row])
-        for row, (channel, declared) in enumerate(zip(names, data.get_channel_types(), strict=True))
-    ]
-    rows = [row for row, kind in enumerate(kinds) if kind in ("eeg", "eog")]
-    channels = tuple(names[row] for row in rows)
-    if "eeg" not in kinds:
-        raise ErrpnetError(
-            f"{name} has no EEG channel among {listing(names)}. Set their types to EEG in the file."
+    return make_recording(contents_of(data, name, Options()), name, Options())
+
+
+def contents_of(
+    data: mne.io.BaseRaw | mne.BaseEpochs, name: str, options: Options, unit: str = "V"
+) -> Contents:
+    """Load MNE's object, which is left as it is. ``unit`` is the one that MNE took the file in."""
+    if isinstance(data, mne.io.BaseRaw):
+        check_shape(name, len(data.ch_names), data.n_times)
+        signals = data.get_data(verbose="error")
+        events = {"annotations": _annotations(data, signals)}
+        signals, tmin, first = signals[np.newaxis], None, int(data.first_samp)
+    else:
+        check_shape(name, len(data.ch_names), len(data.events) * len(data.times))
+        signals = data.get_data(verbose="error")
+        events, tmin, first = _epoch_events(data, options), float(data.times[0]), 0
+    note_bads(data.info, name)
+    return Contents(
+        signals=signals,
+        sfreq=data.info["sfreq"],
+        names=data.ch_names,
+        types=data.get_channel_types(),
+        events=events,
+        tmin=tmin,
+        unit=unit,
+        positions=positions_in(data.info),
+        first_sample=first,
+    )
+
+
+def positions_in(info: mne.Info) -> dict[str, tuple[float, float, float]]:
+    places = {channel["ch_name"]: channel["loc"][:3] for channel in info["chs"]}
+    return {name: tuple(p.tolist()) for name, p in places.items() if np.linalg.norm(p) > 0}
+
+
+def note_bads(info: mne.Info, name: str) -> None:
+    if info["bads"]:
+        notify(
+            f"Marked as bad in the file: {listing(info['bads'])}. They are kept, unless "
+            "preprocess.exclude names them.",
+            name,
         )
-    if twice := [channel for channel, count in Counter(channels).items() if count > 1]:
-        raise ErrpnetError(f"{name} has two channels that are both {twice[0]}. Rename one.")
-    if others := [n for n, kind in zip(names, kinds, strict=True) if kind != "eeg"]:
-        notify(f"Not EEG, so kept from the decoder: {listing(others)}.", name)
-    markers = signals[0, [row for row, kind in enumerate(kinds) if kind == "marker"]]
-    places = {names[row]: data.info["chs"][row]["loc"][:3] for row in rows}
-    return Recording(
-        name=name,
-        signals=signals[:, rows],
-        sfreq=float(data.info["sfreq"]),
-        channels=channels,
-        events=_raw_events(data, markers) if continuous else _epoch_events(data),
-        tmin=None if continuous else float(data.times[0]),
-        eog=tuple(names[row] for row in rows if kinds[row] == "eog"),
-        positions={n: tuple(p.tolist()) for n, p in places.items() if np.linalg.norm(p) > 0},
-        ignored={n: kind for n, kind in zip(names, kinds, strict=True) if n not in channels},
-    )
 
 
-def _kind(name: str, declared: str, signal: NDArray[np.floating]) -> str:
-    """What a channel is. Its name and its content outrank the type that the file gives it."""
-    if declared == "stim":
-        return "marker"
-    if named := kind_by_name(name):
-        return named
-    if declared == "eeg" and _is_stepwise(signal):
-        return "marker"
-    return declared if declared in ("eeg", "eog") else "other"
-
-
-def _is_stepwise(signal: NDArray[np.floating]) -> bool:
-    """A marker channel holds its value from sample to sample; EEG never does for long."""
-    changes = np.diff(signal) != 0
-    return bool(changes.any() and changes.mean() < 0.05 and len(np.unique(signal)) <= 1024)
-
-
-def _epoch_events(epochs: mne.BaseEpochs) -> pd.DataFrame:
+def _epoch_events(epochs: mne.BaseEpochs, options: Options) -> dict[str, pd.DataFrame]:
+    """The epochs' own events, and any column of their metadata that ``data.markers`` names."""
     names = {code: name for name, code in epochs.event_id.items()}
-    codes = epochs.events[:, 2]
-    return event_table(
-        sample=round(-epochs.times[0] * epochs.info["sfreq"]),
-        event=[names.get(code, code) for code in codes],
-        code=codes,
-        segment=np.arange(len(codes)),
-        metadata=epochs.metadata,
-    )
+    codes, metadata = epochs.events[:, 2], epochs.metadata
+    zero, segments = round(-epochs.times[0] * epochs.info["sfreq"]), np.arange(len(codes))
+    labels = [names.get(code, code) for code in codes]
+    places = {"events": event_table(zero, labels, codes, segments, metadata)}
+    if options.markers and metadata is not None:
+        for column in metadata:
+            labels = [label_text(value) for value in metadata[column]]
+            places[str(column)] = event_table(zero, labels, None, segments, metadata)
+    return places
 
 
-def _raw_events(raw: mne.io.BaseRaw, markers: NDArray[np.floating]) -> pd.DataFrame:
-    """Annotations, whatever they are called, and each step of a marker channel to a code."""
-    notes = raw.annotations
-    samples = np.round((notes.onset - raw.first_time) * raw.info["sfreq"]).astype(int).tolist()
-    names = list(notes.description)
-    for channel in np.nan_to_num(markers).round().astype(np.int64):
-        steps = np.flatnonzero((np.diff(channel, prepend=0) != 0) & (channel != 0))
-        samples += steps.tolist()
-        names += channel[steps].tolist()
-    return event_table(samples, names).drop_duplicates(ignore_index=True)
+def _annotations(raw: mne.io.BaseRaw, signals: NDArray[np.floating]) -> pd.DataFrame:
+    """Every annotation is an event, whatever it is called, unless it marks a break in time.
+
+    A break becomes NaN in ``signals``, so that no filter or trial reaches across it.
+    """
+    notes, sfreq = raw.annotations, raw.info["sfreq"]
+    samples = np.round((notes.onset - raw.first_time) * sfreq).astype(int)
+    analogue = np.array(raw.get_channel_types()) != "stim"
+    kept = []
+    for row, (text, sample) in enumerate(zip(notes.description, samples, strict=True)):
+        if text == _UNRECORDED:
+            signals[analogue, max(sample, 0) : sample + round(notes.duration[row] * sfreq)] = np.nan
+        elif not _JOIN.fullmatch(text):
+            kept.append(row)
+        elif 1 < sample < raw.n_times:
+            signals[analogue, sample - 1] = np.nan
+    return event_table(samples[kept], notes.description[kept])

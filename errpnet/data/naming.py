@@ -39,7 +39,8 @@ def identify(files: Sequence[Path], root: Path, pattern: str | None = None) -> l
         )
     if len(nameless) > 1 and not pattern:
         notify(f"The file names give no subject, so all files count as one subject's. {_EXAMPLE}")
-    fallback = _stem(root.resolve().name) if root.is_file() else root.resolve().name
+    fallback = stem(root.resolve().name) if root.is_file() else root.resolve().name
+    _spell_alike(found)
     identities = [
         Identity(ids.get("subject", fallback), ids.get("session", "1"), ids.get("run", "1"))
         for ids in found
@@ -51,18 +52,28 @@ def identify(files: Sequence[Path], root: Path, pattern: str | None = None) -> l
     ]
 
 
+def _spell_alike(found: list[dict[str, str]]) -> None:
+    """``s2`` and ``S02`` are one subject. Taken for two, they would leak into each other."""
+    first: dict[object, str] = {}
+    for ids in found:
+        for entity, label in ids.items():
+            key = tuple(natural_key(re.sub(r"[ _-](?=\d+$)(?<=\D.)", "", label)))
+            ids[entity] = first.setdefault((entity, key), label)
+
+
 def natural_key(text: str) -> list[tuple[int, int | str]]:
     """Sort ``Sess2`` before ``Sess10``."""
     parts = re.split(r"(\d+)", text.casefold())
     return [(0, int(part)) if part.isdecimal() else (1, part) for part in parts if part]
 
 
-def _stem(name: str) -> str:
+def stem(name: str) -> str:
+    """A file's name without its ending: ``S02-epo.fif`` is ``S02``."""
     return re.sub(r"([-_](epo|raw|eeg))?\.[^./]+(\.gz)?$", "", name, flags=re.IGNORECASE)
 
 
 def _relative(file: Path, root: Path) -> str:
-    return _stem(file.name if file == root else file.relative_to(root).as_posix())
+    return stem(file.name if file == root else file.relative_to(root).as_posix())
 
 
 def _by_convention(name: str) -> dict[str, str]:
@@ -88,7 +99,7 @@ def _by_pattern(name: str, pattern: str) -> dict[str, str]:
     """Read a name by a template with ``{subject}`` and ``*``, or by a regular expression."""
     expression = pattern
     if "(?P<" not in pattern:
-        template = re.escape(_stem(pattern) if re.search(r"\.\w+$", pattern) else pattern)
+        template = re.escape(stem(pattern) if re.search(r"\.\w+$", pattern) else pattern)
         template = re.sub(r"\\\{(\w+)\\\}", r"(?P<\1>[^/]+?)", template).replace(r"\*", ".*?")
         expression = rf"(?:^|/){template}$"
     try:

@@ -1,0 +1,153 @@
+"""CSV and TSV: a row per sample, with columns for the time, the channels and the markers."""
+
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from errpnet.data.channels import is_electrode, kind_by_name
+from errpnet.data.contents import Contents
+from errpnet.data.events import event_table
+from errpnet.data.formats.cells import (
+    as_labels,
+    as_numbers,
+    as_times,
+    is_numeric,
+    names_time,
+    split_unit,
+)
+from errpnet.data.formats.text import Table, read_table
+from errpnet.data.markers import marker_steps
+from errpnet.data.options import Options
+from errpnet.data.timeline import fit_timeline
+from errpnet.data.units import VOLTS, unit_named
+from errpnet.messages import ErrpnetError, listing
+
+Labels = dict[str, NDArray[np.object_]]
+
+
+def read(path: Path, name: str, options: Options) -> Contents:
+    table = read_table(path, options.channels)
+    roles = _roles(table, options)
+    columns = [i for i, role in enumerate(roles) if role == "signal"]
+    if not columns:
+        raise ErrpnetError(f"{path} has no column of EEG among {listing(table.headers)}.")
+    names, words = zip(*(split_unit(table.headers[i]) for i in columns), strict=True)
+    signals = np.array(
+        [as_numbers(table.cells[i], table.decimal, _where(table, i)) for i in columns]
+    )
+    units = [unit_named(word) for word in words]
+    if unit := next(filter(None, units), None):
+        signals *= np.array([VOLTS[own or unit] for own in units])[:, None]
+    pairs = list(zip(table.headers, roles, strict=True))
+    labels = {h: as_labels(table.cells[i]) for i, (h, role) in enumerate(pairs) if role == "marker"}
+    ignored = {h: role for h, role in pairs if role != "signal" and h}
+
+    timeline = tmin = None
+    if "time" in roles:
+        at = roles.index("time")
+        stamps, tick = as_times(
+            table.cells[at], table.headers[at], table.decimal, _where(table, at)
+        )
+        # Some programs give an event a row of its own, between the samples.
+        marked = np.any([(column != "") & (column != "0") for column in labels.values()], axis=0)
+        aside = ~np.isfinite(signals).any(axis=0) & (marked | np.isnan(stamps))
+        if (lost := ~np.isfinite(stamps) & ~aside).any():
+            line = table.cells.index[lost.argmax()]
+            raise ErrpnetError(f"{_where(table, at)}, line {line} has no time. Mend or delete it.")
+        length = _epoch_length(stamps)
+        timeline = fit_timeline(
+            stamps[:length] if length else stamps[~aside], name, tick, options.sfreq
+        )
+        sfreq = timeline.sfreq
+        if length:
+            zero = (
+                round(-timeline.times[0] * sfreq)
+                if options.tmin is None
+                else round(-options.tmin * sfreq)
+            )
+            signals = signals.reshape(len(signals), -1, length).swapaxes(0, 1)
+            events = {h: _epoch_events(column, length, zero) for h, column in labels.items()}
+            timeline, tmin = None, -zero / sfreq
+        else:
+            rows = np.maximum(np.cumsum(~aside) - 1, 0)
+            places, timed = timeline.places[rows], aside & np.isfinite(stamps)
+            places[timed] = timeline.samples_at(stamps[timed] * timeline.tick)
+            events = _events(labels, places)
+            signals = timeline.spread(signals[:, ~aside], name)[np.newaxis]
+    elif options.sfreq:
+        sfreq, events = options.sfreq, _events(labels, np.arange(signals.shape[-1]))
+        signals = signals[np.newaxis]
+    else:
+        raise ErrpnetError(
+            f"{path} has no time column among {listing(table.headers)}. "
+            "Set data.time to it, or data.sfreq to the rate in Hz."
+        )
+    return Contents(signals, sfreq, names, None, events, tmin, unit, {}, ignored, timeline)
+
+
+def _where(table: Table, column: int) -> str:
+    return f"{table.name}, column {table.headers[column]}"
+
+
+def _roles(table: Table, options: Options) -> list[str]:
+    """``time``, ``marker``, ``signal`` or ``other`` for each column."""
+    headers, cells = table.headers, table.cells
+
+    def find(key: str, wanted: str) -> int:
+        for i, header in enumerate(headers):
+            if wanted.casefold() in (header.casefold(), split_unit(header)[0].casefold()):
+                return i
+        raise ErrpnetError(
+            f"{table.name} has no column '{wanted}'. "
+            f"Set data.{key} to one of: {listing(headers, 80)}."
+        )
+
+    roles = []
+    for i, header in enumerate(headers):
+        name = split_unit(header)[0]
+        kind = "other" if names_time(header) or not header else kind_by_name(name)
+        if kind in ("marker", "other"):
+            roles.append(kind)
+        elif cells[i].isna().all():
+            roles.append("other")
+        else:
+            roles.append("signal" if is_electrode(name) or is_numeric(cells[i]) else "text")
+    markers = [find("markers", marker) for marker in options.markers]
+    # Words are events, unless a column is called so.
+    words = "other" if markers or "marker" in roles else "marker"
+    roles = [words if role == "text" else role for role in roles]
+    for i in markers:
+        roles[i] = "marker"
+    if options.time:
+        roles[find("time", options.time)] = "time"
+    elif times := [
+        i for i, header in enumerate(headers) if names_time(header) and i not in markers
+    ]:
+        roles[max(times, key=lambda i: (cells[i].count(), is_numeric(cells[i])))] = "time"
+    return roles
+
+
+def _events(labels: Labels, places: NDArray[np.int64]) -> dict[str, pd.DataFrame]:
+    steps = {header: marker_steps(column) for header, column in labels.items()}
+    return {header: event_table(places[rows], names) for header, (rows, names) in steps.items()}
+
+
+def _epoch_length(stamps: NDArray[np.float64]) -> int | None:
+    """The rows per epoch, if the same times come again and again."""
+    again = np.flatnonzero(stamps == stamps[0])
+    length = int(again[1]) if len(again) > 1 else 0
+    if length < 2 or len(stamps) % length:
+        return None
+    return length if (stamps.reshape(-1, length) == stamps[:length]).all() else None
+
+
+def _epoch_events(column: NDArray[np.object_], length: int, zero: int) -> pd.DataFrame:
+    """An epoch's label fills its rows, or stands in one of them: that nearest to time zero."""
+    nearest = np.argsort(np.abs(np.arange(length) - zero), kind="stable")
+    names = [
+        next((label for label in row if label not in ("", "0")), max(row) or "unknown")
+        for row in column.reshape(-1, length)[:, nearest]
+    ]
+    return event_table(zero, names, segment=np.arange(len(names)))

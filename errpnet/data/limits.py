@@ -1,0 +1,51 @@
+"""How large a recording may be, and refusing a file that holds less than its header claims."""
+
+from pathlib import Path
+
+from errpnet.messages import ErrpnetError
+
+MOST_CHANNELS = 4096
+MOST_VALUES = 2**31  # channels × samples of one recording: 17 GB in memory
+MOST_BYTES = 32 * 10**9
+MOST_TEXT_BYTES = 4 * 10**9
+
+
+def check_shape(name: object, channels: int, samples: int) -> None:
+    """Refuse a recording that is empty or past the limits. Call it before allocating."""
+    if channels < 1 or samples < 2:
+        raise ErrpnetError(f"{name} holds no signal. Copy or export it again.")
+    if channels > MOST_CHANNELS:
+        raise ErrpnetError(
+            f"{name} claims {channels:,} channels, and the limit is {MOST_CHANNELS:,}. "
+            "It is damaged, or has its channels and samples the other way round."
+        )
+    check_values(name, int(channels) * int(samples))
+
+
+def check_values(name: object, values: int) -> None:
+    if values > MOST_VALUES:
+        raise ErrpnetError(
+            f"{name} claims {values:,} values, and the limit is {MOST_VALUES:,}. "
+            "Unless it is damaged, split it into runs or lower its rate."
+        )
+
+
+def check_bytes(file: Path, most: int = MOST_BYTES) -> None:
+    size = file.stat().st_size
+    if size == 0:
+        raise ErrpnetError(f"{file} is empty. Copy or export it again.")
+    if size > most:
+        raise ErrpnetError(
+            f"{file} has {size / 1e9:.1f} GB, and the limit for its format is {most / 1e9:g} GB. "
+            "Split it into runs."
+        )
+
+
+def check_whole(file: object, claimed: int, held: int) -> None:
+    """Refuse a file with fewer bytes than its header says."""
+    if claimed > held:
+        raise truncated(file, f"its header claims {claimed:,} bytes, and it has {held:,}")
+
+
+def truncated(file: object, evidence: str) -> ErrpnetError:
+    return ErrpnetError(f"{file} is truncated or damaged: {evidence}. Copy or export it again.")

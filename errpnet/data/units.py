@@ -1,0 +1,85 @@
+"""Which unit a file's numbers are in."""
+
+import math
+
+import numpy as np
+from numpy.typing import NDArray
+
+from errpnet.messages import notify
+
+VOLTS = {"V": 1.0, "mV": 1e-3, "uV": 1e-6, "nV": 1e-9}
+_WORDS = {"volt": "V", "millivolt": "mV", "microvolt": "uV", "nanovolt": "nV"}
+# Scalp EEG between 1 and 40 Hz, in volts RMS: what can be believed, and the middle of what is
+# usual. Units are a factor of 1,000 apart, so one of them is always nearest.
+_CREDIBLE = (2e-7, 1.5e-3)
+_USUAL = 1.5e-5
+_MOST_WINDOWS = 64
+
+
+def unit_named(text: str) -> str | None:
+    """The key of `VOLTS` that ``µV``, ``microvolts`` or the like stands for."""
+    word = text.strip().casefold().replace("μ", "u").removesuffix("s")
+    return ({unit.casefold(): unit for unit in VOLTS} | _WORDS).get(word)
+
+
+def settle_unit(size: float, stated: str | None, asked: str, name: str) -> tuple[float, str]:
+    """The factor that turns a reader's signals into volts, and the unit with how it is known.
+
+    Args:
+        size: The signals' `band_rms`.
+        stated: The file's own word, by which the reader has already scaled them to volts.
+        asked: ``data.unit``.
+    """
+    applied = VOLTS[stated or "V"]
+    number = size / applied
+    if asked != "auto":
+        if number and not _is_credible(number * VOLTS[asked]):
+            notify(
+                f"With data.unit={asked} the EEG is about {number * VOLTS[asked] * 1e6:.1g} µV, "
+                "where 2 to 100 is usual. Check the unit.",
+                name,
+            )
+        return VOLTS[asked] / applied, f"{_shown(asked)} (data.unit)"
+    scale = VOLTS[stated or "uV"]
+    if number and not _is_credible(number * scale):
+        scale = 1000.0 ** round(math.log(_USUAL / number, 1000))
+    # Outside these units, the signals were most likely scaled to volts twice.
+    unit = next((u for u, v in VOLTS.items() if math.isclose(v, scale)), f"{scale:g} V")
+    if unit == stated:
+        return 1.0, _shown(unit)
+    if stated:
+        notify(
+            f"The file says {_shown(stated)}, but its numbers have the size of EEG in "
+            f"{_shown(unit)}, and are read so. Set data.unit if that is wrong.",
+            name,
+        )
+    return scale / applied, f"{_shown(unit)} (by the size of the numbers)"
+
+
+def band_rms(signals: NDArray[np.floating], rows: list[int], sfreq: float) -> float:
+    """The typical RMS from 1 to 40 Hz of some channels of ``(segments, channels, samples)``.
+
+    It is the median over channels and seconds, so offsets, mains hum, artifacts and flat channels
+    do not count. It is 0 if nothing varies.
+    """
+    length = min(signals.shape[-1], max(round(sfreq), 16))
+    per_segment = signals.shape[-1] // length
+    spots = np.unique(np.linspace(0, len(signals) * per_segment - 1, _MOST_WINDOWS).astype(int))
+    places = zip(*np.divmod(spots, per_segment), strict=True)
+    x = np.concatenate([signals[s, rows, i * length : (i + 1) * length] for s, i in places])
+    x = x[np.isfinite(x).all(axis=-1)].astype(np.float64)
+    x = x[np.ptp(x, axis=-1) > 0]
+    if not len(x):
+        return 0.0
+    taper = np.hanning(length + 2)[1:-1]
+    power = np.abs(np.fft.rfft((x - x.mean(axis=-1, keepdims=True)) * taper)) ** 2
+    band = power[:, 1 : max(2, int(40 * length / sfreq) + 1)].sum(axis=-1)
+    return float(np.sqrt(2 * np.median(band) / (length * (taper**2).sum())))
+
+
+def _is_credible(volts: float) -> bool:
+    return _CREDIBLE[0] <= volts <= _CREDIBLE[1]
+
+
+def _shown(unit: str) -> str:
+    return unit.replace("u", "µ")
