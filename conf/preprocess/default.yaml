@@ -15,5 +15,15 @@ tmax: 0.6
 baseline: mean  # mean (the trial's own), before (the event), [from, to] in seconds, or null
 missing: auto  # trials with NaN samples: drop, refuse, or auto (drop in continuous data only)
 
-# Fitted steps, which learn from each fold's training trials.
-cleaning: {}
+# Fitted steps, in this order. Each takes true or false; cleaning=null turns them all off.
+cleaning:
+  bad_channels: false  # find flat and noisy channels, and interpolate them after ASR
+  interpolation: nearest  # nearest (the four nearest channels) or spline
+  asr: false  # artifact subspace reconstruction: the cutoff in standard deviations; true is 20
+  eog_regression: false  # take off what the eye channels predict
+  eog_derivations: null  # what to regress on, such as [EOG1-EOG2, LO1+LO2]; null is each eye channel
+  eog_calibration_path: null  # a recording to fit it on in place of the trials; may hold {subject}
+  ica: false  # the components to remove: adjust, eye, muscle or a list; true is [eye, muscle]
+  ica_components: null  # null is as many as the rank and the amount of data allow
+  reject: false  # leave out training trials that span more microvolts than this; true is 150
+  fit_on: training  # each fold's training trials, or all: test trials too, without their labels

@@ -1,42 +1,170 @@
 """Fitted cleaning: steps that learn from training trials, and are stored with the model."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
+from dataclasses import asdict, dataclass, replace
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from errpnet.data.trials import Trials
-from errpnet.messages import ErrpnetError, listing
+from errpnet.messages import ErrpnetError, listing, notify
+from errpnet.preprocess.cache import Packed, cached
+from errpnet.preprocess.cleaning_settings import CleaningSettings
+from errpnet.preprocess.eog import calibration_sources
+from errpnet.preprocess.scalp import Array
+from errpnet.preprocess.settings import Preprocessing
+from errpnet.preprocess.steps import Signals, Step, eye_signals, fit_steps
+
+# The arrays that a step of each name must have.
+_ARRAYS = {
+    "asr": {"basis", "spread", "threshold", "b", "a", "window"},
+    "bad_channels": {"matrix"},
+    "reference": {"matrix"},
+    "eog_regression": {"matrix", "eyes", "patterns"},
+    "ica": {"matrix", "patterns"},
+    "reject": set(),
+}
 
 
+@dataclass(frozen=True)
 class Cleaning:
     """The fitted steps of ``preprocess.cleaning``, in order."""
 
+    steps: Sequence[Step] = ()
+
     @classmethod
-    def fit(cls, config: Mapping[str, Any], trials: Trials, seed: int) -> tuple["Cleaning", Trials]:
-        """Fit on training trials. Also gives those trials cleaned, less any that were rejected."""
-        if config:
-            raise ErrpnetError(f"preprocess.cleaning has no step called {listing(config)}.")
-        return cls(), trials
+    def fit(
+        cls, config: Mapping[str, Any], trials: Trials, seed: int, everything: Trials | None = None
+    ) -> tuple["Cleaning", Trials]:
+        """Fit on training trials. Also gives those trials cleaned, less any that were rejected.
+
+        ``everything`` holds the test trials too. It is read only with ``fit_on=all``.
+        """
+        settings = CleaningSettings.from_config(config)
+        if not settings.to_config() or not len(trials):
+            return cls(), trials
+        source = trials
+        if settings.fit_on == "all" and everything is not None:
+            source, seed = everything, 0  # so that every fold shares one fit
+            notify(
+                "Cleaning is fitted on all trials, test trials included, without their labels "
+                "(preprocess.cleaning.fit_on=all)."
+            )
+        steps = _fitted(replace(settings, reject=None, fit_on="training"), source, seed % 2**32)
+        trials = cls(steps).apply(trials)
+        if settings.reject:
+            step, trials = _reject(trials, settings.reject)
+            steps.append(step)
+        return cls(steps), trials
 
     @property
     def eog_channels(self) -> tuple[str, ...]:
         """The eye channels that `clean` needs, in its order."""
-        return ()
+        return tuple(name for step in self.steps for name in step.found.get("eog_channels", ()))
 
-    def clean(self, x: NDArray[np.float32], eog: NDArray[np.float32] | None) -> NDArray[np.float32]:
+    def clean(self, x: Signals, eog: Signals | None) -> Signals:
         """`apply` for bare arrays ``(trials, channels, times)``, in the order fitted."""
+        if eog is None and self.eog_channels:
+            raise ErrpnetError(
+                f"The model's EOG regression needs the eye channels {listing(self.eog_channels)}. "
+                "Add them, or train one with preprocess.cleaning.eog_regression=false."
+            )
+        for step in self.steps:
+            x = step.clean(x, eog)
         return x
 
     def apply(self, trials: Trials) -> Trials:
         """Clean each trial by itself. No trial is dropped."""
-        return trials
+        return replace(trials, x=self.clean(trials.x, eye_signals(trials, self.eog_channels)))
 
     def state(self) -> list[dict[str, Any]]:
         """What was fitted, as tensors and plain values."""
-        return []
+        import torch
+
+        return [
+            {
+                "name": step.name,
+                "arrays": {key: torch.tensor(array.copy()) for key, array in step.arrays.items()},
+                "found": step.found,
+            }
+            for step in self.steps
+        ]
 
     @classmethod
     def from_state(cls, state: list[dict[str, Any]]) -> "Cleaning":
-        return cls()
+        """Raises ValueError, KeyError or TypeError if the parts do not fit together."""
+        steps = []
+        for entry in state:
+            arrays = {key: tensor.double().numpy() for key, tensor in entry["arrays"].items()}
+            if set(arrays) != _ARRAYS[entry["name"]]:
+                raise ValueError(f"the cleaning step {entry['name']} lacks some of its arrays")
+            steps.append(Step(entry["name"], arrays, dict(entry["found"])))
+        return cls(steps)
+
+
+def _fitted(settings: CleaningSettings, trials: Trials, seed: int) -> list[Step]:
+    """Fit to the window alone, so that models with different margins share a cache entry."""
+    if not settings.to_config():
+        return []
+    window = slice(trials.margin, trials.margin + trials.n_times)
+    eog = None if trials.eog is None else trials.eog[..., window]
+    trials = replace(trials, x=trials.x[..., window], eog=eog, margin=0)
+    path = settings.eog_calibration_path
+    calibration = calibration_sources(path, trials) if path else []
+    if any(source.fingerprint is None for source in calibration):
+        return fit_steps(settings, trials, calibration, seed)
+
+    def key() -> list[Any]:
+        return [
+            "cleaning",
+            asdict(settings),
+            seed,
+            trials.x,
+            trials.eog,
+            [trials.channels, trials.eog_channels, trials.positions, trials.sfreq],
+            {key: value for key, value in trials.preprocessing.items() if key != "cleaning"},
+            Preprocessing(**trials.preprocessing).reference_waits,
+            trials.meta[["subject", "session"]].astype(str).to_numpy().tolist(),
+            [source.fingerprint() for source in calibration if source.fingerprint],
+        ]
+
+    return cached(key, lambda: fit_steps(settings, trials, calibration, seed), _pack, _unpack)
+
+
+def _pack(steps: list[Step]) -> Packed:
+    arrays = {f"{step.name}.{key}": array for step in steps for key, array in step.arrays.items()}
+    return [(step.name, step.found) for step in steps], arrays
+
+
+def _unpack(content: Any, arrays: dict[str, Array]) -> list[Step]:
+    return [
+        Step(name, {key: arrays[f"{name}.{key}"] for key in sorted(_ARRAYS[name])}, found)
+        for name, found in content
+    ]
+
+
+def _reject(trials: Trials, microvolts: float) -> tuple[Step, Trials]:
+    """Drop the trials that span more than that on any channel, within the window."""
+    spans = 1e6 * np.ptp(trials.x[..., trials.margin : trials.margin + trials.n_times], axis=-1)
+    over = spans.max(axis=1) > microvolts
+    if over.all():
+        raise ErrpnetError(
+            f"Every training trial spans over {microvolts:g} µV on some channel; half of them span "
+            f"over {np.median(spans.max(axis=1)):.0f} µV. Raise preprocess.cleaning.reject, or "
+            "turn on preprocess.cleaning.bad_channels."
+        )
+    if over.mean() > 0.25:
+        notify(
+            f"Over a quarter of the training trials span over {microvolts:g} µV, and are left out."
+        )
+    rejected = [
+        {
+            "session": str(trials.meta["session"].iloc[row]),
+            "trial": int(trials.meta["trial"].iloc[row]),
+            "channel": trials.channels[spans[row].argmax()],
+            "span": float(spans[row].max()),
+        }
+        for row in np.flatnonzero(over)
+    ]
+    found = {"limit": microvolts, "n_trials": len(trials), "rejected": rejected}
+    return Step("reject", found=found), trials[~over]

@@ -2,7 +2,7 @@
 
 from collections import Counter
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import asdict, dataclass, replace
 from typing import NoReturn
 
 import numpy as np
@@ -14,8 +14,10 @@ from errpnet.data.events import describe_events, matches
 from errpnet.data.recording import Recording
 from errpnet.data.trials import CORRECT, ERROR, UNLABELLED, Trials, join_trials
 from errpnet.messages import ErrpnetError, notify
+from errpnet.preprocess.cache import cached
 from errpnet.preprocess.epoching import cut_trials
 from errpnet.preprocess.fixed import apply_fixed_steps
+from errpnet.preprocess.packing import pack_trials, unpack_trials
 from errpnet.preprocess.settings import Preprocessing, shared_settings
 
 _FILES_TO_SHOW = 10
@@ -83,7 +85,19 @@ def prepare_trials(
 
 
 def prepare_source(source: Source, request: Request) -> Prepared:
-    """Read one recording and cut its trials."""
+    """Read one recording and cut its trials, or take them from the cache."""
+    fingerprint = source.fingerprint
+    if fingerprint is None:
+        return _prepare(source, request)
+    return cached(
+        lambda: ["trials", source.name, fingerprint(), asdict(request)],
+        lambda: _prepare(source, request),
+        lambda part: pack_trials(part.trials, n_events=part.n_events),
+        lambda content, arrays: Prepared(unpack_trials(content, arrays), content["n_events"]),
+    )
+
+
+def _prepare(source: Source, request: Request) -> Prepared:
     recording = source.load()
     settings = request.settings.adapt(recording, exact=request.predicting)
     chosen, labels = label_events(recording, request)

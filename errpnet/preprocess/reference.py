@@ -1,6 +1,7 @@
 """Referencing and channel selection, as one matrix."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 
 import numpy as np
 from numpy.typing import NDArray
@@ -14,7 +15,19 @@ _NEIGHBOURS = 4
 
 
 def reference_matrix(settings: Preprocessing) -> Array:
-    """The map ``(channels, inputs)`` from the channels read to the channels kept."""
+    """The map ``(channels, inputs)`` from the channels read to the channels kept.
+
+    Where the reference waits for the cleaning (`Preprocessing.reference_waits`), it only selects.
+    """
+    return _referring(replace(settings, reference=None) if settings.reference_waits else settings)
+
+
+def postponed_reference(settings: Preprocessing) -> Array:
+    """The map ``(channels, channels)`` that `reference_matrix` left to the cleaning."""
+    return _referring(settings) @ reference_matrix(settings).T
+
+
+def _referring(settings: Preprocessing) -> Array:
     assert settings.inputs is not None and settings.channels is not None
     inputs = [name.casefold() for name in settings.inputs]
     matrix = np.eye(len(inputs))

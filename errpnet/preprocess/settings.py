@@ -16,6 +16,7 @@ from errpnet.messages import (
     notify,
     settings_from,
 )
+from errpnet.preprocess.cleaning_settings import CleaningSettings
 
 _BEFORE = 0.2  # seconds of baseline where the window itself has none before the event
 _REFERENCES = ("average", "laplacian")
@@ -56,7 +57,7 @@ class Preprocessing:
         values["notch"] = list(notch) if isinstance(notch, list | tuple) else [notch] * bool(notch)
         values["exclude"] = _names(values.get("exclude"))
         values["channels"] = _names(values.get("channels")) or None
-        values["cleaning"] = dict(values.get("cleaning") or {})
+        values["cleaning"] = CleaningSettings.from_config(values.get("cleaning")).to_config()
         for key in ("reference", "baseline"):
             if values.get(key) == "none":
                 values[key] = None
@@ -91,6 +92,20 @@ class Preprocessing:
                     f"preprocess.{low}={a} is not below preprocess.{high}={b}. Change one of them."
                 )
 
+    @property
+    def reference_waits(self) -> bool:
+        """Whether cleaning applies the reference, in place of the fixed steps. Needs `adapt`.
+
+        Referring first would spread a bad channel over the good ones, and hide a flat one. The
+        cleaning can do it only if the trials keep every channel that the reference reads.
+        """
+        wanted = self.cleaning.get("bad_channels") or (
+            self.reference == "laplacian" and self.cleaning.get("ica")
+        )
+        return bool(self.reference and wanted) and len(self.channels or ()) == len(
+            self.inputs or ()
+        )
+
     def window(self) -> tuple[int, int]:
         """The window's first sample, counted from the event, and its length. Needs `adapt`."""
         assert self.resample is not None
@@ -103,8 +118,12 @@ class Preprocessing:
         """
         settings = replace(self, resample=float(self.resample or recording.sfreq))
         settings = _adapt_channels(settings, recording, exact)
-        settings = _adapt_filters(_adapt_laplacian(settings, recording), recording)
+        settings = _adapt_laplacian(settings, recording).adapt_filters(recording)
         return _adapt_baseline(_adapt_window(settings, recording, exact), recording, exact)
+
+    def adapt_filters(self, recording: Recording) -> "Preprocessing":
+        """These settings without the filters that the recording cannot take."""
+        return _adapt_filters(self, recording)
 
 
 def shared_settings(request: Preprocessing, adapted: Sequence[Preprocessing]) -> Preprocessing:

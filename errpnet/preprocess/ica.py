@@ -1,0 +1,172 @@
+"""ICA by Picard, and the choice of the components to remove."""
+
+import warnings
+from typing import Any
+
+import numpy as np
+from scipy import ndimage, signal
+
+from errpnet.data.trials import Trials
+from errpnet.messages import notify
+from errpnet.preprocess.adjust import EYE_ARTIFACTS, adjust
+from errpnet.preprocess.cleaning_settings import FEWEST_COMPONENTS
+from errpnet.preprocess.eog import eye_movements
+from errpnet.preprocess.scalp import (
+    Array,
+    centred,
+    evenly,
+    joined,
+    polar,
+    principal_axes,
+    scalp_directions,
+)
+
+_RATE = 128.0  # samples closer than this add time and little information
+_MOST_SAMPLES = 40_000
+_SAMPLES_PER_WEIGHT = 20
+_MOST_TRIALS = 2000  # by which the components are judged
+_EYE_SMOOTHING = 0.05  # seconds
+_EYE_SURE, _EYE_LEAST, _EYE_Z, _EYE_GROWTH = 0.7, 0.4, 3.0, 3.0
+_MUSCLE_BAND, _MUSCLE_SLOPE, _MUSCLE_RADIUS = (7.0, 45.0), -0.5, 0.25
+
+
+def fit_ica(
+    trials: Trials, rules: list[str], n_components: int | None, seed: int
+) -> tuple[dict[str, Array], dict[str, Any]] | None:
+    """The arrays and findings of the step that removes the components which the rules name.
+
+    ``matrix = I − A W`` for those components, so whatever ICA did not model stays in the data.
+    None, with a note, where there are too few channels or samples.
+    """
+    trials = trials[evenly(len(trials), _MOST_TRIALS)]
+    x = centred(trials.x)
+    unmixed = decompose(x, trials.sfreq, n_components, seed)
+    if unmixed is None:
+        return None
+    patterns, filters = unmixed
+    activations = filters @ x
+    directions = scalp_directions(trials.channels, trials.positions)
+
+    found: list[dict[int, list[str]]] = []
+    if "adjust" in rules:
+        found.append(adjust(patterns, activations, directions))
+    if "eye" in rules and trials.eog is not None:
+        found.append(_like_the_eog(activations, trials))
+    elif "eye" in rules and "adjust" not in rules:
+        notify("There is no eye channel, so eye components are chosen by ADJUST's rules.")
+        kinds = adjust(patterns, activations, directions).items()
+        found.append({k: [why for why in whys if why in EYE_ARTIFACTS] for k, whys in kinds})
+    if "muscle" in rules:
+        found.append(_like_muscle(patterns, activations, directions, trials))
+    reasons = [[why for one in found for why in one.get(k, [])] for k in range(len(filters))]
+    removed = [k for k, whys in enumerate(reasons) if whys]
+    if len(removed) == len(filters):
+        notify("ICA removes nothing: every component passes for an artifact.")
+        removed = []
+
+    shares = (patterns**2).sum(axis=0) * activations.var(axis=(0, 2)) / x.var(axis=(0, 2)).sum()
+    matrix = np.eye(len(patterns)) - patterns[:, removed] @ filters[removed]
+    components = [
+        {"component": k, "why": ", ".join(reasons[k]), "share": float(shares[k])} for k in removed
+    ]
+    return (
+        {"matrix": matrix, "patterns": patterns[:, removed]},
+        {"n_components": len(filters), "removed": components},
+    )
+
+
+def decompose(
+    x: Array, sfreq: float, n_components: int | None, seed: int
+) -> tuple[Array, Array] | None:
+    """Patterns ``(channels, k)`` and filters ``(k, channels)`` of centred trials, largest first.
+
+    By default k is the data's rank, or less where there are under 20 k² samples.
+    """
+    samples = joined(x[..., :: max(1, int(sfreq / _RATE))])
+    samples = samples[:, evenly(samples.shape[1], _MOST_SAMPLES)]
+    variances, axes = principal_axes(samples)
+    k = min(len(variances), n_components or int(np.sqrt(samples.shape[1] / _SAMPLES_PER_WEIGHT)))
+    if k < FEWEST_COMPONENTS:
+        notify(
+            f"No ICA: it needs {FEWEST_COMPONENTS} independent channels and "
+            f"{_SAMPLES_PER_WEIGHT * FEWEST_COMPONENTS**2} samples."
+        )
+        return None
+    if n_components and k < n_components:
+        notify(f"ICA has fewer than {n_components} components, as the data's rank is lower.")
+    from picard import picard
+
+    # An axis's sign is arbitrary; fixing it gives the same start whatever the data's unit.
+    axes, spread = axes[:, :k] * np.sign(_peaks(axes[:, :k])), np.sqrt(variances[:k])
+    whitener = (axes / spread).T
+    with warnings.catch_warnings():
+        # Components that are nearly Gaussian never settle; artifacts do so within a few rounds.
+        warnings.filterwarnings("ignore", "Picard did not converge")
+        _, rotation, _ = picard(
+            whitener @ samples,
+            ortho=False,
+            extended=False,
+            whiten=False,
+            max_iter=100,
+            tol=1e-3,
+            random_state=seed,
+        )
+    rotation /= np.linalg.norm(rotation, axis=1, keepdims=True)
+    patterns, filters = (axes * spread) @ np.linalg.inv(rotation), rotation @ whitener
+    order, sign = np.argsort(-np.linalg.norm(patterns, axis=0)), np.sign(_peaks(patterns))
+    return (patterns * sign)[:, order], (filters * sign[:, None])[order]
+
+
+def _peaks(columns: Array) -> Array:
+    return columns[abs(columns).argmax(axis=0), np.arange(columns.shape[1])]
+
+
+def _like_the_eog(activations: Array, trials: Trials) -> dict[int, list[str]]:
+    """Components whose correlation with an eye channel is high, or stands out from the others'.
+
+    Where blinks are rare, the eye channels hold mostly EEG and no correlation is high. So one
+    also counts that is high during the eye movements, if the component grows in them.
+    """
+    assert trials.eog is not None
+    width = max(1, round(_EYE_SMOOTHING * trials.sfreq))
+    eog = centred(trials.eog)
+    sources, eyes = (joined(ndimage.uniform_filter1d(x, width)) for x in (activations, eog))
+    moving = eye_movements(eog, trials.sfreq).ravel()
+    grows = np.zeros(len(sources), dtype=bool)
+    if moving.any() and not moving.all():
+        grows = sources[:, moving].std(axis=1) > _EYE_GROWTH * sources[:, ~moving].std(axis=1)
+    found: dict[int, list[str]] = {}
+    for name, eye in zip(trials.eog_channels, eyes, strict=True):
+        if not eye.any():
+            notify(f"The eye channel {name} is flat, so it points to no component.")
+            continue
+        r, during = _cosines(sources, eye), grows * _cosines(sources[:, moving], eye[moving])
+        overall = (r > _EYE_SURE) | ((r > _EYE_LEAST) & (r > r.mean() + _EYE_Z * r.std()))
+        for k in np.flatnonzero(overall | (during > _EYE_SURE)).tolist():
+            value, when = (r[k], "") if overall[k] else (during[k], " during eye movements")
+            found.setdefault(k, []).append(f"correlates {value:.2f} with {name}{when}")
+    return found
+
+
+def _cosines(rows: Array, vector: Array) -> Array:
+    lengths = np.linalg.norm(rows, axis=1) * np.linalg.norm(vector)
+    return np.divide(abs(rows @ vector), lengths, out=np.zeros(len(rows)), where=lengths > 0)
+
+
+def _like_muscle(
+    patterns: Array, activations: Array, directions: Array, trials: Trials
+) -> dict[int, list[str]]:
+    """Components whose power does not fall with frequency, and that peak away from the vertex."""
+    lowpass = trials.preprocessing.get("lowpass") or np.inf
+    low, high = _MUSCLE_BAND[0], min(_MUSCLE_BAND[1], 0.75 * lowpass, 0.35 * trials.sfreq)
+    hertz, power = signal.periodogram(activations, trials.sfreq, "hann")
+    band = (hertz >= low) & (hertz <= high)
+    if high < 3 * low or band.sum() < 4:
+        notify("No muscle components are removed: the trials are too short, or filtered too low.")
+        return {}
+    slopes = np.polyfit(np.log(hertz[band]), np.log(power.mean(axis=0)[:, band]).T, 1)[0]
+    central = polar(directions)[1][abs(patterns).argmax(axis=0)] < _MUSCLE_RADIUS
+    return {
+        k: [f"muscle (spectral slope {slopes[k]:.1f})"]
+        for k in np.flatnonzero((slopes > _MUSCLE_SLOPE) & ~central).tolist()
+    }

@@ -1,0 +1,67 @@
+"""Where channels sit on a sphere, and which directions in channel space hold signal."""
+
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+from numpy.typing import NDArray
+
+from errpnet.data.channels import channel_positions
+from errpnet.data.head import electrode_directions
+
+Array = NDArray[np.float64]
+
+# Rounding to float32 leaves about 1e-13 of the largest variance in a direction that is empty.
+_EMPTY = 1e-9
+
+
+def scalp_directions(
+    channels: Sequence[str], positions: Mapping[str, Sequence[float]] | None = None
+) -> Array:
+    """Unit vectors ``(channels, 3)`` from the head's centre (x right, y nose, z up), or NaN.
+
+    A file's own positions are centred on the sphere that fits them. Too few of them to fix a
+    sphere give way to the 10-05 template.
+    """
+    places = channel_positions(channels, positions)
+    placed = places[np.isfinite(places[:, 0])]
+    if len(placed) >= 4 and not np.array_equal(places, channel_positions(channels), equal_nan=True):
+        middle, size = placed.mean(axis=0), placed.std(axis=0).max() or 1
+        unit = (placed - middle) / size
+        design = np.column_stack([2 * unit, np.ones(len(unit))])
+        solution, _, rank, _ = np.linalg.lstsq(design, (unit**2).sum(axis=1), rcond=1e-2)
+        if rank == 4:
+            offsets = places - middle - size * solution[:3]
+            return offsets / np.linalg.norm(offsets, axis=1, keepdims=True)
+    return electrode_directions(tuple(channels))
+
+
+def polar(directions: Array) -> tuple[Array, Array]:
+    """EEGLAB's coordinates: degrees from the nose, negative on the left; and the angle from the
+    vertex as a share of 180°."""
+    x, y, z = directions.T
+    return np.degrees(np.arctan2(x, y)), np.arccos(z.clip(-1, 1)) / np.pi
+
+
+def centred(x: NDArray[np.floating]) -> Array:
+    """Trials ``(..., times)`` less each one's own mean, so that no baseline sways a fit."""
+    return x - x.mean(axis=-1, keepdims=True, dtype=np.float64)
+
+
+def joined(x: NDArray[np.floating]) -> Array:
+    """Trials ``(trials, channels, times)`` end to end: ``(channels, samples)``."""
+    return x.transpose(1, 0, 2).reshape(x.shape[1], -1).astype(np.float64, copy=False)
+
+
+def evenly(count: int, most: int) -> NDArray[np.intp]:
+    """Up to ``most`` of ``count`` rows, evenly spaced."""
+    return np.linspace(0, count - 1, min(count, max(most, 1))).round().astype(np.intp)
+
+
+def principal_axes(samples: Array) -> tuple[Array, Array]:
+    """The variances ``(rank,)``, largest first, and axes ``(channels, rank)`` of centred data.
+
+    An average reference, an interpolated channel and a flat one each lower the rank.
+    """
+    variances, axes = np.linalg.eigh(samples @ samples.T / samples.shape[1])
+    kept = np.flatnonzero(variances > _EMPTY * variances[-1])[::-1]
+    return variances[kept], axes[:, kept]
