@@ -1,0 +1,104 @@
+"""Tests of error against correct: at chosen channels, and over all channels and times."""
+
+from collections.abc import Sequence
+from functools import partial
+
+import mne
+import numpy as np
+import pandas as pd
+from scipy import stats
+
+from errpnet.analysis.bootstrap import Array
+from errpnet.analysis.erp import Erp, long_table
+from errpnet.analysis.layout import adjacency
+from errpnet.analysis.settings import EVERYONE, Settings, within
+from errpnet.messages import notify
+
+_CLUSTER_STEP = 0.02  # seconds averaged into one point of the cluster test
+_TEST_COLUMNS = ["subject", "start", "stop", "channel", "microvolts", "f", "df", "p"]
+_CLUSTER_COLUMNS = ["subject", "sign", "start", "stop", "n_channels", "strongest", "mass", "p"]
+
+
+def amplitude_tests(erps: Sequence[Erp], settings: Settings) -> pd.DataFrame:
+    """F tests, with (1, ``df``) degrees of freedom, of the mean amplitude in each test window.
+
+    Over subjects it is the repeated-measures ANOVA of the two conditions, which is the square of
+    the paired t. Within a subject it is the square of Welch's t over trials.
+    """
+    rows, shown, times = [], erps[0].shown, erps[0].times
+    for span in settings.erp.test_windows:
+        inside = within(times, span)
+        if not inside.any() or span[0] < times[0] or span[1] > 2 * times[-1] - times[-2] + 1e-9:
+            notify(f"No test from {span[0]:g} to {span[1]:g} s: it is not all in the window.")
+            continue
+        for index, channel in enumerate(shown):
+            differences, own = [], []
+            for erp in erps:
+                means = erp.x[:, index, inside].mean(-1, dtype=float)
+                error, correct = means[erp.y == 1], means[erp.y == 0]
+                differences.append(error.mean() - correct.mean())
+                if np.ptp(means) > 0:
+                    test = stats.ttest_ind(error, correct, equal_var=False)
+                    own.append((erp.subject, differences[-1], test))
+            if np.ptp(differences) > 0:
+                own.insert(0, (EVERYONE, np.mean(differences), stats.ttest_1samp(differences, 0)))
+            rows += [
+                (subject, *span, channel, size, test.statistic**2, test.df, test.pvalue)
+                for subject, size, test in own
+            ]
+    return pd.DataFrame(rows, columns=_TEST_COLUMNS)
+
+
+def cluster_test(
+    subject: str, samples: Sequence[Array], times: Array, layout: pd.DataFrame, settings: Settings
+) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """MNE's cluster permutation test over channels and times: the clusters, and the map of t.
+
+    ``samples`` are ``(observations, channels, times)``: subjects' difference waves, whose signs are
+    flipped, or one subject's error and correct trials, whose labels are shuffled.
+    """
+    width = min(max(round(_CLUSTER_STEP / (times[1] - times[0])), 1), len(times) // 2)
+
+    def coarse(x: Array) -> Array:
+        whole = x[..., : len(times) // width * width]
+        return whole.reshape(*x.shape[:-1], -1, width).mean(-1)
+
+    data = [np.ascontiguousarray(coarse(x).transpose(0, 2, 1)) for x in samples]
+    freedom = sum(len(x) - 1 for x in data)
+    test = partial(mne.stats.spatio_temporal_cluster_1samp_test, data[0])
+    if len(data) == 2:
+        test = partial(mne.stats.spatio_temporal_cluster_test, data)
+    t, clusters, p_values, _ = test(
+        threshold=stats.t.isf(settings.alpha / 2, freedom),
+        n_permutations=settings.resamples,
+        tail=0,
+        stat_fun=_t,
+        adjacency=adjacency(layout),
+        seed=settings.seed,
+        buffer_size=None,
+        verbose="error",
+    )
+    centres, p_map, rows = coarse(times), np.ones_like(t, dtype=float), []
+    for (when, where), p in zip(clusters, p_values, strict=True):
+        p_map[when, where] = p
+        own = t[when, where]
+        strongest = layout.index[where[np.abs(own).argmax()]]
+        sign, span = "+" if own[0] > 0 else "−", centres[[when.min(), when.max()]]
+        rows.append((subject, sign, *span, len(set(where)), strongest, float(own.sum()), p))
+    axes = {"subject": [subject], "channel": list(layout.index), "time": centres}
+    return (
+        pd.DataFrame(rows, columns=_CLUSTER_COLUMNS).sort_values("p", kind="stable"),
+        long_table(axes, t=t.T, p=p_map.T, significant=settings.alpha >= p_map.T),
+    )
+
+
+def _t(first: Array, second: Array | None = None) -> Array:
+    """Student's t of one sample or between two. It is 0 on a flat channel, where MNE's is NaN."""
+    samples = [first] if second is None else [first, second]
+    means = [x.mean(0) for x in samples]
+    squares = sum(
+        np.einsum("i...,i...->...", x, x) - len(x) * mean**2
+        for x, mean in zip(samples, means, strict=True)
+    )
+    variance = squares / sum(len(x) - 1 for x in samples) * sum(1 / len(x) for x in samples)
+    return (means[0] - sum(means[1:])) / np.sqrt(np.where(variance > 0, variance, np.inf))

@@ -1,0 +1,51 @@
+"""Where channels lie on a flat map of the scalp, and which are neighbours."""
+
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+import pandas as pd
+from scipy import sparse
+from scipy.spatial import Delaunay
+
+from errpnet.data.channels import channel_positions
+
+_CENTRE = (0.0, 0.015, 0.045)  # of a typical head, in MNE's head frame
+_RIM = np.radians(105)  # from the vertex
+
+
+def scalp_layout(
+    channels: Sequence[str], known: Mapping[str, Sequence[float]] | None = None
+) -> pd.DataFrame:
+    """``x`` (right) and ``y`` (front) in the unit circle by channel; NaN where it has no place.
+
+    The 10-05 template is used if it has every channel, since a file's own frame may be turned.
+    """
+    places, centre = channel_positions(channels), np.array(_CENTRE)
+    if np.isnan(places).any():
+        places = channel_positions(channels, known)
+    placed = places[np.isfinite(places[:, 0])]
+    if len(placed) >= 16:
+        sphere = np.column_stack([2 * placed, np.ones(len(placed))])
+        centre = np.linalg.lstsq(sphere, np.square(placed).sum(1))[0][:3]
+    right, front, up = (places - centre).T
+    radius, azimuth = np.arctan2(np.hypot(right, front), up) / _RIM, np.arctan2(front, right)
+    radius /= np.nanmax(radius / 0.97, initial=1)
+    points = {"x": radius * np.cos(azimuth), "y": radius * np.sin(azimuth)}
+    return pd.DataFrame(points, index=pd.Index(channels, name="channel"))
+
+
+def front_to_back(layout: pd.DataFrame) -> list[str]:
+    """Channel names from the forehead back. Those without a place come last."""
+    return list(layout.round(2).sort_values(["y", "x"], ascending=[False, True]).index)
+
+
+def adjacency(layout: pd.DataFrame) -> sparse.coo_array:
+    """Neighbours in a triangulation of the map. A channel without a place has none."""
+    linked, points = np.eye(len(layout)), layout.to_numpy()
+    placed = np.flatnonzero(np.isfinite(points[:, 0]))
+    if len(placed) > 3:
+        for corners in placed[Delaunay(points[placed], qhull_options="QJ").simplices]:
+            linked[np.ix_(corners, corners)] = 1
+    else:
+        linked[np.ix_(placed, placed)] = 1
+    return sparse.coo_array(linked)

@@ -1,0 +1,197 @@
+"""The sections of an analysis report that show connectivity."""
+
+import itertools
+
+import numpy as np
+import pandas as pd
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+from scipy.spatial import KDTree
+
+from errpnet.analysis.layout import front_to_back
+from errpnet.analysis.settings import ConnectivitySettings
+from errpnet.report import scalp
+from errpnet.report.erp import Tables, headed, panels
+from errpnet.report.page import Plot, Section, Table
+from errpnet.report.style import BLUE, GREY, INK, PALETTE, VERMILION, new_figure, styled
+
+COHERENCE_TITLE = "Coherence"
+_MOST_LINKS, _MOST_ROWS = 30, 8
+_DIFFERENCE = "Error − correct coherence (Fisher's z)"
+_PAIR = ["channel_a", "channel_b", "band"]
+
+
+def connectivity_findings(pairs: pd.DataFrame, alpha: float) -> str:
+    """The result in two sentences."""
+    found, leads = _found(pairs, ""), _found(pairs, "psi_")
+    text = (
+        f"Coherence differs in {len(found):,} of {len(pairs):,} pairs and bands at a false "
+        f"discovery rate of {100 * alpha:g}%"
+    )
+    if len(found):
+        top = found.iloc[0]
+        text += f", most clearly at {top.channel_a}–{top.channel_b} in {_named(top.band)}"
+    text += f". The phase slope index differs in {len(leads):,}"
+    if len(leads):
+        top = leads.iloc[0]
+        other = top.channel_b if top.leader == top.channel_a else top.channel_a
+        text += f", most clearly with {top.leader} leading {other} in {_named(top.band)}"
+    return text + "."
+
+
+def connectivity_sections(
+    tables: Tables,
+    layout: pd.DataFrame,
+    settings: ConnectivitySettings,
+    window: tuple[float, float],
+    alpha: float,
+) -> list[Section]:
+    pairs, subjects = tables["coherence"], tables["coherence_subjects"]
+    band, placed = _named(settings.band), scalp.has_scalp(layout)
+    caption = f"From {window[0]:.2f} to {window[1]:.2f} s. Channels run from front to back."
+    section = Section(
+        COHERENCE_TITLE,
+        [
+            "One source that grows stronger changes the coherence of all the channels that it "
+            "reaches, with no link between them. The imaginary part and the phase slope index, "
+            "under Direction, need a delay. The tests speak of these subjects, not a population.",
+            Plot("coherence", _matrices(pairs, layout), caption),
+        ],
+    )
+    strongest = f"under false discovery control, and of many the {_MOST_LINKS} clearest"
+    if placed:
+        figure = _link_maps(pairs, "band", "", layout)
+        section.parts.append(Plot("coherence_maps", figure, f"Pairs that differ {strongest}."))
+    if placed and subjects["subject"].nunique() > 1:
+        figure = _link_maps(subjects[subjects["band"] == settings.band], "subject", "", layout)
+        caption = f"The same for each subject, in {band}."
+        section.parts.append(Plot("coherence_subjects", figure, caption))
+    section.parts.extend(_listed(pairs, "", "coherence"))
+    if len(course := tables["coherence_time"]):
+        caption = (
+            f"Coherence in {band}, in windows of {settings.length:g} s. The pairs were chosen for "
+            "their difference, so the curves show its timing and are no further evidence for it."
+        )
+        section.parts.append(Plot("coherence_time", _course(course), caption))
+    else:
+        section.parts.append(f"No time course: under two windows of {settings.length:g} s fit.")
+    checks = headed(tables["mvar"], rate="Rate (Hz)", white="Share with white residuals")
+    section.parts.append(Table(checks, "The MVAR models (stable if the root is below 1)", True))
+
+    direction = Section("Direction")
+    if placed and len(tables["psi"]):
+        caption = (
+            f"The phase slope index of errors in {band}, in windows of {settings.length:g} s. Each "
+            "small head stands at one channel: red where that channel leads, blue where it follows."
+        )
+        direction.parts.append(Plot("psi", _heads_in_head(tables["psi"], layout), caption))
+    if placed:
+        caption = f"Pairs whose phase slope index differs {strongest}. Arrows leave the leader."
+        direction.parts.append(Plot("psi_maps", _link_maps(pairs, "band", "psi_", layout), caption))
+    direction.parts.extend(_listed(pairs, "psi_", "phase slope index"))
+    direction.parts.extend(_listed(pairs, "imaginary_", "imaginary coherence"))
+    return [section, direction]
+
+
+def _named(band: object) -> str:
+    return str(band).replace("_", " ")
+
+
+def _found(pairs: pd.DataFrame, prefix: str) -> pd.DataFrame:
+    """The significant rows for one measure, clearest first."""
+    found = pairs[pairs[f"{prefix}significant"]]
+    return found.sort_values([f"{prefix}z", f"{prefix}difference"], key=abs, ascending=False)
+
+
+def _listed(pairs: pd.DataFrame, prefix: str, measure: str) -> list[str | Table]:
+    found = _found(pairs, prefix)
+    if not len(found):
+        return [f"No pair differs in its {measure}."]
+    columns = {prefix + key: key for key in ("error", "correct", "z", "q")}
+    rows = found[[*_PAIR, *columns]].head(_MOST_ROWS).rename(columns=columns)
+    rows = headed(rows, channel_a="A", channel_b="B", z="Rank-sum z")
+    sign = " Positive values say that A leads B." * bool(prefix)
+    return [Table(rows, f"The clearest of {len(found):,} differences in {measure}.{sign}")]
+
+
+def _square(pairs: pd.DataFrame, column: str, names: list[str], mirror: int) -> np.ndarray:
+    """A column as a matrix. ``mirror`` is -1 for a measure whose sign turns with the pair."""
+    half = pairs.pivot(index="channel_a", columns="channel_b", values=column)
+    matrix = half.reindex(index=names, columns=names).fillna(0).to_numpy(float)
+    return matrix + mirror * matrix.T
+
+
+@styled
+def _matrices(pairs: pd.DataFrame, layout: pd.DataFrame) -> Figure:
+    names, groups = front_to_back(layout), list(pairs.groupby("band", sort=False))
+    figure, scale = (
+        new_figure(9, 0.8 + 3.1 * -(-len(groups) // 3)),
+        scalp.centred_scale(pairs["difference"]),
+    )
+    for axes, (band, own) in zip(panels(figure, len(groups), 3), groups, strict=True):
+        matrix = _square(own, "difference", names, 1)
+        axes.imshow(matrix, cmap=scale.cmap, norm=scale.norm, interpolation="none")
+        scalp.name_channels(axes.xaxis, names, 22, rotation=90)
+        scalp.name_channels(axes.yaxis, names, 22)
+        axes.set_title(_named(band))
+    figure.colorbar(scale, ax=figure.axes, label=_DIFFERENCE, location="bottom", shrink=0.5)
+    return figure
+
+
+@styled
+def _link_maps(pairs: pd.DataFrame, key: str, prefix: str, layout: pd.DataFrame) -> Figure:
+    groups = list(pairs.groupby(key, sort=False))
+    columns = 3 if len(groups) < 7 else 4
+    figure = new_figure(9, 0.3 + 9.4 / columns * -(-len(groups) // columns))
+    for axes, (name, own) in zip(panels(figure, len(groups), columns), groups, strict=True):
+        found = _found(own, prefix)
+        links = found.assign(z=found[f"{prefix}z"]).head(_MOST_LINKS)
+        scalp.draw_links(axes, layout, links, arrows=bool(prefix))
+        title = _named(name) if key == "band" else name
+        axes.set_title(f"{title}: {len(found):,} of {len(own):,} pairs")
+    if not prefix:
+        keys = [Line2D([], [], color=VERMILION), Line2D([], [], color=BLUE, linestyle="--")]
+        labels = ["more coherent in errors", "less coherent in errors"]
+        figure.legend(keys, labels, loc="outside lower center", ncols=2)
+    return figure
+
+
+@styled
+def _course(table: pd.DataFrame) -> Figure:
+    figure = new_figure(9, 3.4)
+    axes, groups = figure.subplots(), list(table.groupby("rank"))
+    for (rank, own), colour, marker in zip(groups, PALETTE, itertools.cycle("osv^Dx")):
+        least = len(groups) > 1 and rank == groups[-1][0]
+        label = "–".join(own[["channel_a", "channel_b"]].iloc[0]) + " (least)" * least
+        colour = GREY if least else colour
+        axes.plot(own["time"], own["difference"], color=colour, marker=marker, ms=3.5, label=label)
+    axes.axhline(0, color=INK, linewidth=0.5)
+    scalp.mark_event(axes)
+    axes.set(xlabel="Centre of the window (s)", ylabel=_DIFFERENCE.replace(" (", "\n("))
+    figure.legend(loc="outside right upper")
+    return figure
+
+
+@styled
+def _heads_in_head(table: pd.DataFrame, layout: pd.DataFrame) -> Figure:
+    layout, groups = layout.dropna(), list(table.groupby("time"))
+    points, scale = layout.to_numpy(), scalp.centred_scale(table["error"], 0.995)
+    figure = new_figure(
+        9 if len(groups) > 1 else 6.5, (4.3 if len(groups) > 1 else 5.5) * -(-len(groups) // 2)
+    )
+    tree = KDTree(points)
+    radius = np.clip(0.47 * np.quantile(tree.query(points, 2)[0][:, 1], 0.25), 0.03, 0.25)
+    # Each pixel takes the nearest small head, and within it the nearest channel.
+    pixels = np.stack(np.meshgrid(*[np.linspace(-1.2, 1.2, 600)] * 2), axis=-1)
+    distance, seed = tree.query(pixels, distance_upper_bound=radius)
+    inside = np.isfinite(distance)
+    seed = seed[inside]
+    other = tree.query((pixels[inside] - points[seed]) / radius)[1]
+    for axes, (time, own) in zip(panels(figure, len(groups), 2), groups, strict=True):
+        image = np.full(inside.shape, np.nan)
+        image[inside] = _square(own, "error", list(layout.index), -1)[seed, other]
+        axes.imshow(scale.to_rgba(image), extent=(-1.2, 1.2, -1.2, 1.2), origin="lower")
+        scalp.draw_head(axes, 1 + radius)
+        axes.set_title(f"Around {time:.2f} s")
+    figure.colorbar(scale, ax=figure.axes, label="Phase slope index (no unit)", shrink=0.7)
+    return figure

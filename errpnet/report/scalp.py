@@ -1,0 +1,145 @@
+"""Drawing on the scalp, and maps of channels against time.
+
+A layout has ``x`` and ``y`` in the unit circle for each channel, or NaN.
+"""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.cm import ScalarMappable
+from matplotlib.collections import LineCollection
+from matplotlib.colors import ListedColormap, Normalize
+from matplotlib.patches import Circle
+from scipy.interpolate import RBFInterpolator
+
+from errpnet.analysis.layout import front_to_back
+from errpnet.report.style import BLUE, DIVERGING, GREY, INK, VERMILION
+
+TIME_LABEL = "Time from the event (s)"
+_FEWEST_TO_INTERPOLATE = 12
+_MOST_LABELS = 64
+
+
+def has_scalp(layout: pd.DataFrame) -> bool:
+    return len(layout.dropna()) > 1
+
+
+def centred_scale(values: Any, quantile: float = 1.0) -> ScalarMappable:
+    """Diverging colours with white at 0, which span the values or that share of them."""
+    sizes = np.abs(np.asarray(values, dtype=float))
+    sizes = sizes[sizes > 0]
+    limit = np.quantile(sizes, quantile) if sizes.size else 1.0
+    return ScalarMappable(Normalize(-limit, limit), DIVERGING)
+
+
+def draw_head(axes: Axes, radius: float = 1.0) -> None:
+    """The head from above, nose up."""
+    nose = radius * np.array([[-0.13, 0, 0.13], [0.99, 1.12, 0.99]])
+    axes.add_patch(Circle((0, 0), radius, fill=False, color=INK, linewidth=1))
+    axes.plot(*nose, color=INK, linewidth=1)
+    room = 1.05 * radius
+    axes.set(xlim=(-room, room), ylim=(-room, 1.1 * room), aspect="equal")
+    axes.set_axis_off()
+
+
+def draw_scalp_map(
+    axes: Axes, layout: pd.DataFrame, values: pd.Series, scale: ScalarMappable
+) -> None:
+    """Values by channel, as a smooth field; as dots where they are too few to fill the head."""
+    known = layout.assign(value=values).dropna().drop_duplicates(["x", "y"])
+    points, colours = known[["x", "y"]].to_numpy(), {"cmap": scale.cmap, "norm": scale.norm}
+    if len(known) < _FEWEST_TO_INTERPOLATE:
+        axes.scatter(*points.T, 120, known["value"], edgecolors=INK, linewidths=0.5, **colours)
+    else:
+        grid = np.stack(np.meshgrid(*[np.linspace(-1, 1, 40)] * 2), axis=-1)
+        smooth = RBFInterpolator(points, known["value"], kernel="linear")
+        field = smooth(grid.reshape(-1, 2)).reshape(grid.shape[:2])
+        image = axes.imshow(
+            field, extent=(-1, 1, -1, 1), origin="lower", interpolation="bilinear", **colours
+        )
+        image.set_clip_path(Circle((0, 0), 1, transform=axes.transData))
+        axes.plot(*points.T, ".", color=INK, markersize=1.5)
+    draw_head(axes)
+
+
+def draw_links(
+    axes: Axes, layout: pd.DataFrame, links: pd.DataFrame, *, arrows: bool = False
+) -> None:
+    """Lines between ``channel_a`` and ``channel_b``: solid where ``z`` is positive, else dashed.
+
+    With ``arrows``, a positive ``z`` points from a to b and a negative one back.
+    """
+    ends = np.stack([layout.loc[links[key]].to_numpy() for key in ("channel_a", "channel_b")], 1)
+    placed = np.isfinite(ends).all((1, 2))
+    ends, rising = ends[placed], links["z"].to_numpy()[placed] > 0
+    axes.plot(layout["x"], layout["y"], "o", color=GREY, markersize=2.5)
+    if arrows and len(ends):
+        tail, tip = np.where(rising[:, None, None], ends, ends[:, ::-1]).transpose(1, 0, 2)
+        style: dict[str, Any] = {"angles": "xy", "scale_units": "xy", "scale": 1, "width": 0.005}
+        axes.quiver(*tail.T, *(tip - tail).T, color=INK, headwidth=6, alpha=0.8, **style)
+    elif len(ends):
+        for own, colour, dashes in ((rising, VERMILION, "solid"), (~rising, BLUE, "dashed")):
+            lines = LineCollection(list(ends[own]), colors=colour, linestyles=dashes, linewidths=1)
+            axes.add_collection(lines)
+    draw_head(axes)
+
+
+def channel_grid(table: pd.DataFrame, column: str, layout: pd.DataFrame) -> pd.DataFrame:
+    """A column of a table by ``channel`` (front to back) and ``time``."""
+    grid = table.pivot(index="channel", columns="time", values=column)
+    return grid.loc[[name for name in front_to_back(layout) if name in grid.index]]
+
+
+def grid_height(n_channels: int) -> float:
+    """The inches that a figure needs for every channel's name to be read."""
+    return 1.6 + 0.105 * min(n_channels, _MOST_LABELS)
+
+
+def draw_grid(axes: Axes, grid: pd.DataFrame, scale: ScalarMappable) -> None:
+    """A `channel_grid` as an image."""
+    draw_cells(axes, grid.columns, np.arange(len(grid)), grid.to_numpy(float), scale)
+    axes.invert_yaxis()
+    name_channels(axes.yaxis, list(grid.index))
+    mark_event(axes)
+    axes.set_xlabel(TIME_LABEL)
+
+
+def draw_cells(axes: Axes, x: Any, y: Any, values: np.ndarray, scale: ScalarMappable) -> None:
+    """Coloured cells centred on ``x`` and ``y``, stored as an image. NaN is left unpainted."""
+    axes.pcolormesh(_edges(x), _edges(y), values, cmap=scale.cmap, norm=scale.norm, rasterized=True)
+
+
+def name_channels(axis: Any, names: list[str], most: int = _MOST_LABELS, **text: Any) -> None:
+    every = -(-len(names) // most)
+    size = 7 if len(names) > 16 else 9
+    axis.set_ticks(range(0, len(names), every), names[::every], fontsize=size, **text)
+    axis.set_tick_params(length=0)
+
+
+def mark_event(axes: Axes) -> None:
+    low, high = axes.get_xlim()
+    if low < 0 < high:
+        axes.axvline(0, color=INK, linewidth=0.8, linestyle=":")
+
+
+def set_apart(axes: Axes, x: np.ndarray, y: np.ndarray, chosen: np.ndarray) -> None:
+    """Outline the chosen cells of `draw_cells`, and fade the others."""
+    veil = ListedColormap([(1, 1, 1, 0.7), (1, 1, 1, 0)])
+    axes.pcolormesh(_edges(x), _edges(y), chosen, cmap=veil, vmin=0, vmax=1, rasterized=True)
+    across, up = _edges(x), _edges(y)
+    framed = np.pad(chosen, 1)
+    sides = (
+        np.argwhere(np.diff(framed[1:-1], axis=1)),
+        np.argwhere(np.diff(framed[:, 1:-1], axis=0)),
+    )
+    lines = [[(across[j], up[i]), (across[j], up[i + 1])] for i, j in sides[0]]
+    lines += [[(across[j], up[i]), (across[j + 1], up[i])] for i, j in sides[1]]
+    axes.add_collection(LineCollection(lines, colors=INK, linewidths=0.5), autolim=False)
+
+
+def _edges(centres: Any) -> np.ndarray:
+    centres = np.asarray(centres, dtype=float)
+    half = np.diff(centres) / 2 if len(centres) > 1 else np.array([0.5])
+    return np.concatenate([centres[:1] - half[0], centres[:-1] + half, centres[-1:] + half[-1]])
