@@ -1,0 +1,188 @@
+"""Keeping a detector fed from a live stream, through stalls, losses and a slow model."""
+
+import math
+import time
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import suppress
+from dataclasses import dataclass
+from typing import Any
+
+from errpnet.evaluation.checkpoint import Checkpoint
+from errpnet.messages import ErrpnetError, check_number, notify
+from errpnet.online import lsl
+from errpnet.online.detector import Detection, Detector
+from errpnet.preprocess.filters import Array
+
+_POLL = 0.002  # seconds between looks at a stream that has nothing new
+_STALL = 2.0  # seconds without a sample
+_RETELL = 30.0  # seconds before the user hears again that signal is skipped
+
+
+@dataclass(frozen=True)
+class Link:
+    """The LSL keys of ``conf/detect.yaml``, which explains them, and ``data.unit``."""
+
+    stream: str
+    markers: str | None
+    timeout: float
+    max_lag: float
+    duration: float | None
+    unit: str
+
+    def __post_init__(self) -> None:
+        check_number("timeout", self.timeout, 0)
+        check_number("max_lag", self.max_lag, 0.05)
+        check_number("duration", self.duration, 0, optional=True)
+
+
+class Pacer:
+    """Pushes what has come to a detector, less what is too old to be worth scoring."""
+
+    def __init__(self, detector: Detector, sfreq: float, max_lag: float, name: str) -> None:
+        self._detector, self._sfreq, self._max_lag, self._name = detector, sfreq, max_lag, name
+        self._newest = math.ceil(detector.rule.count * sfreq / detector.rule.rate) + 1
+        self._busy, self._told = 0.0, -math.inf
+
+    def push(self, x: Array, stamps: Array) -> list[Detection]:
+        """Skipped samples are still filtered, so there is no transient after them, and enough
+        windows are scored for the rule to be met at the present."""
+        began, behind = time.monotonic(), len(stamps) / self._sfreq
+        if behind > self._max_lag and len(stamps) > self._newest:
+            old = len(stamps) - self._newest
+            self._detector.skip(x[:, :old], stamps[:old])
+            x, stamps = x[:, old:], stamps[old:]
+            if began - self._told > _RETELL:
+                self._tell(behind)
+                self._told = began
+        detections = self._detector.push(x, stamps)
+        self._busy = time.monotonic() - began
+        return detections
+
+    def _tell(self, behind: float) -> None:
+        cause, mend = "The signal came late or in a burst", "Raise max_lag to score it anyway."
+        if self._busy > behind / 2:
+            cause, mend = "The model is slower than the stream", "Lower rate, or use a faster one."
+        notify(
+            f"{cause}: {behind:.1f} s was waiting, so detection skips to the present. {mend}",
+            f"{self._name} at {time.strftime('%H:%M:%S')}",
+        )
+
+
+class Listener:
+    """One live session. ``options`` are the `Detector`'s, and ``say`` tells of its state."""
+
+    def __init__(
+        self,
+        checkpoint: Checkpoint,
+        options: Mapping[str, Any],
+        link: Link,
+        say: Callable[[str], None],
+    ) -> None:
+        self._checkpoint, self._options, self._link, self._say = checkpoint, options, link, say
+        self._outlet = lsl.Outlet(link.stream)
+        self._markers: lsl.MarkerInlet | None = None
+        self._sought = -math.inf  # when a lost marker stream was last looked for
+        self._seconds = 0.0
+
+    def __iter__(self) -> Iterator[tuple[list[Detection], list[Detection]]]:
+        """The scored windows and the detections of each chunk, which have been published.
+
+        It ends after ``duration``, or when the stream has been away for ``timeout``.
+        """
+        link = self._link
+        info = lsl.find(link.stream, "stream", link.timeout)
+        try:
+            if link.markers is not None:
+                self._markers = lsl.MarkerInlet(lsl.find(link.markers, "markers", link.timeout))
+            inlet: lsl.SignalInlet | None = lsl.SignalInlet(info, link.unit)
+        except lsl.Lost as error:
+            raise ErrpnetError(
+                f"The LSL stream {link.stream} or its markers can be seen, but not read. Check "
+                "that the source still runs, and that no firewall blocks it."
+            ) from error
+        while inlet is not None:
+            with suppress(lsl.Lost):
+                yield from self._follow(inlet)
+                return
+            self._note(f"The stream is lost. Waiting up to {link.timeout:g} s for it to return.")
+            inlet = self._reconnect()
+        self._note("The stream has not returned, so detection ends.")
+
+    def _follow(self, inlet: lsl.SignalInlet) -> Iterator[tuple[list[Detection], list[Detection]]]:
+        """A new connection may have other channels or another rate, so it gets a new detector."""
+        link, per_event = self._link, bool(self._options["events"])
+        source = {"unit": inlet.units, "name": inlet.name}
+        detector = Detector(
+            self._checkpoint, inlet.channels, inlet.sfreq, **source, **self._options
+        )
+        # One window per event is little work, and each is owed an answer.
+        pacer = Pacer(detector, inlet.sfreq, math.inf if per_event else link.max_lag, inlet.name)
+        self._say(
+            f"Reading {inlet.name} ({len(inlet.channels)} channels, {inlet.sfreq:g} Hz), and "
+            f"publishing {self._outlet.name}. Ctrl-C ends it."
+        )
+        while link.duration is None or self._seconds < link.duration - 1e-6:
+            chunk = self._next_chunk(inlet)
+            if chunk is None:
+                return
+            x, stamps = chunk
+            if link.duration is not None:
+                left = math.ceil((link.duration - self._seconds) * inlet.sfreq - 1e-6)
+                x, stamps = x[:, :left], stamps[:left]
+            self._seconds += len(stamps) / inlet.sfreq
+            for event, stamp in self._events():
+                detector.mark(event, stamp)
+            detections = pacer.push(x, stamps)
+            for window in detector.windows if per_event else detections:
+                self._outlet.push(window in detections, window.probability, window.time)
+            yield detector.windows, detections
+
+    def _next_chunk(self, inlet: lsl.SignalInlet) -> tuple[Array, Array] | None:
+        """Wait for samples. None if the stream stays silent for ``timeout``."""
+        began, stalled, timeout = time.monotonic(), False, self._link.timeout
+        while True:
+            x, stamps = inlet.pull()
+            if len(stamps):
+                if stalled:
+                    self._note("The stream flows again.")
+                return x, stamps
+            silent = time.monotonic() - began
+            if silent < _STALL:
+                time.sleep(_POLL)
+                continue
+            if not stalled:
+                self._note(f"The stream has stalled. Waiting up to {timeout:g} s for a sample.")
+                stalled = True
+            if silent > timeout:
+                self._note("The stream is still silent, so detection ends.")
+                return None
+            # After a pulled cable the old connection may hang while its source starts anew.
+            if any(info.uid != inlet.uid for info in lsl.look(inlet.name, 0.2)):
+                raise lsl.Lost
+            time.sleep(0.1)
+
+    def _reconnect(self) -> lsl.SignalInlet | None:
+        deadline = time.monotonic() + self._link.timeout
+        while time.monotonic() < deadline:
+            for info in lsl.look(self._link.stream, 0.5):
+                with suppress(lsl.Lost):
+                    return lsl.SignalInlet(info, self._link.unit)
+        return None
+
+    def _events(self) -> list[tuple[str, float]]:
+        name = self._link.markers
+        if name is not None and self._markers is None and time.monotonic() > self._sought + _STALL:
+            for info in lsl.look(name, 0.05):
+                with suppress(lsl.Lost):
+                    self._markers = lsl.MarkerInlet(info)
+                    self._note(f"The markers of {name} are back.")
+            self._sought = time.monotonic()
+        try:
+            return self._markers.pull() if self._markers is not None else []
+        except lsl.Lost:
+            self._markers = None
+            self._note(f"The markers of {name} are lost. Detection goes on until they return.")
+            return []
+
+    def _note(self, message: str) -> None:
+        notify(message, f"{self._link.stream} at {time.strftime('%H:%M:%S')}", always=True)

@@ -1,0 +1,101 @@
+"""From a run of posteriors to detections."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from errpnet.messages import check_choice, check_number
+from errpnet.preprocess.filters import Array
+
+EARLIEST = 1e-3  # seconds by which limits in time give way, so that rounding decides no tie
+
+
+@dataclass(frozen=True)
+class Rule:
+    """When posteriors amount to a detection. ``conf/online/default.yaml`` explains each part."""
+
+    threshold: float
+    count: int
+    combine: str
+    refractory: float
+    dead_time: float
+    rate: float
+
+    def check(self, prefix: str = "") -> "Rule":
+        """Refuse a value that cannot be used. ``prefix`` is the config group that it came from."""
+        check_number(f"{prefix}threshold", self.threshold, 0, 1)
+        check_number(f"{prefix}count", self.count, 1, 1000, whole=True)
+        check_choice(f"{prefix}combine", self.combine, ["consecutive", "average"])
+        check_number(f"{prefix}refractory", self.refractory, 0, 3600)
+        check_number(f"{prefix}dead_time", self.dead_time, 0, 3600)
+        check_number(f"{prefix}rate", self.rate, 0.1, 10_000)
+        return self
+
+    @property
+    def pause(self) -> int:
+        """The fewest windows from one detection to the next."""
+        return max(math.ceil(self.refractory * self.rate - 1e-6), 1)
+
+    def evidence(self, p: Array) -> Array:
+        """What is held against the threshold: the least, or the mean, of the last few posteriors.
+
+        It is NaN where one of them is, so a detection never rests on windows around a gap.
+        """
+        padded = np.concatenate([np.full(self.count - 1, np.nan), p])
+        last = padded[np.arange(len(p))[:, None] + np.arange(self.count)]
+        return last.min(axis=1) if self.combine == "consecutive" else last.mean(axis=1)
+
+    def dead(self, onsets: Array, starts: Array, tmax: float) -> NDArray[np.bool_]:
+        """The windows that end after a trial's start and are anchored before its dead time ends.
+
+        ``onsets`` are their anchors and ``starts`` the trials', sorted, in seconds.
+        """
+        onsets = onsets + EARLIEST
+        return np.searchsorted(starts, onsets + tmax) > np.searchsorted(
+            starts, onsets - self.dead_time
+        )
+
+    def __str__(self) -> str:
+        if self.count == 1:
+            return f"a posterior of {self.threshold:.12g} or more"
+        if self.combine == "average":
+            return f"a mean posterior of {self.threshold:.12g} or more over {self.count} windows"
+        return f"a posterior of {self.threshold:.12g} or more in {self.count} windows in a row"
+
+
+def fire(above: NDArray[np.bool_], pause: int) -> NDArray[np.bool_]:
+    """Where ``(rules, windows)`` fires: at each True that is ``pause`` or more after a firing."""
+    n = above.shape[1]
+    if pause == 1 or not above.any():
+        return above
+    places = np.pad(np.where(above, np.arange(n), n), ((0, 0), (0, 1)), constant_values=n)
+    following = np.minimum.accumulate(places[:, ::-1], axis=1)[:, ::-1]
+    fired, rows = np.zeros(following.shape, dtype=bool), np.arange(len(above))
+    at = following[:, 0]
+    while (at < n).any():
+        fired[rows, at] = True
+        at = following[rows, np.minimum(at + pause, n)]
+    return fired[:, :n]
+
+
+class Trigger:
+    """A rule applied to numbered windows as they come."""
+
+    def __init__(self, rule: Rule) -> None:
+        self._rule = rule
+        self._recent = np.empty(0)
+        self._next = self._awake_from = -math.inf
+
+    def push(self, first: int, p: Array) -> NDArray[np.bool_]:
+        """Which of the windows ``first``, ``first + 1``... are detections."""
+        rule = self._rule
+        joined = np.concatenate([self._recent, p]) if first == self._next else p
+        self._recent, self._next = joined[-rule.count :], first + len(p)
+        above = rule.evidence(joined)[-len(p) :] >= rule.threshold
+        above &= first + np.arange(len(p)) >= self._awake_from
+        fired = fire(above[None], rule.pause)[0]
+        if fired.any():
+            self._awake_from = first + int(np.flatnonzero(fired)[-1]) + rule.pause
+        return fired

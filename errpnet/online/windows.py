@@ -1,0 +1,84 @@
+"""Where the sliding windows lie in a preprocessed signal, and what the model makes of them."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+import torch
+from numpy.typing import NDArray
+
+from errpnet.evaluation.checkpoint import Checkpoint
+from errpnet.preprocess.epoching import baseline_samples, needed_samples
+from errpnet.preprocess.filters import Array
+from errpnet.preprocess.settings import Preprocessing
+
+Indices = NDArray[np.int64]
+Batch = NDArray[np.float32]
+
+BATCH = 256  # windows that are held at once
+
+
+class Windows:
+    """A window is cut as a trial would be for an event at one sample, its *anchor*.
+
+    Window number ``k`` has its anchor at the sample nearest to ``k / rate`` seconds.
+
+    Attributes:
+        first, stop: The samples that a window needs, counted from its anchor. They include the
+            baseline and the model's margin, which is waited for and never made up.
+        rate: Windows a second: at most one per sample.
+    """
+
+    def __init__(self, settings: Preprocessing, margin: int, rate: float) -> None:
+        assert settings.resample is not None
+        self.sfreq, self.rate = settings.resample, min(rate, settings.resample)
+        self.tmax = settings.tmax
+        start, length = settings.window()
+        low, high = needed_samples(settings)
+        self._given = np.arange(start - margin, start + length + margin)
+        self._baseline = baseline_samples(settings)
+        self.first, self.stop = min(low, start - margin), max(high, start + length + margin)
+
+    @property
+    def delay(self) -> float:
+        """Seconds from a window's anchor to its last sample."""
+        return (self.stop - 1) / self.sfreq
+
+    def anchors(self, numbers: Indices) -> Indices:
+        return np.floor(numbers * (self.sfreq / self.rate) + 0.5).astype(np.int64)
+
+    def numbers(self, low: int, high: int) -> Indices:
+        """The windows with an anchor from sample ``low`` up to, but not including, ``high``."""
+        hop = self.sfreq / self.rate
+        near = np.arange(math.floor(low / hop) - 1, math.ceil(high / hop) + 1)
+        anchors = self.anchors(near)
+        return near[(anchors >= low) & (anchors < high)]
+
+    def complete(self, signal: NDArray[np.floating], anchors: Indices) -> NDArray[np.bool_]:
+        """Which windows lie within ``(channels, samples)`` and hold no NaN."""
+        present = np.concatenate([[0], np.cumsum(np.isfinite(signal[0]))])
+        low, high = (np.clip(anchors + end, 0, signal.shape[1]) for end in (self.first, self.stop))
+        return present[high] - present[low] == self.stop - self.first
+
+    def cut(self, signal: NDArray[np.floating], anchors: Indices) -> Batch:
+        """Complete windows ``(anchors, channels, times)`` of ``(channels, samples)``."""
+        x = signal[:, anchors[:, None] + self._given]
+        if self._baseline is not None:
+            x = x - signal[:, anchors[:, None] + np.arange(*self._baseline)].mean(-1, keepdims=True)
+        return np.ascontiguousarray(x.transpose(1, 0, 2), dtype=np.float32)
+
+
+def posteriors(checkpoints: Sequence[Checkpoint], x: Batch, eyes: Sequence[str]) -> Array:
+    """``(checkpoints, windows)``: the probability of an error under several fits of one model.
+
+    The last rows of each window in ``x`` are the channels ``eyes``. Without fitted cleaning, the
+    part of the model that learns nothing runs once for all fits.
+    """
+    n_eeg, odds, features = x.shape[1] - len(eyes), [], None
+    for checkpoint in checkpoints:
+        if features is None or checkpoint.preprocessing.cleaning:
+            rows = [n_eeg + eyes.index(name) for name in checkpoint.cleaning.eog_channels]
+            clean = checkpoint.cleaning.clean(x[:, :n_eeg], x[:, rows] if rows else None)
+            features = checkpoint.decoder.embed_all(torch.from_numpy(clean))
+        odds.append(checkpoint.decoder.log_odds(features))
+    return torch.stack(odds).sigmoid().numpy()

@@ -1,0 +1,171 @@
+"""``errpnet train`` with ``online``: tune and score a detector, and save one per subject."""
+
+import re
+import tempfile
+from collections.abc import Sequence
+from dataclasses import replace
+from pathlib import Path
+
+import pandas as pd
+
+from errpnet.config import Config, to_yaml
+from errpnet.data.catalog import open_dataset
+from errpnet.data.dataset import Dataset
+from errpnet.data.events import describe_events, matches
+from errpnet.evaluation.checkpoint import Checkpoint
+from errpnet.evaluation.compute import Compute
+from errpnet.evaluation.results import write_config, write_results
+from errpnet.evaluation.splits import Protocol
+from errpnet.messages import ErrpnetError, check_choice, collect_notes, settings_from
+from errpnet.models.base import wanted_margin
+from errpnet.online.adapting import RULE_KEYS
+from errpnet.online.blocks import read_material
+from errpnet.online.scoring import SCORES, overview
+from errpnet.online.settings import Online
+from errpnet.online.study import OnlineStudy
+from errpnet.preprocess.prepare import Request
+from errpnet.preprocess.settings import Preprocessing
+from errpnet.report.online import detector_sections, headline
+from errpnet.report.page import Listing, Section, plots_of, write_report
+from errpnet.storage import make_folder, write_csv
+from errpnet.workflows.folders import new_folder, output_folder
+from errpnet.workflows.tracking import tracked
+from errpnet.workflows.training import Progress, Run, no_progress
+
+
+def train_online(config: Config, progress: Progress = no_progress) -> Run:
+    """Run a resolved ``conf/train.yaml`` that has the group ``online``.
+
+    All the data is read, and every setting checked, before the first fit.
+    """
+    check_choice("metric", config["metric"], list(SCORES))
+    for key in ("resume", "breakdown"):
+        if config[key]:
+            raise ErrpnetError(f"{key} does not apply to the training of a detector. Leave it out.")
+    online = Online.from_config(config["online"])
+    protocol = settings_from(Protocol, config["cv"], "cv")
+    compute = settings_from(Compute.choose, config["trainer"], "trainer")
+    dataset = open_dataset(config["data"])
+    with (
+        collect_notes() as notes,
+        output_folder(config["out"], config["model"]["name"]) as folder,
+        tempfile.TemporaryDirectory(prefix="errpnet-") as scratch,
+    ):
+        study = OnlineStudy(
+            config["model"], online, protocol, compute, config["seed"], Path(scratch)
+        )
+        _add_recordings(study, dataset, config, progress)
+        paths = _checkpoint_paths([unit.name for unit in study.units], config, folder)
+        config = config | {"out": str(folder), "checkpoint_dir": str(paths[0].parent)}
+
+        with tracked(config, folder) as tracker:
+            checkpoints, done, total = [], 0, sum(len(unit.tasks) for unit in study.units)
+            for unit in study.units:
+                progress("Fitting", done, total)
+                fitted = study.run(unit, lambda n, done=done: progress("Fitting", done + n, total))  # type: ignore[misc]
+                checkpoints.append(replace(fitted, error=dataset.error, correct=dataset.correct))
+                done += len(unit.tasks)
+                tracker.progress(done, total)
+            results = study.results()
+            results.config = config
+            results.metrics |= {
+                "rules": list(map(_rule_entry, checkpoints, paths)),
+                "headline": config["metric"],
+                "notes": notes.lines(),
+            }
+            for checkpoint, path in zip(checkpoints, paths, strict=True):
+                checkpoint.save(path)
+            view = overview(study.parts, online.threshold, online.count, online.tolerance)
+            sections = detector_sections(results.metrics, view)
+            sections.append(Section("Settings", [Listing(to_yaml(config), "The resolved config")]))
+            write_config(folder, config)
+            write_report(
+                folder,
+                f"{config['model']['name']} as a detector, {protocol.name}",
+                headline(results.metrics),
+                sections,
+                notes.lines(),
+                simulated=dataset.simulated,
+            )
+            detections = [part.detections.assign(**part.who) for part in study.parts]
+            write_csv(folder / "detections.csv", pd.concat(detections))
+            write_results(folder, results)
+            tracker.results(results, plots_of(sections), paths)
+    return Run(results, folder, paths)
+
+
+def check_present(events: pd.DataFrame, named: dict[str, Sequence[str]]) -> None:
+    """Refuse an event name that none of the events go by. ``named`` is by config key."""
+    for key, names in named.items():
+        for name in names:
+            if not matches(events, [name]).any():
+                raise ErrpnetError(
+                    f"The data has no event '{name}'. It has: {describe_events(events)}. "
+                    f"Set {key} to one of them."
+                )
+
+
+def _add_recordings(
+    study: OnlineStudy, dataset: Dataset, config: Config, progress: Progress
+) -> None:
+    settings, online = Preprocessing.from_config(config["preprocess"]), study.online
+    if not settings.causal:
+        raise ErrpnetError(
+            "A detector cannot use zero-phase filters, which need samples from the future. "
+            "Set preprocess.causal=true."
+        )
+    if not dataset.error:
+        first = dataset.sources[0].load()
+        raise ErrpnetError(
+            f"{first.name} needs data.error. It has: {describe_events(first.events)}. "
+            "Set data.error to one of them."
+        )
+    if not dataset.correct and online.background == 0:
+        raise ErrpnetError(
+            "There is nothing to tell errors from. Set data.correct, or raise online.background."
+        )
+    request = Request(
+        settings, dataset.error, dataset.correct, margin=wanted_margin(config["model"])
+    )
+    units = {subject: dataset.only(subject) for subject in dataset.subjects}
+    if not study.protocol.scope:
+        units = {"all": dataset}
+    named = {"data.error": dataset.error, "data.correct": dataset.correct}
+    named["online.start"] = online.start
+    seen = []
+    for done, (name, part) in enumerate(units.items()):
+        progress("Reading", done, len(units))
+        material, events = read_material(part, request, online, study.protocol, study.seed)
+        seen.append(events)
+        if len(seen) == len(units):
+            check_present(pd.concat(seen), dict(named))
+        study.add(name, material)
+    progress("Reading", len(units), len(units))
+    if not study.units:
+        raise ErrpnetError(
+            f"cv={study.protocol.name} can make no fold from these recordings. A detector needs "
+            "errors in several blocks of time: add recordings, or use cv=within_subject."
+        )
+
+
+def _checkpoint_paths(names: list[str], config: Config, folder: Path) -> list[Path]:
+    if config["checkpoint_dir"] is None:
+        home = new_folder(Path("checkpoints") / folder.resolve().name)
+    else:
+        home = Path(config["checkpoint_dir"]).expanduser()
+    paths: list[Path] = []
+    for index, name in enumerate(names):
+        stem = re.sub(r'[<>:"/\\|?*\x00-\x1f]', "_", name)
+        taken = stem.casefold() in (path.stem.casefold() for path in paths)
+        paths.append(home / f"{stem}{f'-{index}' * taken}.ckpt")
+        if paths[-1].exists():
+            raise ErrpnetError(
+                f"{paths[-1]} exists, and errpnet never overwrites earlier results. "
+                "Set checkpoint_dir to another folder."
+            )
+    make_folder(home, "checkpoint_dir")
+    return paths
+
+
+def _rule_entry(checkpoint: Checkpoint, path: Path) -> Config:
+    return {"checkpoint": path.name} | {k: checkpoint.detector[k] for k in (*RULE_KEYS, "trade")}
