@@ -27,6 +27,7 @@ class Case:
         agree: Given both results, raises AssertionError if they differ, or says how close they are.
         rounds: How often each side is timed.
         warm_up: Run each side once before timing. Work that takes many seconds does not need it.
+        peer_share: The share of the work on which a slow peer is timed; its seconds are scaled up.
     """
 
     work: str
@@ -37,6 +38,7 @@ class Case:
     agree: Callable[[Any, Any], str]
     rounds: int = 5
     warm_up: bool = True
+    peer_share: float = 1.0
 
 
 @dataclass(frozen=True)
@@ -55,8 +57,8 @@ def measure(case: Case) -> tuple[Timing, Timing, str]:
             side()
     rounds = [[timed(side) for side in sides] for _ in range(case.rounds)]
     ours, theirs = (
-        Timing(np.array([run[1] for run in runs]), max(run[2] for run in runs))
-        for runs in zip(*rounds, strict=True)
+        Timing(np.array([run[1] for run in runs]) / share, max(run[2] for run in runs))
+        for runs, share in zip(zip(*rounds, strict=True), (1, case.peer_share), strict=True)
     )
     return ours, theirs, case.agree(rounds[0][0][0], rounds[0][1][0])
 

@@ -1,6 +1,7 @@
 """Time errpnet against its peers: ``python -m benchmarks.speed [CASE ...] [device=cuda]``."""
 
 import importlib
+import os
 import pkgutil
 import sys
 from dataclasses import replace
@@ -21,6 +22,7 @@ def main(words: list[str]) -> int:
     if set(names) - set(known) or set(settings) - {"device", "rounds"}:
         print(f"Give any of {', '.join(known)}; device=cpu or cuda; rounds=N.", file=sys.stderr)
         return 2
+    os.environ["ERRPNET_CACHE_GB"] = "0"  # no side may gain from an earlier round
     device = torch.device(settings.get("device", "cpu"))
     if device.type == "cuda" and not torch.cuda.is_available():
         print("Skipped: torch finds no CUDA device.")
