@@ -8,6 +8,8 @@ defaults:
   - cv: within_session
   - trainer: default
   - logger: csv
+  - online: null
+  - sweep: null
   - experiment: null
 
 seed: 0
@@ -16,3 +18,15 @@ checkpoint_dir: null  # by default checkpoints/<the run folder's name>
 resume: false  # go on with the unfinished run in `out`
 metric: auc  # the headline score: auc, balanced_accuracy, accuracy, recall_error or mcc
 breakdown: null  # also score by `event`, `run` or a column of the trials' metadata
+# How a trial is called an error. null: by the model's own rule. Otherwise its probabilities are
+# calibrated on held-out training trials, and the threshold suits the class balance (balanced) or
+# the number of false alarms that a missed error is worth.
+cost: null
+
+transfer:
+  others: false  # pretrain each subject's model on all the other subjects
+  checkpoint: null  # fine-tune this one; its model, window and filters replace the ones set here
+  align: null  # euclidean or riemann: whiten each subject by its own mean covariance
+  # What a test trial is aligned by: training (nothing from other test trials), earlier (also the
+  # test trials before it) or all (all of them). The last two label their scores.
+  align_on: training

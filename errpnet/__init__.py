@@ -12,10 +12,14 @@ if TYPE_CHECKING:
 
 __all__ = [  # noqa: F405
     "Checkpoint",
+    "Detector",
+    "ErrpClassifier",
     "ErrpnetError",
     "Results",
     "Trials",
+    "analyze",
     "build_model",
+    "compare",
     "cross_validate",
     "fit",
     "load_checkpoint",
@@ -23,12 +27,18 @@ __all__ = [  # noqa: F405
     "load_trials",
     "predict",
 ]
+_HOMES = {
+    "Detector": "online.detector",
+    "ErrpClassifier": "classifier",
+    "analyze": "workflows.analysis",
+    "compare": "workflows.comparison",
+}
 
 
 def __getattr__(name: str) -> Any:
     if name not in __all__:
         raise AttributeError(f"module 'errpnet' has no attribute '{name}'")
-    return getattr(importlib.import_module("errpnet.api"), name)
+    return getattr(importlib.import_module(f"errpnet.{_HOMES.get(name, 'api')}"), name)
 
 
 def __dir__() -> list[str]:

@@ -22,8 +22,9 @@ from errpnet.evaluation.fitting import Fitter
 from errpnet.evaluation.results import Results, read_results
 from errpnet.evaluation.splits import Protocol
 from errpnet.evaluation.study import Study
+from errpnet.evaluation.transfer import Transfer
 from errpnet.messages import ErrpnetError, settings_from
-from errpnet.models.base import FitContext, wanted_margin
+from errpnet.models.base import wanted_margin
 from errpnet.preprocess.prepare import check_events, prepare_trials
 from errpnet.preprocess.settings import Preprocessing
 from errpnet.workflows.prediction import predict_dataset
@@ -77,22 +78,21 @@ def cross_validate(
     *,
     seed: int = 0,
     trainer: Mapping[str, Any] | None = None,
+    transfer: Mapping[str, Any] | None = None,
 ) -> Results:
     """Score a model as ``errpnet train`` does, on the same folds, without writing anything.
 
     ``cv`` is a name, or a dictionary such as ``{"name": "within_subject", "folds": 5}``.
     ``trainer`` changes ``conf/trainer/default.yaml``; here ``workers`` is 1 unless you set it.
+    ``transfer`` has the keys of ``train``'s, such as ``{"others": True}``.
     """
     config: Config = {"model": _model(model), "cv": _choose("cv", cv, "within_session")}
     config["seed"] = seed
     protocol = settings_from(Protocol, config["cv"], "cv")
+    moves = settings_from(Transfer, transfer or {}, "transfer")
     with tempfile.TemporaryDirectory(prefix="errpnet-") as scratch:
-        study = Study(config["model"], protocol, _compute(trainer), seed, Path(scratch))
-        if protocol.scope:
-            for subject, rows in trials.meta.groupby("subject", sort=False).indices.items():
-                study.add(str(subject), trials[rows])
-        else:
-            study.add("all", trials)
+        study = Study(config["model"], protocol, _compute(trainer), seed, Path(scratch), moves)
+        study.add(trials)
         study.plan()
         for _ in study.run():
             pass
@@ -110,7 +110,7 @@ def fit(
     compute = _compute(trainer)
     with limited_threads(compute.threads):
         fitter = Fitter(trials, _model(model), compute.device)
-        return fitter.checkpoint(trials.y, FitContext(seed, compute.device, compute.precision))
+        return fitter.checkpoint(trials.y, compute.context(seed))
 
 
 def load_checkpoint(path: str | Path, device: str = "auto") -> Checkpoint:

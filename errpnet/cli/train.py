@@ -10,6 +10,10 @@ from errpnet.workflows.training import Run, train
 
 
 def run(config: Config) -> Run:
+    if config.get("online"):
+        from errpnet.cli import train_online
+
+        return train_online.run(config)
     with progress_bar() as progress:
         finished = train(config, progress)
     metrics, metric = finished.results.metrics, config["metric"]

@@ -12,6 +12,7 @@ from torch import Tensor
 from errpnet.data.trials import Trials
 from errpnet.evaluation.checkpoint import Checkpoint, amplitude
 from errpnet.evaluation.splits import FEWEST_TO_TRAIN, Labels, Rows
+from errpnet.evaluation.transfer import Transfer
 from errpnet.messages import ErrpnetError
 from errpnet.models.base import (
     Decoder,
@@ -22,6 +23,8 @@ from errpnet.models.base import (
     probability,
     seeded,
 )
+from errpnet.models.transferred import transferred
+from errpnet.preprocess.alignment import align_by_themselves, alignment_of, fit_alignment
 from errpnet.preprocess.cleaning import Cleaning
 from errpnet.preprocess.settings import Preprocessing
 
@@ -29,38 +32,57 @@ from errpnet.preprocess.settings import Preprocessing
 class Fitter:
     """Fits one model to any subset of some trials, sharing the work that learns nothing.
 
-    Creating it checks that the model can work on the trials.
+    Creating it checks that the model can work on the trials. With ``transfer.checkpoint``, the
+    model is the checkpoint's, and only a ``cost`` is taken from the given one.
     """
 
-    def __init__(self, trials: Trials, model: Mapping[str, Any], device: torch.device) -> None:
-        self.trials, self.model = trials, model
+    def __init__(
+        self,
+        trials: Trials,
+        model: Mapping[str, Any],
+        device: torch.device,
+        transfer: Transfer | None = None,
+    ) -> None:
+        self.trials, self.model, self.transfer = trials, model, transfer or Transfer()
         self.settings = Preprocessing(**trials.preprocessing)
         self.spec = InputSpec.of(trials)
+        self.source: Checkpoint | None = None
+        if self.transfer.checkpoint is not None:
+            self.source = Checkpoint.load(self.transfer.checkpoint, device)
+            self.model = transferred(self.source.decoder, model.get("cost"))
         with seeded(0, device):
-            self._blank = build_decoder(model, self.spec).to(device)
+            self._blank = build_decoder(self.model, self.spec).to(device)
         self._features: Tensor | None = None
 
     def fit(self, rows: Rows, y: Labels, context: FitContext) -> tuple[Decoder, Cleaning]:
         """Fit to the trials at ``rows``. ``y`` labels all trials, and is read at ``rows`` only."""
-        if self.settings.cleaning:
-            training = replace(self.trials[rows], y=y[rows])
-            steps = self.settings.cleaning
-            cleaning, training = Cleaning.fit(steps, training, context.seed, self.trials)
-            features, labels = self._embed(training), training.y
+        if len(rows) and (self.settings.cleaning or self.transfer.align):
+            cleaning, training = self._clean(replace(self.trials[rows], y=y[rows]), context.seed)
+            features, labels, meta = self._embed(training), training.y, training.meta
         else:
-            cleaning, features, labels = Cleaning(), self._shared()[rows], y[rows]
+            cleaning, meta = self._pretrained_alignment(), self.trials.meta.iloc[rows]
+            features, labels = self._shared()[rows], y[rows]
         correct, errors = np.bincount(labels, minlength=2)
-        if min(correct, errors) < FEWEST_TO_TRAIN:
+        if min(correct, errors) < FEWEST_TO_TRAIN and self.source is None:
             raise ErrpnetError(
                 f"A model cannot be trained on {errors} errors and {correct} correct trials: it "
                 f"needs {FEWEST_TO_TRAIN} of each. Add trials, or reject fewer."
             )
+        context = replace(
+            context,
+            subjects=torch.from_numpy(meta["subject"].factorize()[0]),
+            start=None if self.source is None else self.source.decoder,
+        )
         decoder = fit_decoder(self.model, self.spec, features, torch.from_numpy(labels), context)
         return decoder, cleaning
 
     def p_error(self, decoder: Decoder, cleaning: Cleaning, rows: Rows) -> NDArray[np.float64]:
-        """Score the trials at ``rows`` with what `fit` returned."""
-        if self.settings.cleaning:
+        """Score the trials at ``rows``, which are in recording order, with what `fit` returned."""
+        if self.transfer.align_on != "training" and (step := alignment_of(cleaning)):
+            cleaned = Cleaning(cleaning.steps[:-1]).apply(self.trials[rows])
+            causal = self.transfer.align_on == "earlier"
+            features = self._embed(align_by_themselves(cleaned, step, causal))
+        elif cleaning.steps:
             features = self._embed(cleaning.apply(self.trials[rows]))
         else:
             features = self._shared()[rows]
@@ -75,18 +97,35 @@ class Fitter:
 
     def checkpoint(self, y: Labels, context: FitContext) -> Checkpoint:
         """Fit to all the labelled trials, and keep everything needed to use the result."""
-        decoder, cleaning = self.fit(np.flatnonzero(y >= 0), y, context)
-        events = self.trials.meta["event"]
+        rows = np.flatnonzero(y >= 0)
+        decoder, cleaning = self.fit(rows, y, context)
+        events, subjects = self.trials.meta["event"], self.trials.meta["subject"].iloc[rows]
+        earlier = () if self.source is None else self.source.subjects
         return Checkpoint(
             decoder,
             self.settings,
             cleaning,
-            amplitude(self.trials.x),
+            amplitude(self.trials.x[rows]),
             error=tuple(events[self.trials.y == 1].unique()),
             correct=tuple(events[self.trials.y == 0].unique()),
-            subjects=tuple(self.trials.meta["subject"].unique()),
-            simulated=self.trials.simulated,
+            subjects=tuple(dict.fromkeys([*subjects.unique(), *earlier])),
+            simulated=self.trials.simulated or (self.source is not None and self.source.simulated),
         )
+
+    def _clean(self, training: Trials, seed: int) -> tuple[Cleaning, Trials]:
+        cleaning, training = Cleaning.fit(self.settings.cleaning, training, seed, self.trials)
+        if self.transfer.align and len(training):
+            step, training = fit_alignment(training, self.transfer.align)
+            cleaning = Cleaning([*cleaning.steps, step])
+        return cleaning, training
+
+    def _pretrained_alignment(self) -> Cleaning:
+        """With no trial of its own, a subject is aligned as the pretrained model's were."""
+        if self.source is None or not (step := alignment_of(self.source.cleaning)):
+            return Cleaning()
+        if self.source.decoder.spec.channels != self.spec.channels:
+            raise ErrpnetError("Aligning other channels needs trials. Take 0 out of cv.sizes.")
+        return Cleaning([step])
 
     def _embed(self, trials: Trials) -> Tensor:
         return self._blank.embed_all(torch.from_numpy(trials.x))

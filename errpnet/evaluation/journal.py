@@ -14,7 +14,10 @@ from errpnet.storage import write_json
 
 NAME = "unfinished"
 # Settings that cannot change a prediction. The data is compared by content, so it may have moved.
-_FREE = ("resume", "out", "checkpoint_dir", "logger.", "trainer.workers", "data.path")
+_FREE = (
+    *("resume", "out", "checkpoint_dir", "data.path"),
+    *("logger.", "trainer.workers", "trainer.slurm"),
+)
 
 
 class Journal:

@@ -57,6 +57,7 @@ def prediction_rows(
     p_error: NDArray[np.floating],
     repeat: ArrayLike | None = None,
     fold: ArrayLike | None = None,
+    threshold: float | NDArray[np.floating] = 0.5,
 ) -> pd.DataFrame:
     """The rows of ``predictions.csv``. What does not apply, or is not known, is left empty."""
     meta = meta.reset_index(drop=True)
@@ -67,7 +68,7 @@ def prediction_rows(
         p_error=p_error,
         run=meta["run"],
         event=meta["event"],
-        decision=(p_error > 0.5).astype(int),
+        decision=(p_error > threshold).astype(int),
     )
     rest = meta.drop(columns=["subject", "session", "trial", "run", "event", "code"])
     return table.join(rest, rsuffix="_metadata")

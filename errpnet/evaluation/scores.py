@@ -64,6 +64,22 @@ def break_down(predictions: pd.DataFrame, scheme: str, column: str) -> list[Scor
     return results
 
 
+def learning_curve(folds: list[Scores]) -> list[Scores]:
+    """For ``cv=calibration``, whose folds go by their size: the mean over subjects at each."""
+    curve = []
+    for size in sorted({fold["fold"] for fold in folds}):
+        repeats: dict[str, list[Scores]] = {}
+        for fold in folds:
+            if fold["fold"] == size:
+                repeats.setdefault(fold["subject"], []).append(fold)
+        subjects = [
+            own[0] | {name: mean_defined(fold[name] for fold in own) for name in METRICS}
+            for own in repeats.values()
+        ]
+        curve.append({"size": size, "subjects": len(subjects)} | mean_over_subjects(subjects))
+    return curve
+
+
 def chance_levels(shuffles: list[list[Scores]], subjects: list[Scores]) -> list[Scores]:
     """Per subject and metric: the mean and 97.5th percentile over label shuffles, and a p-value."""
     levels = []

@@ -1,21 +1,23 @@
 """Which trials train and which test. Folds depend on the labels and the seed, never the model."""
 
 import zlib
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
+from typing import cast
 
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 from sklearn.model_selection import KFold, StratifiedKFold, StratifiedShuffleSplit
 
-from errpnet.messages import ErrpnetError, check_choice, check_number, notify
+from errpnet.messages import ErrpnetError, check_choice, check_number, listing, notify
 
 Rows = NDArray[np.intp]
 Labels = NDArray[np.int64]
 
-SCHEMES = ("within_session", "within_subject", "cross_session", "cross_subject")
+SCHEMES = ("within_session", "within_subject", "cross_session", "cross_subject", "calibration")
 FEWEST_TO_TRAIN = 2  # trials of each class
+FEWEST_TO_TEST = 20  # trials after a calibration
 
 
 @dataclass(frozen=True)
@@ -31,6 +33,7 @@ class Protocol:
     holdout: float | None = None
     shuffle_labels: bool = False
     permutations: int = 0
+    sizes: Sequence[int] | int = ()
 
     def __post_init__(self) -> None:
         check_choice("cv.name", self.name, SCHEMES)
@@ -40,8 +43,14 @@ class Protocol:
         check_number("cv.permutations", self.permutations, 0, whole=True)
         for key in ("shuffle", "by_run", "balance", "shuffle_labels"):
             check_choice(f"cv.{key}", getattr(self, key), [True, False])
+        for size in self.training_sizes:
+            check_number("cv.sizes", size, 0, whole=True)
         if self.by_run and self.holdout:
             raise ErrpnetError("cv.by_run and cv.holdout are two ways to split. Set only one.")
+
+    @property
+    def training_sizes(self) -> list[int]:
+        return list(self.sizes) if isinstance(self.sizes, list | tuple) else [cast(int, self.sizes)]
 
     @property
     def scope(self) -> list[str]:
@@ -77,12 +86,19 @@ def shuffled_labels(meta: pd.DataFrame, y: Labels, protocol: Protocol, seed: int
 
 
 def make_folds(
-    meta: pd.DataFrame, y: Labels, protocol: Protocol, seed: int, *, quiet: bool = False
+    meta: pd.DataFrame,
+    y: Labels,
+    protocol: Protocol,
+    seed: int,
+    *,
+    quiet: bool = False,
+    pretrained: bool = False,
 ) -> list[Fold]:
     """Every fold that can be trained. Each one that cannot, or that was changed, gets a note.
 
     Stratified folds are cut down to the number of trials in the smaller class, so that each tests
-    both classes. A fold whose training trials hold fewer than two of a class is not run.
+    both classes. A fold whose training trials hold fewer than two of a class is not run,
+    unless the model is ``pretrained``.
     """
     folds = []
     for group, rows in _groups(meta, protocol.scope):
@@ -90,11 +106,14 @@ def make_folds(
         for repeat in range(protocol.repeats):
             state = derive_seed(seed, "folds", group, repeat)
             used = _balanced(meta, y, rows, state) if protocol.balance else rows
-            tests = _test_sets(meta.iloc[used], y[used], protocol, state, notes)
-            for index, test in enumerate(tests):
-                train = np.delete(used, test)
-                if _fewest(y[train]) >= FEWEST_TO_TRAIN:
-                    folds.append(Fold(group, repeat, index, train, used[np.sort(test)]))
+            if protocol.name == "calibration":
+                splits = _calibrations(used, protocol.training_sizes, notes)
+            else:
+                tests = _test_sets(meta.iloc[used], y[used], protocol, state, notes)
+                splits = {i: (np.delete(used, t), used[np.sort(t)]) for i, t in enumerate(tests)}
+            for index, (train, test) in splits.items():
+                if pretrained or _fewest(y[train]) >= FEWEST_TO_TRAIN:
+                    folds.append(Fold(group, repeat, index, train, test))
                 else:
                     note = (
                         f"Fold {index} is not scored: its training trials hold {_counts(y[train])}."
@@ -129,6 +148,17 @@ def _balanced(meta: pd.DataFrame, y: Labels, rows: Rows, state: int) -> Rows:
         own = rows[places]
         kept += [rng.choice(own[y[own] == c], _fewest(y[own]), replace=False) for c in (0, 1)]
     return np.sort(np.concatenate(kept))
+
+
+def _calibrations(
+    rows: Rows, sizes: list[int], notes: dict[str, None]
+) -> dict[int, tuple[Rows, Rows]]:
+    """For each size, the first trials; and the same later ones, so that the sizes compare."""
+    possible = sorted(size for size in sizes if size + FEWEST_TO_TEST <= len(rows))
+    if beyond := sorted(set(sizes) - set(possible)):
+        note = f"No calibration on {listing(beyond)} trials: under {FEWEST_TO_TEST} would be left."
+        notes[note] = None
+    return {size: (rows[:size], rows[possible[-1] :]) for size in possible}
 
 
 def _test_sets(

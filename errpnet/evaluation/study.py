@@ -5,17 +5,25 @@ import pickle
 import re
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from errpnet.data.trials import Trials
+from errpnet.data.trials import UNLABELLED, Trials
 from errpnet.evaluation.compute import Compute
 from errpnet.evaluation.fitting import Fitter
+from errpnet.evaluation.leaks import check_folds, check_trials
 from errpnet.evaluation.results import Results, prediction_rows
-from errpnet.evaluation.scores import break_down, chance_levels, score_levels, score_subjects
+from errpnet.evaluation.scores import (
+    break_down,
+    chance_levels,
+    learning_curve,
+    score_levels,
+    score_subjects,
+)
 from errpnet.evaluation.splits import (
     FEWEST_TO_TRAIN,
     Protocol,
@@ -24,6 +32,7 @@ from errpnet.evaluation.splits import (
     shuffled_labels,
 )
 from errpnet.evaluation.tasks import Outcome, Task, run_tasks
+from errpnet.evaluation.transfer import Transfer
 from errpnet.messages import ErrpnetError, check_number, listing, notify
 from errpnet.storage import atomic
 
@@ -37,6 +46,7 @@ class Unit:
     meta: pd.DataFrame
     y: np.ndarray
     digest: str
+    seconds: float  # the length of a trial's window
 
     def load(self) -> Trials:
         with self.file.open("rb") as file:
@@ -53,51 +63,86 @@ class Study:
         compute: Compute,
         seed: int,
         scratch: Path,
+        transfer: Transfer | None = None,
     ) -> None:
         check_number("seed", seed, 0, whole=True)
         self.model, self.protocol, self.compute = dict(model), protocol, compute
-        self.seed, self.scratch = seed, scratch
+        self.seed, self.scratch, self.transfer = seed, scratch.resolve(), transfer or Transfer()
+        self.caveats = self.transfer.caveats()
+        if self.transfer.others and not protocol.scope:
+            raise ErrpnetError(
+                "cv=cross_subject already trains on the other subjects. Leave transfer.others out."
+            )
+        self._pool: Unit | None = None
+        self._pretraining: list[Task] = []
         self.units: list[Unit] = []
         self.simulated = False
         self.outcomes: dict[str, Outcome] = {}
         self._folds: list[tuple[int, Unit, Task]] = []  # shuffle 0 has the labels as they are
         self.final_fits: dict[str, Task] = {}
 
-    def add(self, name: str, trials: Trials) -> None:
-        """Take one unit's trials, and check that the model can work on them."""
-        trials = trials if (trials.y >= 0).all() else trials[trials.y >= 0]
-        Fitter(trials, self.model, self.compute.device)
-        file = self.scratch / f"{len(self.units)}.pickle"
-        with atomic(file) as scratch, scratch.open("wb") as stream:
-            pickle.dump(trials, stream, pickle.HIGHEST_PROTOCOL)
-        digest = hashlib.sha256(np.ascontiguousarray(trials.x).reshape(-1).data)
-        digest.update(trials.y.tobytes())
-        digest.update(trials.meta[["subject", "session", "run"]].to_csv().encode())
-        self.units.append(Unit(name, file, trials.meta, trials.y, digest.hexdigest()))
-        self.simulated |= trials.simulated
+    def add(self, trials: Trials) -> None:
+        """Take the trials of one or more subjects, and check that the model can work on them.
 
-    def plan(self, breakdown: str | None = None) -> None:
-        """Make the folds of every unit. Raises if there is nothing to score."""
+        Where subjects are pooled (`pools_subjects`), all must come in one call.
+        """
+        trials = trials if (trials.y >= 0).all() else trials[trials.y >= 0]
+        given = replace(self.transfer, others=False)
+        source = Fitter(trials, self.model, self.compute.device, given).source
+        subjects = trials.meta.groupby("subject", sort=False).indices
+        if source is not None and (seen := [name for name in subjects if name in source.subjects]):
+            self.caveats.append(
+                f"The checkpoint was trained on a subject called {listing(seen)}. If it saw these "
+                "trials, their scores are inflated."
+            )
+        self.simulated |= trials.simulated
+        if self.transfer.others:
+            if len(subjects) < 2:
+                raise ErrpnetError("transfer.others needs two subjects or more. Add recordings.")
+            self._pool = self._store("all", "pool", trials)
+        parts = subjects.items() if self.protocol.scope else [("all", slice(None))]
+        for name, rows in parts:
+            own = trials if len(subjects) == 1 or isinstance(rows, slice) else trials[rows]
+            check_trials(own)
+            self.units.append(self._store(str(name), str(len(self.units)), own))
+
+    @property
+    def pools_subjects(self) -> bool:
+        return self.transfer.others or not self.protocol.scope
+
+    def plan(self, breakdown: str | None = None, keep: Path | None = None) -> None:
+        """Make the folds of every unit. Raises if there is nothing to score.
+
+        Models pretrained on other subjects wait in ``keep``, by default the scratch folder.
+        """
         self.breakdown = breakdown
         columns = list(dict.fromkeys(c for unit in self.units for c in unit.meta.columns))
         if breakdown is not None and breakdown not in columns:
             raise ErrpnetError(
                 f"No trial has a '{breakdown}'. Set breakdown to one of: {listing(columns, 40)}."
             )
+        self._transfers = [self._plan_transfer(unit, keep or self.scratch) for unit in self.units]
         if self.protocol.shuffle_labels:
             notify("The labels are shuffled (cv.shuffle_labels): these scores are a control.")
         for index, unit in enumerate(self.units):
             for shuffle in range(1 + self.protocol.permutations):
                 y = self._labels(unit, shuffle)
-                for fold in make_folds(unit.meta, y, self.protocol, self.seed, quiet=shuffle > 0):
+                options = {"quiet": shuffle > 0, "pretrained": self.transfer.pretrained}
+                folds = make_folds(unit.meta, y, self.protocol, self.seed, **options)
+                if not shuffle:
+                    check_folds(unit.meta, folds, unit.seconds)
+                for fold in folds:
                     seed = derive_seed(self.seed, "fit", fold.group, fold.repeat, fold.fold)
                     task = Task(f"{index}-{len(self._folds)}", unit.file, y, self.model, seed, fold)
+                    task = replace(task, transfer=self._transfers[index])
                     self._folds.append((shuffle, unit, task))
         if not any(shuffle == 0 for shuffle, _, _ in self._folds):
             y = np.concatenate([unit.y for unit in self.units])
             mend = "Add trials of the rarer class, or join sessions with cv=within_subject."
             if self.protocol.name.startswith("cross_"):
                 mend = "Add recordings, or use cv=within_subject."
+            if self.protocol.name == "calibration":
+                mend = "Change cv.sizes: a fit needs two trials of each class, and later ones."
             raise ErrpnetError(
                 f"cv={self.protocol.name} can make no fold from these {len(y)} trials with "
                 f"{int(y.sum())} errors. {mend}"
@@ -118,22 +163,33 @@ class Study:
                 path = folder / f"{stem}-{index}.ckpt"
             seed = derive_seed(self.seed, "final", unit.name)
             task = Task(f"{index}-final", unit.file, self._labels(unit, 0), self.model, seed)
-            self.final_fits[unit.name] = replace(task, checkpoint=path, events=events)
+            self.final_fits[unit.name] = replace(
+                task, checkpoint=path, events=events, transfer=self._transfers[index]
+            )
 
     @property
     def tasks(self) -> list[Task]:
-        """Every fit, a unit at a time."""
+        """Every fit: any pretraining, then a unit at a time."""
         tasks = [task for _, _, task in self._folds] + list(self.final_fits.values())
-        return sorted(tasks, key=lambda task: int(task.trials.stem))
+        return self._pretraining + sorted(tasks, key=lambda task: int(task.trials.stem))
 
     def run(
         self, progress: Callable[[float], None] = lambda done: None
     ) -> Iterator[tuple[Task, Outcome]]:
         """Run the tasks that have no outcome yet, yielding each as it finishes."""
-        todo = [task for task in self.tasks if task.key not in self.outcomes]
-        for task, outcome in run_tasks(todo, self.compute, progress):
-            self.outcomes[task.key] = outcome
-            yield task, outcome
+        first, finished = len(self._pretraining), 0
+        for stage in (self.tasks[:first], self.tasks[first:]):
+            todo = [task for task in stage if task.key not in self.outcomes]
+            report = partial(lambda before, done: progress(before + done), finished)
+            for task, outcome in run_tasks(todo, self.compute, report):
+                self.outcomes[task.key] = outcome
+                yield task, outcome
+            finished += len(todo)
+
+    def restore(self, outcomes: dict[str, Outcome]) -> None:
+        """Take the outcomes of an earlier attempt, except those whose checkpoint is gone."""
+        gone = {t.key for t in self.tasks if t.checkpoint is not None and not t.checkpoint.exists()}
+        self.outcomes = {key: outcome for key, outcome in outcomes.items() if key not in gone}
 
     def results(self) -> Results:
         """Predictions, scores and curves, once every task has run."""
@@ -147,6 +203,11 @@ class Study:
         metrics["fit_seconds"] = sum(
             self.outcomes[t.key].seconds for s, _, t in self._folds if not s
         )
+        metrics["caveats"] = list(dict.fromkeys(self.caveats))
+        if scheme == "calibration":
+            metrics["learning_curve"] = learning_curve(metrics["folds"])
+        if tuning := self._tuning():
+            metrics["tuning"] = tuning
         if self.protocol.permutations:
             shuffles = sorted({shuffle for shuffle, _, _ in self._folds} - {0})
             null = [score_subjects(self._predictions(shuffle), scheme) for shuffle in shuffles]
@@ -155,6 +216,39 @@ class Study:
             rows = break_down(predictions, scheme, self.breakdown)
             metrics["breakdown"] = {"column": self.breakdown, "values": rows}
         return Results(predictions, metrics, self._curves())
+
+    def _store(self, name: str, stem: str, trials: Trials) -> Unit:
+        file = self.scratch / f"{stem}.pickle"
+        with atomic(file) as scratch, scratch.open("wb") as stream:
+            pickle.dump(trials, stream, pickle.HIGHEST_PROTOCOL)
+        digest = hashlib.sha256(np.ascontiguousarray(trials.x).reshape(-1).data)
+        digest.update(trials.y.tobytes())
+        digest.update(trials.meta[["subject", "session", "run"]].to_csv().encode())
+        if self.transfer.checkpoint is not None:
+            digest.update(Path(self.transfer.checkpoint).expanduser().read_bytes())
+        seconds = trials.n_times / trials.sfreq
+        return Unit(name, file, trials.meta, trials.y, digest.hexdigest(), seconds)
+
+    def _plan_transfer(self, unit: Unit, keep: Path) -> Transfer:
+        """What the unit's fits start from. With ``others``, that is a fit to all but its trials."""
+        if self._pool is None:
+            return self.transfer
+        plain, key = replace(self.transfer, others=False), f"{unit.file.stem}-pretrained"
+        y = np.where(self._pool.meta["subject"] == unit.name, UNLABELLED, self._pool.y)
+        seed, path = derive_seed(self.seed, "others", unit.name), keep.resolve() / f"{key}.ckpt"
+        task = Task(key, self._pool.file, y, self.model, seed, checkpoint=path, transfer=plain)
+        self._pretraining.append(task)
+        return replace(plain, checkpoint=str(path))
+
+    def _tuning(self) -> list[dict[str, Any]]:
+        """The settings that nested tuning chose in each fold."""
+        rows = [
+            {"group": task.fold.group, "repeat": task.fold.repeat, "fold": task.fold.fold}
+            | {"chosen": self.outcomes[task.key].chosen}
+            for shuffle, _, task in self._folds
+            if not shuffle and task.fold is not None
+        ]
+        return rows if any(row["chosen"] for row in rows) else []
 
     def _labels(self, unit: Unit, shuffle: int) -> np.ndarray:
         if not shuffle and not self.protocol.shuffle_labels:
@@ -175,6 +269,7 @@ class Study:
                 np.concatenate([self.outcomes[task.key].p_error for task in tasks]),
                 repeat=np.repeat([fold.repeat for fold in folds], sizes),
                 fold=np.repeat([fold.fold for fold in folds], sizes),
+                threshold=np.repeat([self.outcomes[task.key].threshold for task in tasks], sizes),
             )
             tables.append(table)
         return pd.concat(tables, ignore_index=True)

@@ -5,7 +5,6 @@ import multiprocessing
 import os
 import pickle
 import signal
-import sys
 import threading
 import time
 from collections.abc import Callable, Iterator, MutableSequence, Sequence
@@ -22,8 +21,9 @@ from threadpoolctl import threadpool_limits
 from errpnet.evaluation.compute import Compute, limited_threads
 from errpnet.evaluation.fitting import Fitter
 from errpnet.evaluation.splits import Fold, Labels
+from errpnet.evaluation.transfer import Transfer
 from errpnet.messages import ErrpnetError, collect_notes, log
-from errpnet.models.base import FitContext
+from errpnet.models.lightning import can_fork
 
 _CURVE_POINTS = 50
 
@@ -47,6 +47,7 @@ class Task:
     fold: Fold | None = None
     checkpoint: Path | None = None
     events: tuple[tuple[str, ...], tuple[str, ...]] | None = None
+    transfer: Transfer = field(default_factory=Transfer)
 
 
 @dataclass(frozen=True)
@@ -57,6 +58,8 @@ class Outcome:
     curves: dict[str, dict[str, list[float]]] = field(default_factory=dict)
     notes: list[tuple[str, str | None]] = field(default_factory=list)
     seconds: float = 0.0
+    threshold: float = 0.5
+    chosen: dict[str, Any] = field(default_factory=dict)
 
 
 class Runner:
@@ -64,36 +67,33 @@ class Runner:
 
     def __init__(self, compute: Compute) -> None:
         self.compute = compute
-        self._loaded: tuple[Path, Fitter] | None = None
+        self._loaded: tuple[object, Fitter] | None = None
 
     def run(self, task: Task, progress: Callable[[float], None] | None = None) -> Outcome:
         started = time.perf_counter()
-        context = FitContext(task.seed, self.compute.device, self.compute.precision, {}, progress)
-        p_error = []
+        context, p_error, threshold = self.compute.context(task.seed, progress), [], 0.5
         with collect_notes() as notes:
             fitter = self._fitter(task)
             if task.fold is not None:
                 fitted = fitter.fit(task.fold.train, task.y, context)
                 p_error = fitter.p_error(*fitted, task.fold.test).tolist()
+                threshold = fitted[0].threshold
             elif task.checkpoint is not None:
                 checkpoint = fitter.checkpoint(task.y, context)
                 if task.events is not None:
                     checkpoint = replace(checkpoint, error=task.events[0], correct=task.events[1])
                 checkpoint.save(task.checkpoint)
         curves = {kind: _thinned(losses) for kind, losses in context.curves.items()}
-        return Outcome(p_error, curves, notes.pairs(), time.perf_counter() - started)
+        seconds = time.perf_counter() - started
+        return Outcome(p_error, curves, notes.pairs(), seconds, threshold, context.chosen)
 
     def _fitter(self, task: Task) -> Fitter:
-        if self._loaded is None or (self._loaded[0], self._loaded[1].model) != (
-            task.trials,
-            task.model,
-        ):
+        wanted = task.trials, task.model, task.transfer
+        if self._loaded is None or self._loaded[0] != wanted:
             self._loaded = None  # frees the last subject before the next is read
             with task.trials.open("rb") as file:
-                self._loaded = (
-                    task.trials,
-                    Fitter(pickle.load(file), task.model, self.compute.device),
-                )
+                fitter = Fitter(pickle.load(file), task.model, self.compute.device, task.transfer)
+            self._loaded = wanted, fitter
         return self._loaded[1]
 
 
@@ -101,6 +101,11 @@ def run_tasks(
     tasks: Sequence[Task], compute: Compute, progress: Callable[[float], None]
 ) -> Iterator[tuple[Task, Outcome]]:
     """Yield tasks as they finish. ``progress`` gets the number done, with parts of running ones."""
+    if compute.slurm is not None and tasks:
+        from errpnet.evaluation.slurm import on_slurm
+
+        yield from on_slurm(tasks, compute, progress)
+        return
     if min(compute.workers, len(tasks)) > 1:
         yield from _in_workers(tasks, compute, progress)
         return
@@ -121,10 +126,7 @@ def _thinned(losses: list[float]) -> dict[str, list[float]]:
 def _in_workers(
     tasks: Sequence[Task], compute: Compute, progress: Callable[[float], None]
 ) -> Iterator[tuple[Task, Outcome]]:
-    # Forking spares each worker the import of torch. It is not safe with CUDA, nor where a child
-    # would start OpenMP threads of its own.
-    can_fork = sys.platform == "linux" and compute.threads == 1 and not torch.cuda.is_available()
-    context = multiprocessing.get_context("fork" if can_fork else "spawn")
+    context = multiprocessing.get_context("fork" if can_fork(compute.threads) else "spawn")
     shares = context.RawArray("d", len(tasks))
     others = set(multiprocessing.active_children())
     pool = ProcessPoolExecutor(

@@ -76,6 +76,7 @@ class FitContext:
 
     Attributes:
         curves: Filled by each gradient stage: the model's kind and its loss at every step.
+        chosen: Filled by nested tuning: the settings that it chose.
         progress: Called now and then with the finished fraction of a gradient stage.
         subjects: A number for each training trial's subject, where they are known.
         start: A fitted decoder of the same config, which a network goes on training from.
@@ -88,6 +89,7 @@ class FitContext:
     precision: str = "32-true"
     curves: dict[str, list[float]] = field(default_factory=dict)
     progress: Callable[[float], None] | None = None
+    chosen: dict[str, Any] = field(default_factory=dict)
     subjects: Tensor | None = None
     start: "Decoder | None" = None
     devices: int = 1

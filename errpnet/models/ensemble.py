@@ -70,18 +70,31 @@ def inner_folds(y: Tensor, subjects: Tensor | None, count: int) -> list[Tensor]:
     return [m for m in masks if m.any() and y[~m].bincount(minlength=2).min() >= 2]
 
 
-def held_out_scores(
+def scores_by_fold(
     blank: Decoder, features: Tensor, y: Tensor, folds: list[Tensor], context: FitContext
-) -> Tensor:
-    """Each trial's log odds from a fit that did not see it, on the CPU. NaN if it is in no fold."""
-    scores = torch.full((len(y),), torch.nan, dtype=torch.float64)
+) -> Iterator[tuple[Tensor, Tensor]]:
+    """Each fold's mask and log odds on the CPU, from a fit of ``blank``'s kind to the others."""
     for index, held in enumerate(folds):
         subjects = None if context.subjects is None else context.subjects[~held.cpu()]
-        inner = replace(
-            context, seed=context.seed + index + 1, curves={}, progress=None, subjects=subjects
-        )
+        seed = context.seed + index + 1
+        inner = replace(context, seed=seed, curves={}, chosen={}, progress=None, subjects=subjects)
         fitted = fit_decoder(blank.config, blank.spec, features[~held], y[~held], inner)
-        scores[held.cpu()] = fitted.log_odds(features[held])
+        yield held.cpu(), fitted.log_odds(features[held])
+
+
+def held_out_scores(
+    fitted: Decoder, features: Tensor, y: Tensor, count: int, context: FitContext
+) -> Tensor:
+    """Each trial's log odds from a fit that did not see it, or NaN if it is in no inner fold.
+
+    Where a class is too rare to be held out at all, they are ``fitted``'s own.
+    """
+    folds = inner_folds(y, context.subjects, count)
+    if not folds or len(y[torch.stack(folds).any(0)].unique()) < 2:
+        return fitted.log_odds(features)
+    scores = torch.full((len(y),), torch.nan, dtype=torch.float64)
+    for held, odds in scores_by_fold(fitted, features, y, folds, context):
+        scores[held] = odds
     return scores
 
 

@@ -9,7 +9,7 @@ from torch import Tensor
 
 from errpnet.messages import ErrpnetError, check_number
 from errpnet.models.base import FitContext, InputSpec
-from errpnet.models.ensemble import Ensemble, Members, combination, held_out_scores, inner_folds
+from errpnet.models.ensemble import Ensemble, Members, combination, held_out_scores
 from errpnet.models.layers import LinearScore, as_logits
 
 
@@ -37,8 +37,8 @@ class Fusion(Ensemble, kind="fusion"):
                 f"cost={cost} cannot be used. Set it to balanced, or to the number of false "
                 "alarms that a missed error is worth."
             )
-        self.prior = [weights.get(name, 1.0) for name in self.names]
-        for name, weight in zip(self.names, self.prior, strict=True):
+        self.weights = [weights.get(name, 1.0) for name in self.names]
+        for name, weight in zip(self.names, self.weights, strict=True):
             check_number(f"model.weights.{name}", weight, 1e-6)
         self.folds, self.cost = folds, cost
         self.head = LinearScore()
@@ -49,21 +49,19 @@ class Fusion(Ensemble, kind="fusion"):
         return float(self.rate) if isinstance(self.cost, str) else 1 / (1 + self.cost)
 
     def fit(self, features: Tensor, y: Tensor, context: FitContext) -> None:
-        folds, columns = inner_folds(y, context.subjects, self.folds), []
-        held = torch.stack(folds).any(0).cpu() if folds else torch.zeros(len(y), dtype=torch.bool)
-        # With a class in one block only, nothing can be held out, and the fit must judge itself.
-        enough = y.cpu()[held].bincount(minlength=2).min() >= 1
+        columns = []
         for (member, own), inner in zip(self.shares(features), self.contexts(context), strict=True):
             member.fit(own, y, replace(inner, progress=None))
-            member.eval()
-            columns.append(
-                held_out_scores(member, own, y, folds, inner) if enough else member.log_odds(own)
-            )
+            columns.append(held_out_scores(member.eval(), own, y, self.folds, inner))
             if context.progress is not None:
                 context.progress(len(columns) / len(self.members))
-        rows = held if enough else ~torch.zeros_like(held)
-        scores, labels = torch.stack(columns, dim=1)[rows], y.cpu()[rows]
-        weight, bias = combination(scores, labels, torch.tensor(self.prior))
+        self.calibrate(columns, y, self.weights)
+
+    def calibrate(self, columns: list[Tensor], y: Tensor, weights: list[float]) -> None:
+        """Set the head from each member's held-out scores, which are NaN where there is none."""
+        scores = torch.stack(columns, dim=1)
+        rows = ~scores.isnan().any(1)
+        weight, bias = combination(scores[rows], y.cpu()[rows], torch.tensor(weights))
         self.rate = y.float().mean()
         self.head.set(weight.to(self.rate), bias.to(self.rate) + self.rate.logit())
 

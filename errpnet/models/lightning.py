@@ -17,11 +17,9 @@ from pytorch_lightning.utilities.warnings import PossibleUserWarning
 from errpnet.models.base import FitContext
 
 
-def can_fork() -> bool:
+def can_fork(threads: int) -> bool:
     """Forking spares a child the import of torch. It is not safe with CUDA or OpenMP threads."""
-    return (
-        sys.platform == "linux" and torch.get_num_threads() == 1 and not torch.cuda.is_available()
-    )
+    return sys.platform == "linux" and threads == 1 and not torch.cuda.is_available()
 
 
 def run_trainer(
@@ -32,8 +30,9 @@ def run_trainer(
     strategy: Any = "auto"
     if context.devices > 1:
         devices = context.devices
+        forking = can_fork(torch.get_num_threads())
         strategy = DDPStrategy(
-            start_method="fork" if can_fork() else "spawn", find_unused_parameters=True
+            start_method="fork" if forking else "spawn", find_unused_parameters=True
         )
         if sys.platform == "linux":  # the processes share a machine, so they need no open port
             os.environ.setdefault("GLOO_SOCKET_IFNAME", "lo")

@@ -1,7 +1,9 @@
 """Choosing where a command writes, so that it never overwrites an earlier result."""
 
 import itertools
+import shutil
 import time
+import uuid
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
@@ -38,8 +40,7 @@ def output_folder(out: str | None, label: str) -> Iterator[Path]:
     else:
         folder = Path(out).expanduser()
     existed = out is not None and folder.exists()
-    # A hidden file is no result: a file browser's, or the scratch file of a killed write.
-    if folder.is_file() or any(path.is_file() for path in folder.rglob("[!.]*")):
+    if folder.is_file() or _holds_files(folder):
         raise ErrpnetError(
             f"{folder} is already in use, and errpnet never overwrites earlier results. "
             "Set out to a new or empty folder."
@@ -52,3 +53,23 @@ def output_folder(out: str | None, label: str) -> Iterator[Path]:
             with suppress(OSError):
                 folder.rmdir()
         raise
+
+
+@contextmanager
+def scratch_folder(run: Path) -> Iterator[Path]:
+    """A hidden folder for the length of the block, in place of any that a killed run left.
+
+    It lies within the run folder, which unlike the system's is seen by a cluster's other machines.
+    """
+    for stale in run.glob(".scratch-*"):
+        shutil.rmtree(stale, ignore_errors=True)
+    folder = make_folder(run / f".scratch-{uuid.uuid4().hex[:8]}")
+    try:
+        yield folder
+    finally:
+        shutil.rmtree(folder, ignore_errors=True)
+
+
+def _holds_files(folder: Path) -> bool:
+    """What is hidden is no result: a file browser's, or the scratch of a killed run."""
+    return any(path.is_file() or _holds_files(path) for path in folder.glob("[!.]*"))

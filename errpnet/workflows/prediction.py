@@ -61,7 +61,8 @@ def predict_dataset(checkpoint: Checkpoint, dataset: Dataset) -> pd.DataFrame:
             predicting=True,
         )
         metas.append(trials.meta)
-        tables.append(prediction_rows(trials.meta, trials.y, checkpoint.p_error(trials)))
+        p_error, threshold = checkpoint.p_error(trials), checkpoint.decoder.threshold
+        tables.append(prediction_rows(trials.meta, trials.y, p_error, threshold=threshold))
     for key, names in typed.items():
         check_named_events(dataset, key, names, metas)
     if not any(len(table) for table in tables):

@@ -1,6 +1,5 @@
 """``errpnet train``: cross-validate, save a model per subject, and write the run folder."""
 
-import tempfile
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -14,14 +13,19 @@ from errpnet.evaluation.journal import Journal
 from errpnet.evaluation.results import Results, write_config, write_results
 from errpnet.evaluation.splits import Protocol
 from errpnet.evaluation.study import Study
+from errpnet.evaluation.transfer import Transfer
 from errpnet.messages import ErrpnetError, check_choice, collect_notes, settings_from
 from errpnet.models.base import wanted_margin
+from errpnet.models.tuned import tuned
 from errpnet.preprocess.prepare import check_events, prepare_trials
 from errpnet.preprocess.settings import Preprocessing
 from errpnet.report.page import Listing, Section, plots_of, write_report
 from errpnet.report.training import headline, score_sections
 from errpnet.storage import make_folder
-from errpnet.workflows.folders import new_folder, output_folder
+from errpnet.workflows.cleaning import cleaning_sections
+from errpnet.workflows.explanation import explanation_sections
+from errpnet.workflows.fine_tuning import adopt_checkpoint
+from errpnet.workflows.folders import new_folder, output_folder, scratch_folder
 from errpnet.workflows.tracking import tracked
 
 # Called with the name of a stage, how much of it is done, and how much there is.
@@ -48,16 +52,20 @@ def train(config: Config, progress: Progress = no_progress) -> Run:
     check_choice("metric", config["metric"], HEADLINES)
     protocol = settings_from(Protocol, config["cv"], "cv")
     compute = settings_from(Compute.choose, config["trainer"], "trainer")
+    transfer = settings_from(Transfer, config["transfer"], "transfer")
     dataset = open_dataset(config["data"])
     with (
         collect_notes() as notes,
         _run_folder(config) as folder,
-        tempfile.TemporaryDirectory(prefix="errpnet-") as scratch,
+        scratch_folder(folder) as scratch,
     ):
-        study = Study(config["model"], protocol, compute, config["seed"], Path(scratch))
+        if transfer.checkpoint is not None:
+            config, transfer = adopt_checkpoint(config, transfer)
+        model = tuned(config["model"], config.get("sweep"), config["cost"])
+        study = Study(model, protocol, compute, config["seed"], scratch, transfer)
         _add_trials(study, dataset, config, progress)
-        study.plan(config["breakdown"])
         journal = Journal(folder)
+        study.plan(config["breakdown"], journal.folder)
         config = _begin(study, dataset, config, journal)
 
         with tracked(config, folder) as tracker:
@@ -103,18 +111,13 @@ def _run_folder(config: Config) -> Iterator[Path]:
 
 
 def _add_trials(study: Study, dataset: Dataset, config: Config, progress: Progress) -> None:
-    settings, margin = (
-        Preprocessing.from_config(config["preprocess"]),
-        wanted_margin(config["model"]),
-    )
+    settings, margin = Preprocessing.from_config(config["preprocess"]), wanted_margin(study.model)
     check_events(dataset)
-    units = {subject: dataset.only(subject) for subject in dataset.subjects}
-    if not study.protocol.scope:
-        units = {"all": dataset}
-    for done, (name, part) in enumerate(units.items()):
-        progress("Reading", done, len(units))
-        study.add(name, prepare_trials(part, settings, margin))
-    progress("Reading", len(units), len(units))
+    parts = [dataset] if study.pools_subjects else list(map(dataset.only, dataset.subjects))
+    for done, part in enumerate(parts):
+        progress("Reading", done, len(parts))
+        study.add(prepare_trials(part, settings, margin))
+    progress("Reading", len(parts), len(parts))
     check_events(dataset, [unit.meta for unit in study.units])
 
 
@@ -122,19 +125,17 @@ def _begin(study: Study, dataset: Dataset, config: Config, journal: Journal) -> 
     """Settle where the checkpoints go, and start the journal or take it up again."""
     folder, data = journal.folder.parent, {unit.name: unit.digest for unit in study.units}
     resumed, wanted = journal.started, config["checkpoint_dir"]
+    outcomes = journal.resume(config, data) if resumed else {}
     if resumed:
-        study.outcomes = journal.resume(config, data)
         checkpoints = Path(journal.setting_values()["checkpoint_dir"])
     elif wanted is None:
         checkpoints = new_folder(Path("checkpoints") / folder.resolve().name)
     else:
         checkpoints = Path(wanted).expanduser()
     study.plan_checkpoints(checkpoints, (dataset.error, dataset.correct))
+    study.restore(outcomes)
     for task in study.final_fits.values():
-        assert task.checkpoint is not None
-        if not task.checkpoint.exists():
-            study.outcomes.pop(task.key, None)
-        elif not resumed:
+        if not resumed and task.checkpoint is not None and task.checkpoint.exists():
             raise ErrpnetError(
                 f"{task.checkpoint} exists, and errpnet never overwrites earlier results. "
                 "Set checkpoint_dir to another folder."
@@ -149,7 +150,12 @@ def _begin(study: Study, dataset: Dataset, config: Config, journal: Journal) -> 
 
 def _sections(study: Study, results: Results, progress: Progress) -> list[Section]:
     settings = Listing(to_yaml(results.config), "The resolved config")
-    return [*score_sections(results, results.config["metric"]), Section("Settings", [settings])]
+    return [
+        *score_sections(results, results.config["metric"]),
+        *explanation_sections(study, results, progress),
+        *cleaning_sections(study, progress),
+        Section("Settings", [settings]),
+    ]
 
 
 def _data_name(config: Config) -> str:
