@@ -149,7 +149,7 @@ def interpolation_matrix(trials: Trials, bad: list[str], method: str) -> Array:
     matrix[is_bad] = ~is_bad / (~is_bad).sum()
     matrix[targets] = 0
     if method == "spline" and len(targets):
-        matrix[np.ix_(targets, sources)] = _splines(places[sources], places[targets])
+        matrix[np.ix_(targets, sources)] = spline_matrix(places[sources], places[targets])
     else:
         for row in targets:
             matrix[row, sources] = neighbour_weights(places[row], places[sources])
@@ -160,8 +160,11 @@ def interpolation_matrix(trials: Trials, bad: list[str], method: str) -> Array:
     return matrix
 
 
-def _splines(sources: Array, targets: Array) -> Array:
-    """MNE's weights ``(targets, sources)``, read off by interpolating an identity matrix."""
+def spline_matrix(sources: Array, targets: Array) -> Array:
+    """MNE's spherical-spline weights ``(targets, sources)``, for unit vectors ``(n, 3)``.
+
+    They are read off by interpolating an identity matrix.
+    """
     places = 0.095 * np.vstack([sources, targets])
     names = [str(row) for row in range(len(places))]
     with mne.use_log_level("error"):

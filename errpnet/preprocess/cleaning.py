@@ -23,6 +23,7 @@ _ARRAYS = {
     "eog_regression": {"matrix", "eyes", "patterns"},
     "ica": {"matrix", "patterns"},
     "reject": set(),
+    "alignment": {"matrix"},
 }
 
 
