@@ -1,0 +1,227 @@
+"""Any decoder as a scikit-learn classifier."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any, Self
+
+import mne
+import numpy as np
+import pandas as pd
+import torch
+from numpy.typing import ArrayLike, NDArray
+from scipy.special import expit, logit
+from sklearn.base import BaseEstimator, ClassifierMixin
+from sklearn.utils.validation import check_is_fitted
+
+from errpnet import api
+from errpnet.data.channels import kind_by_name, standard_name
+from errpnet.data.from_mne import positions_in
+from errpnet.data.trials import Trials
+from errpnet.evaluation.checkpoint import amplitude
+from errpnet.messages import ErrpnetError, check_number, listing
+from errpnet.models.base import build_decoder, seeded
+from errpnet.preprocess.settings import Preprocessing
+
+_UNIT_SLIP = 100  # EEG that differs in size by this factor is in another unit
+
+
+class ErrpClassifier(ClassifierMixin, BaseEstimator):
+    """A model of ``conf/model`` for ``clone``, ``Pipeline``, ``cross_val_score`` and MOABB.
+
+    ``X`` is an array ``(trials, channels, times)`` in any one unit, or MNE epochs, whose EEG
+    channels are then taken by name. Nothing is filtered, referenced or cropped first. ``y`` has any
+    two labels; as everywhere in scikit-learn, scores are for the later one in sorted order.
+
+    Args:
+        model: A name, or a dictionary with the name and settings: ``{"name": "svm", "c": 0.1}``.
+        sfreq: The sampling rate of arrays in Hz. Epochs bring their own, as they do the next two.
+        tmin: The time of an array's first sample, in seconds from the event.
+        channels: The names of an array's channels, for a model that picks some or needs positions.
+        seed: Two fits to the same data with the same seed give the same model.
+        trainer: Changes to ``conf/trainer/default.yaml``, such as ``{"device": "cpu"}``.
+
+    Attributes:
+        classes_: The two labels, sorted.
+        decoder_: The fitted torch module. After unpickling it is on the CPU.
+    """
+
+    def __init__(
+        self,
+        model: api.Choice = "convnet",
+        *,
+        sfreq: float | None = None,
+        tmin: float = 0.0,
+        channels: Sequence[str] | None = None,
+        seed: int = 0,
+        trainer: Mapping[str, Any] | None = None,
+    ) -> None:
+        self.model = model
+        self.sfreq = sfreq
+        self.tmin = tmin
+        self.channels = channels
+        self.seed = seed
+        self.trainer = trainer
+
+    def fit(self, X: Any, y: ArrayLike) -> Self:
+        """Train on all the trials of ``X``."""
+        check_number("seed", self.seed, 0, whole=True)
+        signals = _from_epochs(X) or self._from_array(X)
+        classes, labels = _two_classes(y, len(signals.x))
+        fitted = api.fit(signals.trials(labels), self.model, seed=self.seed, trainer=self.trainer)
+        self.classes_, self.decoder_, self._amplitude = classes, fitted.decoder, fitted.amplitude
+        return self
+
+    def decision_function(self, X: Any) -> NDArray[np.float64]:
+        """A score for each trial, above 0 where `predict` gives ``classes_[1]``."""
+        return self._log_odds(X) - logit(self.decoder_.threshold)
+
+    def predict(self, X: Any) -> NDArray[Any]:
+        """Each trial's label, by the model's own threshold."""
+        later = self.decision_function(X) > 0
+        return self.classes_[later.astype(int)]
+
+    def predict_proba(self, X: Any) -> NDArray[np.float64]:
+        """Probabilities ``(trials, 2)``, in the order of ``classes_``."""
+        return expit(np.outer(self._log_odds(X), [-1, 1]))
+
+    def __sklearn_tags__(self) -> Any:
+        tags = super().__sklearn_tags__()
+        tags.input_tags.two_d_array, tags.input_tags.three_d_array = False, True
+        tags.classifier_tags.multi_class = False
+        return tags
+
+    def __getstate__(self) -> dict[str, Any]:
+        # torch cannot pickle a module with constrained weights, as many of braindecode's have.
+        state = dict(super().__getstate__())
+        if (decoder := state.get("decoder_")) is not None:
+            weights = {name: tensor.cpu() for name, tensor in decoder.state_dict().items()}
+            state["decoder_"] = (decoder.config, decoder.spec, weights)
+        return state
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        super().__setstate__(state)
+        if "decoder_" in state:
+            config, spec, weights = state["decoder_"]
+            with seeded(0, torch.device("cpu")):
+                self.decoder_ = build_decoder(config, spec)
+            self.decoder_.restore(weights)
+
+    def _from_array(self, X: Any) -> "_Signals":
+        x = _checked(X)
+        if self.sfreq is None:
+            raise ErrpnetError("An array has no sampling rate. Set sfreq, or give MNE epochs.")
+        check_number("sfreq", self.sfreq, 1)
+        check_number("tmin", self.tmin)
+        names: Any = range(x.shape[1]) if self.channels is None else self.channels
+        names = [names] if isinstance(names, str) else names
+        if len(names) != x.shape[1]:
+            raise ErrpnetError(
+                f"channels has {len(names)} names, and X has {x.shape[1]} channels. "
+                "Name each one, and give X as (trials, channels, times)."
+            )
+        return _Signals(x, _distinct(names), float(self.sfreq), float(self.tmin))
+
+    def _log_odds(self, X: Any) -> NDArray[np.float64]:
+        check_is_fitted(self, "decoder_")
+        decoder, x = self.decoder_, self._like_training(X)
+        size = amplitude(x)
+        if size and self._amplitude and not 1 / _UNIT_SLIP < size / self._amplitude < _UNIT_SLIP:
+            raise ErrpnetError(
+                f"X is {size / self._amplitude:.2g} times the size of the training trials, so it "
+                "is in another unit. Give both in the same one; MNE's is the volt."
+            )
+        return decoder.log_odds(decoder.embed_all(torch.from_numpy(x))).numpy()
+
+    def _like_training(self, X: Any) -> NDArray[np.float32]:
+        """``X`` with the training trials' channels in their order, if it has their times."""
+        spec, signals = self.decoder_.spec, _from_epochs(X)
+        if signals is None:
+            x = _checked(X)
+        elif absent := [name for name in spec.channels if name not in signals.channels]:
+            raise ErrpnetError(f"X lacks the training channels {listing(absent)}. Add them.")
+        elif signals.sfreq != spec.sfreq or abs(signals.tmin - spec.tmin) > 0.5 / spec.sfreq:
+            raise ErrpnetError(
+                f"X starts at {signals.tmin:g} s and has {signals.sfreq:g} Hz, and the training "
+                f"trials had {spec.tmin:g} s and {spec.sfreq:g} Hz. Crop and resample it alike."
+            )
+        else:
+            x = signals.x[:, [signals.channels.index(name) for name in spec.channels]]
+        if x.shape[1:] != (len(spec.channels), spec.n_times):
+            raise ErrpnetError(
+                f"X has {x.shape[1]} channels of {x.shape[2]} samples, and the training trials had "
+                f"{len(spec.channels)} of {spec.n_times}. Prepare both alike."
+            )
+        return x
+
+
+@dataclass(frozen=True)
+class _Signals:
+    x: NDArray[np.float32]
+    channels: tuple[str, ...]
+    sfreq: float
+    tmin: float
+    positions: dict[str, tuple[float, float, float]] = field(default_factory=dict)
+
+    def trials(self, y: NDArray[np.int64]) -> Trials:
+        meta = pd.DataFrame({"subject": "1", "source": "X", "event": y.astype(str)})
+        window = Preprocessing(self.tmin, self.tmin + self.x.shape[-1] / self.sfreq).to_config()
+        about = (self.channels, self.sfreq, self.tmin)
+        return Trials(self.x, y, meta, *about, positions=self.positions, preprocessing=window)
+
+
+def _from_epochs(X: Any) -> _Signals | None:
+    """The EEG of epochs, or of the list of single epochs that scikit-learn splits them into."""
+    parts = list(X) if isinstance(X, list | tuple) else [X]
+    if not parts or not all(isinstance(part, mne.BaseEpochs) for part in parts):
+        return None
+    if len({(*p.ch_names, p.info["sfreq"], p.tmin, len(p.times)) for p in parts}) > 1:
+        raise ErrpnetError("The epochs in X differ in channels or times. Prepare them alike.")
+    first = parts[0]
+    kinds = dict(zip(first.ch_names, first.get_channel_types(), strict=True))
+    eeg = [name for name, kind in kinds.items() if kind == "eeg" and not kind_by_name(name)]
+    if not eeg:
+        raise ErrpnetError(
+            f"X has no EEG channel among {listing(kinds)}. Give the EEG channels the type eeg."
+        )
+    rows = [first.ch_names.index(name) for name in eeg]
+    x = _checked(np.concatenate([part.get_data(rows, verbose="error") for part in parts]))
+    places = {standard_name(n): p for n, p in positions_in(first.info).items() if n in eeg}
+    return _Signals(x, _distinct(eeg), float(first.info["sfreq"]), float(first.tmin), places)
+
+
+def _checked(X: Any) -> NDArray[np.float32]:
+    try:
+        x = np.asarray(X)
+    except ValueError:  # trials of unequal shapes
+        x = np.empty(0, object)
+    if x.ndim != 3 or x.dtype.kind not in "fiu" or not x.size:
+        found = f"of {x.dtype} in the shape {x.shape}" * (x.dtype != object)
+        raise ErrpnetError(
+            "X must be MNE epochs or an array of numbers (trials, channels, times), not this "
+            f"{type(X).__name__} {found}".rstrip()
+            + "."
+        )
+    x = np.array(x, np.float32, order="C")  # a copy, which torch may write to
+    if len(bad := np.flatnonzero(~np.isfinite(x).all((1, 2)))):
+        raise ErrpnetError(f"X has NaN or infinite samples in trials {listing(bad)}. Drop those.")
+    return x
+
+
+def _distinct(names: Sequence[Any]) -> tuple[str, ...]:
+    channels = tuple(standard_name(name) for name in names)
+    if twice := [name for row, name in enumerate(channels) if name in channels[:row]]:
+        raise ErrpnetError(f"Two channels are called {twice[0]}. Rename one.")
+    return channels
+
+
+def _two_classes(y: ArrayLike, n_trials: int) -> tuple[NDArray[Any], NDArray[np.int64]]:
+    y = np.asarray(y)
+    if y.shape != (n_trials,) or pd.isna(y).any():
+        raise ErrpnetError(f"y must hold one label for each of the {n_trials} trials of X.")
+    classes, labels = np.unique(y, return_inverse=True)
+    if len(classes) != 2:
+        raise ErrpnetError(
+            f"y must have two classes, and it has {len(classes)}: {listing(classes)}. "
+            "Give one label to all errors and another to all correct trials."
+        )
+    return classes, labels.astype(np.int64)
