@@ -13,6 +13,8 @@ Array = NDArray[np.float64]
 
 SECONDS = {"s": 1.0, "ms": 1e-3, "us": 1e-6, "ns": 1e-9}
 _LONGEST_GAP = 60  # seconds; a longer pause is shortened to this
+_FEWEST_FALLS = 4  # fewer times than this, a step back is a fault and not jitter
+_WORST_JITTER = 1000  # samples
 _LOWEST_RATE = 16  # Hz; stamps that seem slower are in a smaller unit
 _USUAL_RATES = np.array([100, 125, 128, 200, 250, 256, 300, 500, 512, 600, 1e3, 1024, 2e3, 2048])
 
@@ -68,17 +70,19 @@ def fit_timeline(
     step, reach = _rough_step(t)
     if step <= 0:
         raise ErrpnetError(f"The times in {name} do not rise. Set data.time to those that do.")
+    reach, slack = _jitter(t - step * index, step, reach)
     for _ in range(2):
         late = t - step * index
-        piece = np.cumsum(np.r_[False, _lasting_rise(late, reach) > step / 2])
+        piece = np.cumsum(np.r_[False, _lasting_rise(late, reach) > step / 2 + slack])
         count = np.bincount(piece)
         centred = index - (np.bincount(piece, index) / count)[piece]
         step += float(centred @ late / max(centred @ centred, 1))
     late = t - step * index
-    back = _lasting_rise(-late, reach)
-    if step <= 0 or back.max() > 4 * step:
+    back = _lasting_rise(-late, reach) - slack
+    if step <= 0 or back.max() > 4 * step or slack.max() > _WORST_JITTER * step:
+        at = back.argmax() if back.max() > 4 * step else np.diff(t).argmin()
         raise ErrpnetError(
-            f"Time runs backwards in {name} after {back.argmax() + 1:,} samples. Put its rows in "
+            f"Time runs backwards in {name} after {at + 1:,} samples. Put its rows in "
             "order without repeats, and each recording in a file of its own."
         )
     tick = SECONDS[unit] if unit else _tick(step, float(stamps[0]), sfreq, name)
@@ -98,6 +102,24 @@ def _rough_step(t: Array) -> tuple[float, int]:
         if span < reach or high - low < 0.04 * middle:
             break
     return float(steps[np.abs(steps - middle) <= 0.05 * abs(middle)].mean()), max(reach, 32)
+
+
+def _jitter(late: Array, step: float, reach: int) -> tuple[int, Array]:
+    """Over how many samples delays are made up, and how far each may rise without being a gap.
+
+    Samples that come in packets share their packet's delay. Gaps only ever add to the delay, so
+    its falls show what is jitter. Near the ends there are too few samples to wait for them.
+    """
+    falls = -np.diff(late)
+    slack = np.zeros(len(falls))
+    if (falls > step / 2).sum() < _FEWEST_FALLS:
+        return reach, slack
+    while reach < 2048 and (_lasting_rise(-late, reach)[reach:-reach] > step / 2).any():
+        reach *= 4
+    size = np.sort(falls)[-_FEWEST_FALLS]
+    slack[:] = size / 2 if reach > 32 else 0
+    slack[:reach] = slack[-reach:] = size
+    return reach, slack
 
 
 def _lasting_rise(late: Array, reach: int) -> Array:

@@ -272,7 +272,7 @@ def _samples(file: _File, onsets: Array, n: int, sfreq: float) -> Array:
     elif onsets.size > 1 and onsets.max() * sfreq < n:
         file.refuse("has onsets that could be seconds or samples", "Save them as sample numbers.")
     else:
-        samples = onsets.astype(np.int64) - file.counts_from
+        samples = onsets.astype(np.float64) - file.counts_from
     if not ((samples >= 0) & (samples < n)).all():
         file.refuse(f"has onsets outside its {n:,} samples", "Check data.onsets and data.axes.")
     return np.asarray(samples, dtype=np.int64)

@@ -119,7 +119,9 @@ def read_table(path: Path, headers: Sequence[str] = (), *, numeric: bool = True)
 
 def _lines(text: str) -> tuple[list[int], list[str]]:
     """The lines that hold something, with their numbers. A quoted cell may span several."""
-    numbers, lines, inside = [], [], 0
+    numbers: list[int] = []
+    lines: list[str] = []
+    inside = 0
     for number, line in enumerate(text.replace("\r\n", "\n").replace("\r", "\n").split("\n"), 1):
         line = line.strip(_SPACE.replace("\t", ""))
         if inside and lines:
