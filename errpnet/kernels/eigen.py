@@ -21,11 +21,14 @@ def common_patterns(a: Tensor, b: Tensor, pairs: int) -> Tensor:
     """Filters ``(..., 2 * pairs, n)`` whose output power differs most between two classes.
 
     The first ``pairs`` rows have the most power in the class with covariance ``a``, the others in
-    that with ``b``. Spatial covariances give CSP, temporal ones CTP. Solving for ``A - B`` against
-    ``A + B`` puts directions without signal in the middle of the order, where none is picked.
+    that with ``b``. Spatial covariances give CSP, temporal ones CTP. Directions without signal
+    are picked last.
     """
-    filters = generalized_eigh(a - b, a + b)[1].mT
-    return torch.cat([filters[..., :pairs, :], filters[..., -pairs:, :]], -2)
+    values, vectors = generalized_eigh(a - b, a + b)
+    silent = (vectors * ((a + b) @ vectors)).sum(-2) < 0.5  # it is 1 for the others
+    first = values.masked_fill(silent, -2).topk(pairs).indices
+    last = values.masked_fill(silent, 2).topk(pairs, largest=False).indices.flip(-1)
+    return vectors.mT.take_along_dim(torch.cat([first, last], -1).unsqueeze(-1), -2)
 
 
 def xdawn(evoked: Tensor, signal: Tensor, count: int) -> Tensor:

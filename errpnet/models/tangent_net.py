@@ -46,6 +46,8 @@ class TangentNet(Network, kind="tangent_net"):
     The tangent space stays at the Riemannian mean of the covariances that the network starts with.
     """
 
+    runs_on_mps = False  # every step takes an eigendecomposition
+
     scale: Tensor
     whitener: Tensor
 
