@@ -121,7 +121,7 @@ def _is_high(values: Array) -> NDArray[np.bool_]:
 
 def _note_areas(areas: dict[str, NDArray[np.bool_]]) -> None:
     if empty := [name for name, members in areas.items() if not members.any()]:
-        lost = []
+        lost: list[str] = []
         if {"frontal", "posterior"} & set(empty):
             lost += EYE_ARTIFACTS[:2]
         if {"left eye", "right eye"} & set(empty):

@@ -64,7 +64,7 @@ def _flat(trials: Trials) -> Iterator[tuple[int, str]]:
     spread = trials.x.std(axis=-1)
     flat = spread < _FLAT_SHARE * np.quantile(spread, 0.75, axis=1, keepdims=True)
     seconds = flat.sum(axis=0) * trials.n_times / trials.sfreq
-    for row in np.flatnonzero((seconds > _FLAT_SECONDS) | (flat.mean(axis=0) > 0.5)):
+    for row in np.flatnonzero((seconds > _FLAT_SECONDS) | (flat.mean(axis=0) > 0.5)).tolist():
         yield row, f"flat in {flat[:, row].mean():.0%} of the trials"
 
 
@@ -72,7 +72,7 @@ def _loud(trials: Trials, good: NDArray[np.bool_]) -> Iterator[tuple[int, str]]:
     """Needs no positions. The median over trials lets blinks pass."""
     spread = np.median(trials.x.std(axis=-1), axis=0)
     if typical := np.median(spread[good]):
-        for row in np.flatnonzero(good & (spread > _LOUD * typical)):
+        for row in np.flatnonzero(good & (spread > _LOUD * typical)).tolist():
             yield row, f"{spread[row] / typical:.0f} times the size of the median channel"
 
 
