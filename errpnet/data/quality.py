@@ -1,4 +1,4 @@
-"""What a channel's samples say about it: EEG or not, flat, clipped."""
+"""What a channel's samples say about it: EEG or not, flat, clipped, or a sum of others."""
 
 import numpy as np
 from numpy.typing import NDArray
@@ -36,6 +36,22 @@ def note_faults(recording: Recording) -> None:
                 "names them or cleaning repairs them.",
                 recording.name,
             )
+
+
+def rank_of(recording: Recording) -> int:
+    """How many EEG channels are independent. An average reference, ICA or a flat one costs some."""
+    _, _, length = recording.signals.shape
+    stride = max(1, min(len(recording.signals) * length // 50_000, length // 4))
+    rows = [recording.channels.index(name) for name in recording.eeg]
+    slopes = np.hstack(list(np.diff(recording.signals[:, :, ::stride][:, rows])))
+    slopes = slopes[np.isfinite(slopes).any(axis=1)]
+    slopes = slopes[:, np.isfinite(slopes).all(axis=0)]
+    norms = np.linalg.norm(slopes, axis=1, keepdims=True)
+    if not norms.any():
+        return 0
+    slopes = slopes / np.where(norms > 0, norms, np.inf)
+    # Single precision leaves a dependent channel about this far from the others' span.
+    return int(np.linalg.matrix_rank(slopes @ slopes.T, rtol=1e-9, hermitian=True))
 
 
 def _fault(signal: Array) -> str | None:

@@ -1,0 +1,4 @@
+# errpnet inspect: show what is in some recordings, and the command to train on them.
+defaults:
+  - _self_
+  - data: files
