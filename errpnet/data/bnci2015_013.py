@@ -4,17 +4,19 @@ Six subjects on two days, 64 channels at 512 Hz, under CC BY-NC-ND 4.0. A day is
 whose runs are separate continuous recordings.
 """
 
+import math
 from functools import lru_cache, partial
 from pathlib import Path
 from typing import Any
 
 import numpy as np
-from scipy.io import loadmat
+from scipy.io import loadmat, whosmat
 
 from errpnet.data.channels import standard_name
 from errpnet.data.dataset import Source
 from errpnet.data.download import fetch
 from errpnet.data.events import event_table
+from errpnet.data.fingerprint import content_hash, fingerprint
 from errpnet.data.recording import Recording
 from errpnet.messages import ErrpnetError
 from errpnet.storage import cache_dir
@@ -49,10 +51,29 @@ def sources(path: str | None, url: str) -> list[Source]:
     found = []
     for name in names:
         subject, session = name.removesuffix(".mat").split("_")
-        for run in range(_RUNS):
-            load = partial(_read_run, name, run, folder, url)
-            found.append(Source(f"{name} run {run + 1}", subject, session, str(run + 1), load))
+        for run in range(_RUNS if folder is None else _count_runs(folder / name)):
+            label, load = f"{name} run {run + 1}", partial(_read_run, name, run, folder, url)
+            hashed = partial(_fingerprint, name, run, folder)
+            found.append(Source(label, subject, session, str(run + 1), load, hashed))
     return found
+
+
+def _count_runs(file: Path) -> int:
+    try:
+        return next(math.prod(shape) for name, shape, _ in whosmat(file) if name == "run")
+    except Exception:  # reading it will say what is wrong
+        return 1
+
+
+def _fingerprint(name: str, run: int, folder: Path | None) -> str:
+    if folder is None:
+        return fingerprint([], _SHA256[name], run)
+    return fingerprint([], _hash_of(folder / name, (folder / name).stat().st_mtime_ns), run)
+
+
+@lru_cache(maxsize=len(_SHA256))
+def _hash_of(file: Path, modified: int) -> str:
+    return content_hash(file)
 
 
 @lru_cache(maxsize=len(_SHA256))
@@ -63,7 +84,8 @@ def _downloaded(name: str, url: str, folder: Path) -> Path:
 @lru_cache(maxsize=1)
 def _runs_of(file: Path, modified: int) -> Any:
     """A file can only be parsed whole, so the last one is kept for its other runs."""
-    return loadmat(file, simplify_cells=True)["run"]
+    runs = loadmat(file, simplify_cells=True)["run"]
+    return [runs] if isinstance(runs, dict) else runs
 
 
 def _read_run(name: str, index: int, folder: Path | None, url: str) -> Recording:
@@ -79,7 +101,7 @@ def _read_run(name: str, index: int, folder: Path | None, url: str) -> Recording
         samples = np.atleast_1d(header["EVENT"]["POS"]).astype(int) - 1
     except Exception as error:  # SciPy fails in many ways on a damaged file
         raise ErrpnetError(
-            f"{file} is truncated, or is not a BNCI 013-2015 file of {_RUNS} runs "
+            f"{file} is truncated, or is not a BNCI 013-2015 file "
             f"({type(error).__name__}: {error}). Download it again."
         ) from error
     return Recording(

@@ -1,16 +1,15 @@
 """Open the data set that a ``conf/data`` entry describes."""
 
 import importlib
-import pkgutil
-import re
-from collections.abc import Mapping, Sequence
-from pathlib import Path
+import inspect
+from collections.abc import Mapping
 from typing import Any
 
-from errpnet.data.dataset import Dataset, Source
+from errpnet.data.dataset import Dataset, chosen_subjects
 from errpnet.data.events import as_names
-from errpnet.messages import ErrpnetError, check_choice, listing, settings_from
+from errpnet.messages import check_choice, settings_from
 
+_NAMES = ("simulated", "files", "bnci2015_013", "ner2015", "erp_core", "moabb")
 _COMMON = ("name", "error", "correct", "events", "subjects")
 
 
@@ -18,43 +17,22 @@ def open_dataset(config: Mapping[str, Any]) -> Dataset:
     """List a data set's recordings without reading them.
 
     ``name`` is a module of this package. Its function ``sources`` takes the entry's other keys,
-    apart from those that every data set has.
+    apart from those that every data set has. If listing is costly, it may take ``subjects`` too.
     """
     name = config["name"]
-    check_choice(
-        "data.name", name, [m.name for m in pkgutil.iter_modules([str(Path(__file__).parent)])]
-    )
+    check_choice("data.name", name, _NAMES)
     module = importlib.import_module(f"{__package__}.{name}")
     own = {key: value for key, value in config.items() if key not in _COMMON}
+    wanted = as_names(config.get("subjects"))
+    if "subjects" in inspect.signature(module.sources).parameters:
+        own["subjects"] = wanted
     found = settings_from(module.sources, own, "data")
+    subjects = chosen_subjects(list(dict.fromkeys(source.subject for source in found)), wanted)
     return Dataset(
         name=name,
-        sources=tuple(_of_subjects(found, as_names(config.get("subjects")))),
+        sources=tuple(source for source in found if source.subject in subjects),
         error=as_names(config.get("error")),
         correct=as_names(config.get("correct")),
         unlabelled=as_names(config.get("events")),
         simulated=name == "simulated",
     )
-
-
-def _of_subjects(sources: Sequence[Source], wanted: Sequence[str]) -> Sequence[Source]:
-    """Pick subjects by name, or by number: ``2`` is ``S02``."""
-    subjects = list(dict.fromkeys(source.subject for source in sources))
-    chosen = set()
-    for name in wanted:
-        hits = [s for s in subjects if s.casefold() == name.casefold()]
-        hits = hits or [
-            s for s in subjects if _number(s) is not None and _number(s) == _number(name)
-        ]
-        if len(hits) != 1:
-            raise ErrpnetError(
-                f"There is no subject '{name}'. There are: {listing(subjects, 40)}. "
-                "Set data.subjects to some of them."
-            )
-        chosen.add(hits[0])
-    return [source for source in sources if source.subject in chosen] if wanted else sources
-
-
-def _number(name: str) -> int | None:
-    match = re.fullmatch(r"(?:sub-)?(?:s|subject)?(\d+)", name.casefold())
-    return int(match[1]) if match else None

@@ -32,7 +32,7 @@ def recordings_in(folder: Path) -> list[Path]:
 
     Tables and arrays also hold logs and results, so they count where nothing is more like EEG.
     """
-    files = [file for file in _visible(folder) if not EVENT_FILE.fullmatch(file.name)]
+    files = [file for file in visible_files(folder) if not EVENT_FILE.fullmatch(file.name)]
     native = [f for f in files if suffix_of(f) in NATIVE + BY_MNE and not _OTHER_FIF.search(f.name)]
     later = {p for f in native if f.suffix == ".fif" for p in fif.parts(f)}
     native = [file for file in native if file not in later]
@@ -75,7 +75,8 @@ def note_copies(samples: Mapping[str, Path]) -> None:
             )
 
 
-def _visible(folder: Path) -> Iterator[Path]:
+def visible_files(folder: Path) -> Iterator[Path]:
+    """The files in a folder and below it, but for hidden ones and BIDS's derivatives."""
     seen = set()
     for parent, folders, names in os.walk(folder, onerror=_refuse, followlinks=True):
         if (real := Path(parent).resolve()) in seen:  # a link back up

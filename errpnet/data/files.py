@@ -64,7 +64,7 @@ def sources(path: str | Path | None, pattern: str | None = None, **options: Any)
 def existing(path: str | Path) -> Path:
     """The file or folder that ``data.path`` names. Systems differ in how they store accents."""
     spellings = [str(path), *(unicodedata.normalize(form, str(path)) for form in ("NFC", "NFD"))]
-    with _explained(Path(path)):
+    with explained(Path(path)):
         for spelling in spellings:
             if (found := Path(spelling).expanduser()).exists():
                 return found
@@ -93,14 +93,14 @@ def sources_of(
 def read_file(path: Path, options: Options | None = None, name: str | None = None) -> Recording:
     """Read one file of epochs or of continuous signal. Messages call it ``name``."""
     options, name = options or Options(), name or path.name
-    with _explained(path):
+    with explained(path):
         contents = _contents(path, name, options)
         table = _events_file(path)
     events = None
     if table is not None:
-        with _explained(table):
+        with explained(table):
             events = event_files.read(table, contents, options)
-    with _explained(path):
+    with explained(path):
         return make_recording(contents, name, options, events)
 
 
@@ -155,14 +155,14 @@ def _samples_file(path: Path) -> Path:
     if suffix_of(path) not in (".vhdr", ".set"):
         return path
     try:
-        with _explained(path):
+        with explained(path):
             return [*_parts(path), path][0]
     except ErrpnetError:  # reading it will say what is wrong
         return path
 
 
 def _fingerprint(path: Path, options: Options, name: str) -> str:
-    with _explained(path):
+    with explained(path):
         root, table = bids.root_of(path), _events_file(path)
         files = [path] * (not path.is_dir()) + _parts(path)
         files += bids.side_files(path, root) if root else [table] if table else []
@@ -170,7 +170,7 @@ def _fingerprint(path: Path, options: Options, name: str) -> str:
 
 
 @contextmanager
-def _explained(path: Path) -> Iterator[None]:
+def explained(path: Path) -> Iterator[None]:
     """Each library fails in its own way on a damaged file, and warns of what we check ourselves."""
     try:
         with warnings.catch_warnings():
