@@ -16,7 +16,8 @@ from errpnet.online.rule import Rule
 from errpnet.preprocess.settings import Preprocessing
 
 RULE_KEYS = tuple(field.name for field in fields(Rule))
-_UNTUNED = {"threshold": 0.9, "count": 5}  # about what Corbin's four subjects came to
+# About what Corbin's four subjects came to: a posterior of 0.9 where the model's own rule is 0.5.
+_UNTUNED_ODDS, _UNTUNED_COUNT = 9, 5
 _VOLTS = {"v": 1.0, "volt": 1.0, "mv": 1e-3, "millivolt": 1e-3, "uv": 1e-6, "microvolt": 1e-6}
 _VOLTS |= {"μv": 1e-6, "nv": 1e-9, "nanovolt": 1e-9}
 _VOLTS |= {"0": 1.0, "-3": 1e-3, "-6": 1e-6, "-9": 1e-9}  # mne-lsl gives the power of ten
@@ -53,7 +54,11 @@ def source_settings(checkpoint: Checkpoint, sfreq: float, name: str) -> Preproce
 
 def online_settings(checkpoint: Checkpoint) -> dict[str, Any]:
     """What training stored for detection. An ordinary checkpoint gets the defaults."""
-    return checkpoint.detector or group_config("online", "default") | _UNTUNED
+    if checkpoint.detector:
+        return checkpoint.detector
+    own = checkpoint.decoder.threshold
+    threshold = round(_UNTUNED_ODDS * own / (_UNTUNED_ODDS * own + 1 - own), 4)
+    return group_config("online", "default") | {"threshold": threshold, "count": _UNTUNED_COUNT}
 
 
 def choose_rule(
@@ -65,7 +70,7 @@ def choose_rule(
 ) -> Rule:
     """The checkpoint's rule with some parts changed, or its best within a false alarm budget.
 
-    One window ``per_event`` is an ordinary trial, which the model calls an error from 0.5 on.
+    One window ``per_event`` is an ordinary trial, which is decided as ``errpnet predict`` does.
     """
     if unknown := [key for key in changes if key not in RULE_KEYS]:
         raise ErrpnetError(f"{unknown[0]} is not a setting. There are: {listing(RULE_KEYS)}.")
@@ -73,14 +78,14 @@ def choose_rule(
     stored = online_settings(checkpoint)
     values = {key: stored[key] for key in RULE_KEYS}
     if per_event:
-        if idle := [key for key in changes if key != "threshold"] + ["false_alarms"] * (
-            false_alarms is not None
-        ):
+        given = {**changes, "false_alarms": false_alarms, "threshold": None}
+        if idle := [key for key, value in given.items() if value is not None]:
             raise ErrpnetError(
                 f"{idle[0]} is for a sliding window, and does not apply to one window per event. "
                 "Leave it out."
             )
-        values |= {"threshold": 0.5, "count": 1}
+        # A model's own rule is "above", and a Rule's is "or more".
+        values |= {"threshold": math.nextafter(checkpoint.decoder.threshold, 1), "count": 1}
     elif false_alarms is not None:
         if changes:
             raise ErrpnetError(

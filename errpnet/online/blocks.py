@@ -145,7 +145,7 @@ def _blocks(take: _Take, pieces: int, windows: Windows, online: Online) -> list[
     source, signal, truth = take.source, take.recording.signals[0], take.truth
     anchors = windows.anchors(windows.numbers(0, signal.shape[1]))
     onsets, scored = anchors / windows.sfreq, windows.complete(signal, anchors)
-    dead = online.rule(0, 1).dead(onsets, truth.starts, windows.tmax)
+    dead = online.rule(0, 1).dead(onsets, truth.starts, windows.end)
     cuts = np.linspace(0, onsets[-1], pieces + 1)[1:-1]
     if len(truth.starts):
         cuts = truth.starts[np.abs(cuts[:, None] - truth.starts).argmin(axis=1)]

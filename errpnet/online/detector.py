@@ -83,6 +83,11 @@ class Detector:
             checkpoint = Checkpoint.load(checkpoint)
         check_causal(checkpoint)
         self._events = as_names(events)
+        if self._events and as_names(start):
+            raise ErrpnetError(
+                "start is for a sliding window, and does not apply to one window per event. "
+                "Leave it out."
+            )
         self._start = as_names(online_settings(checkpoint)["start"] if start is None else start)
         self.rule = choose_rule(checkpoint, rule, false_alarms, per_event=bool(self._events))
         self.windows: list[Detection] = []
@@ -183,7 +188,7 @@ class Detector:
         windows = list(map(Detection, times.tolist(), p.tolist(), onsets.tolist()))
         self.windows += windows
         if self._starts:
-            p[self.rule.dead(onsets, np.array(self._starts), cutter.tmax)] = np.nan
+            p[self.rule.dead(onsets, np.array(self._starts), cutter.end)] = np.nan
         return list(itertools.compress(windows, self._trigger.push(int(numbers[0]), p)))
 
     def _at_events(self) -> list[Detection]:

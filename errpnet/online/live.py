@@ -1,9 +1,11 @@
 """Keeping a detector fed from a live stream, through stalls, losses and a slow model."""
 
 import math
+import signal
+import threading
 import time
 from collections.abc import Callable, Iterator, Mapping
-from contextlib import suppress
+from contextlib import closing, contextmanager, suppress
 from dataclasses import dataclass
 from typing import Any
 
@@ -69,26 +71,35 @@ class Pacer:
 
 
 class Listener:
-    """One live session. ``options`` are the `Detector`'s, and ``say`` tells of its state."""
+    """One live session.
+
+    Args:
+        options: The `Detector`'s.
+        keep: Gets the scored windows and the detections of each chunk, once they are published.
+        say: Tells of the session's state.
+    """
 
     def __init__(
         self,
         checkpoint: Checkpoint,
         options: Mapping[str, Any],
         link: Link,
+        keep: Callable[[list[Detection], list[Detection]], None],
         say: Callable[[str], None],
     ) -> None:
-        self._checkpoint, self._options, self._link, self._say = checkpoint, options, link, say
+        self._checkpoint, self._options, self._link = checkpoint, options, link
+        self._keep, self._say = keep, say
         self._outlet = lsl.Outlet(link.stream)
         self._markers: lsl.MarkerInlet | None = None
         self._sought = -math.inf  # when a lost marker stream was last looked for
         self._seconds = 0.0
 
-    def __iter__(self) -> Iterator[tuple[list[Detection], list[Detection]]]:
-        """The scored windows and the detections of each chunk, which have been published.
+    def run(self) -> None:
+        """Detect for ``duration``, or until the stream has been away for ``timeout``."""
+        with closing(self._outlet):
+            self._listen()
 
-        It ends after ``duration``, or when the stream has been away for ``timeout``.
-        """
+    def _listen(self) -> None:
         link = self._link
         info = lsl.find(link.stream, "stream", link.timeout)
         try:
@@ -102,13 +113,13 @@ class Listener:
             ) from error
         while inlet is not None:
             with suppress(lsl.Lost):
-                yield from self._follow(inlet)
+                self._follow(inlet)
                 return
             self._note(f"The stream is lost. Waiting up to {link.timeout:g} s for it to return.")
             inlet = self._reconnect()
         self._note("The stream has not returned, so detection ends.")
 
-    def _follow(self, inlet: lsl.SignalInlet) -> Iterator[tuple[list[Detection], list[Detection]]]:
+    def _follow(self, inlet: lsl.SignalInlet) -> None:
         """A new connection may have other channels or another rate, so it gets a new detector."""
         link, per_event = self._link, bool(self._options["events"])
         source = {"unit": inlet.units, "name": inlet.name}
@@ -133,9 +144,10 @@ class Listener:
             for event, stamp in self._events():
                 detector.mark(event, stamp)
             detections = pacer.push(x, stamps)
-            for window in detector.windows if per_event else detections:
-                self._outlet.push(window in detections, window.probability, window.time)
-            yield detector.windows, detections
+            with _uninterrupted():  # whatever was published is also kept
+                for window in detector.windows if per_event else detections:
+                    self._outlet.push(window in detections, window.probability, window.time)
+                self._keep(detector.windows, detections)
 
     def _next_chunk(self, inlet: lsl.SignalInlet) -> tuple[Array, Array] | None:
         """Wait for samples. None if the stream stays silent for ``timeout``."""
@@ -186,3 +198,19 @@ class Listener:
 
     def _note(self, message: str) -> None:
         notify(message, f"{self._link.stream} at {time.strftime('%H:%M:%S')}", always=True)
+
+
+@contextmanager
+def _uninterrupted() -> Iterator[None]:
+    """Hold Ctrl-C back until the block is done."""
+    if threading.current_thread() is not threading.main_thread():
+        yield
+        return
+    pressed: list[int] = []
+    before = signal.signal(signal.SIGINT, lambda number, _: pressed.append(number))
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGINT, before)
+    if pressed:
+        signal.raise_signal(signal.SIGINT)

@@ -15,6 +15,7 @@ _SEARCH = 1.0  # seconds that one look for streams takes
 _HANDSHAKE = 5.0  # seconds
 _BUFFER = 60  # seconds of signal that liblsl holds; it drops the oldest beyond that
 _PULL = 1024  # samples
+_LINGER = 0.3  # seconds for the last markers to reach their readers
 
 
 class Lost(Exception):
@@ -125,7 +126,7 @@ class SignalInlet(Inlet):
 
     def pull(self) -> tuple[Array, Array]:
         """All the samples ``(channels, samples)`` that have come, and their timestamps."""
-        parts = []
+        parts: list[tuple[Array, Array]] = []
         while not parts or (len(parts[-1][1]) == _PULL and len(parts) * _PULL < self._most):
             samples, stamps = self._pull()
             parts.append((samples.astype(np.float64), stamps))
@@ -171,3 +172,9 @@ class Outlet:
 
     def push(self, error: bool, probability: float, stamp: float) -> None:
         self._outlet.push_sample(["error" if error else "correct", repr(probability)], stamp)
+
+    def close(self) -> None:
+        """End the stream, which liblsl does without waiting for what is still to be sent."""
+        if self._outlet.has_consumers:
+            time.sleep(_LINGER)
+        del self._outlet

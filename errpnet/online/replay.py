@@ -46,5 +46,5 @@ def lay_out(
     anchors = windows.anchors(windows.numbers(low, high))
     p, onsets = np.full(len(anchors), np.nan), anchors / windows.sfreq
     p[np.searchsorted(anchors, found)] = probability
-    dead = rule.dead(onsets, truth.starts, windows.tmax)
+    dead = rule.dead(onsets, truth.starts, windows.end)
     return Timeline(onsets, ~np.isnan(p), dead, truth, windows, tolerance), p

@@ -47,13 +47,14 @@ class Rule:
         last = padded[np.arange(len(p))[:, None] + np.arange(self.count)]
         return last.min(axis=1) if self.combine == "consecutive" else last.mean(axis=1)
 
-    def dead(self, onsets: Array, starts: Array, tmax: float) -> NDArray[np.bool_]:
+    def dead(self, onsets: Array, starts: Array, end: float) -> NDArray[np.bool_]:
         """The windows that end after a trial's start and are anchored before its dead time ends.
 
-        ``onsets`` are their anchors and ``starts`` the trials', sorted, in seconds.
+        ``onsets`` are their anchors and ``starts`` the trials', sorted, in seconds. A window's
+        last sample is ``end`` after its anchor.
         """
         onsets = onsets + EARLIEST
-        return np.searchsorted(starts, onsets + tmax) > np.searchsorted(
+        return np.searchsorted(starts, onsets + end) > np.searchsorted(
             starts, onsets - self.dead_time
         )
 

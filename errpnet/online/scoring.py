@@ -130,7 +130,7 @@ def trade_off(tally: Array, thresholds: Sequence[float], counts: Sequence[int]) 
     for place in np.lexsort([-hits.ravel(), false_alarms.ravel()]):
         row, column = np.unravel_index(place, hits.shape)
         if hits[row, column] > best:
-            best = hits[row, column]
+            best = float(hits[row, column])
             rule = {"threshold": thresholds[row], "count": counts[column]}
             points.append(rule | {name: float(v[row, column]) for name, v in scores.items()})
     return points
@@ -144,7 +144,7 @@ def trial_mcc(tn: float, fp: float, fn: float, tp: float, errors: float) -> floa
 def _summary(parts: Sequence[Scored]) -> Scores:
     trials = pd.concat([part.trials for part in parts])
     detections = pd.concat([part.detections for part in parts])
-    totals = dict(zip(TALLY, sum(part.tally[0, 0] for part in parts), strict=True))
+    totals = dict(zip(TALLY, np.sum([part.tally[0, 0] for part in parts], axis=0), strict=True))
     errors, minutes = round(totals["n_errors"]), float(totals["minutes"])
     y, peak = trials["label"].to_numpy(np.int64), trials["p_error"].to_numpy(np.float64)
     cells = np.array([CELLS.index(cell) for cell in trials["outcome"]], dtype=np.int64)

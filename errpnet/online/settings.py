@@ -1,7 +1,7 @@
 """The ``online`` settings of a training run."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 from errpnet.data.events import as_names
@@ -37,12 +37,12 @@ class Online:
         for threshold in online.threshold:
             for count in online.count:
                 online.rule(threshold, count).check("online.")
-        for choices in (online.threshold, online.count):
-            choices[:] = sorted(set(choices))  # type: ignore[assignment]
         check_number("online.false_alarms", online.false_alarms, 0, optional=True)
         check_number("online.tolerance", online.tolerance, 0.5 / online.rate, 60)
         check_number("online.background", online.background, 0, whole=True, optional=True)
-        return online
+        return replace(
+            online, threshold=sorted(set(online.threshold)), count=sorted(set(online.count))
+        )
 
     def rule(self, threshold: float, count: int) -> Rule:
         return Rule(threshold, count, self.combine, self.refractory, self.dead_time, self.rate)

@@ -56,6 +56,11 @@ class OnlineStudy:
     ) -> None:
         check_number("seed", seed, 0, whole=True)
         check_number("cv.folds", protocol.folds, FEWEST_BLOCKS, whole=True)
+        if protocol.name == "calibration":
+            raise ErrpnetError(
+                "cv=calibration counts trials, and a detector is tested on whole blocks of time. "
+                "Set cv=within_subject."
+            )
         plain = Protocol(protocol.name)
         for key in ("shuffle", "repeats", "balance", "holdout", "shuffle_labels", "permutations"):
             if getattr(protocol, key) != (key != "shuffle" and getattr(plain, key)):
@@ -82,7 +87,7 @@ class OnlineStudy:
             with atomic(path) as scratch, scratch.open("wb") as stream:
                 pickle.dump(content, stream, pickle.HIGHEST_PROTOCOL)
         trains = [train for split in splits for train, _ in split.fits()]
-        tasks = {}
+        tasks: dict[Blocks, Task] = {}
         for train in dict.fromkeys([*trains, frozenset(range(len(material.blocks)))]):
             key, seed = f"{stem.name}-{len(tasks)}", derive_seed(self.seed, name, sorted(train))
             saved = self.scratch / f"{key}.ckpt"

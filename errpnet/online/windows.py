@@ -8,6 +8,7 @@ import torch
 from numpy.typing import NDArray
 
 from errpnet.evaluation.checkpoint import Checkpoint
+from errpnet.models.base import probability
 from errpnet.preprocess.epoching import baseline_samples, needed_samples
 from errpnet.preprocess.filters import Array
 from errpnet.preprocess.settings import Preprocessing
@@ -26,14 +27,15 @@ class Windows:
     Attributes:
         first, stop: The samples that a window needs, counted from its anchor. They include the
             baseline and the model's margin, which is waited for and never made up.
+        end: Seconds from the anchor to the last sample of the window proper.
         rate: Windows a second: at most one per sample.
     """
 
     def __init__(self, settings: Preprocessing, margin: int, rate: float) -> None:
         assert settings.resample is not None
         self.sfreq, self.rate = settings.resample, min(rate, settings.resample)
-        self.tmax = settings.tmax
         start, length = settings.window()
+        self.end = (start + length - 1) / self.sfreq
         low, high = needed_samples(settings)
         self._given = np.arange(start - margin, start + length + margin)
         self._baseline = baseline_samples(settings)
@@ -81,4 +83,4 @@ def posteriors(checkpoints: Sequence[Checkpoint], x: Batch, eyes: Sequence[str])
             clean = checkpoint.cleaning.clean(x[:, :n_eeg], x[:, rows] if rows else None)
             features = checkpoint.decoder.embed_all(torch.from_numpy(clean))
         odds.append(checkpoint.decoder.log_odds(features))
-    return torch.stack(odds).sigmoid().numpy()
+    return probability(torch.stack(odds)).numpy()

@@ -107,6 +107,11 @@ def listen(config: Config, say: Callable[[str], None]) -> Detected:
     data = config["data"]
     if data["name"] != "files" or data["path"] is not None:
         raise ErrpnetError("detect takes a recording or a stream. Set data.path or stream alone.")
+    for key, default in group_config("data", "files").items():
+        if key not in ("events", "unit") and data[key] != default:
+            raise ErrpnetError(
+                f"data.{key} is for recordings. A stream takes data.events, data.unit and markers."
+            )
     if data["unit"] != "auto" and volts_per(data["unit"]) is None:
         raise ErrpnetError(f"data.unit={data['unit']} is not known. Set it to auto, V, mV or uV.")
     checkpoint, rule, options = _open(config)
@@ -126,11 +131,14 @@ def listen(config: Config, say: Callable[[str], None]) -> Detected:
     link = Link(str(config["stream"]), markers, *limits, unit=data["unit"])  # type: ignore[misc]
     with output_folder(config["out"], "detect") as folder, limited_threads(1):
         log = Log(folder, lambda: write_config(folder, config))
+
+        def keep(windows: list[Detection], detections: list[Detection]) -> None:
+            log.add(windows, detections)
+            for detection in detections:
+                say(_line(detection))
+
         with suppress(KeyboardInterrupt):  # the usual way to end
-            for windows, detections in Listener(checkpoint, options, link, say):
-                log.add(windows, detections)
-                for detection in detections:
-                    say(_line(detection))
+            Listener(checkpoint, options, link, keep, say).run()
         log.open()
     return Detected(folder, rule, log.windows, log.detections)
 
@@ -146,7 +154,9 @@ def _open(config: Config) -> tuple[Checkpoint, Rule, dict[str, Any]]:
     events = as_names(config["data"]["events"])
     changes = {key: config[key] for key in RULE_KEYS}
     rule = choose_rule(checkpoint, changes, config["false_alarms"], per_event=bool(events))
-    start = online_settings(checkpoint)["start"] if config["start"] is None else config["start"]
+    start = config["start"]
+    if start is None and not events:
+        start = online_settings(checkpoint)["start"]
     options = {"threshold": rule.threshold} if events else asdict(rule)
     return checkpoint, rule, options | {"events": events, "start": as_names(start)}
 

@@ -1,7 +1,6 @@
 """``errpnet train`` with ``online``: tune and score a detector, and save one per subject."""
 
 import re
-import tempfile
 from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
@@ -16,11 +15,13 @@ from errpnet.evaluation.checkpoint import Checkpoint
 from errpnet.evaluation.compute import Compute
 from errpnet.evaluation.results import write_config, write_results
 from errpnet.evaluation.splits import Protocol
+from errpnet.evaluation.transfer import Transfer
 from errpnet.messages import ErrpnetError, check_choice, collect_notes, settings_from
 from errpnet.models.base import wanted_margin
+from errpnet.models.tuned import tuned
 from errpnet.online.adapting import RULE_KEYS
 from errpnet.online.blocks import read_material
-from errpnet.online.scoring import SCORES, overview
+from errpnet.online.scoring import overview
 from errpnet.online.settings import Online
 from errpnet.online.study import OnlineStudy
 from errpnet.preprocess.prepare import Request
@@ -28,9 +29,17 @@ from errpnet.preprocess.settings import Preprocessing
 from errpnet.report.online import detector_sections, headline
 from errpnet.report.page import Listing, Section, plots_of, write_report
 from errpnet.storage import make_folder, write_csv
-from errpnet.workflows.folders import new_folder, output_folder
+from errpnet.workflows.folders import new_folder, output_folder, scratch_folder
 from errpnet.workflows.tracking import tracked
 from errpnet.workflows.training import Progress, Run, no_progress
+
+_HEADLINES = ("mcc", "hit_rate", "auc")  # higher is better, as a search over runs assumes
+# The keys of conf/train.yaml that a detector has no use for, each with what to do in its place.
+_REFUSED = {
+    "cost": "Leave it out, and set online.false_alarms to weigh misses against false alarms.",
+    "resume": "Leave it out, and set out to a new folder.",
+    "breakdown": "Leave it out: the report has the scores of each subject, session and fold.",
+}
 
 
 def train_online(config: Config, progress: Progress = no_progress) -> Run:
@@ -38,10 +47,7 @@ def train_online(config: Config, progress: Progress = no_progress) -> Run:
 
     All the data is read, and every setting checked, before the first fit.
     """
-    check_choice("metric", config["metric"], list(SCORES))
-    for key in ("resume", "breakdown"):
-        if config[key]:
-            raise ErrpnetError(f"{key} does not apply to the training of a detector. Leave it out.")
+    _check_keys(config)
     online = Online.from_config(config["online"])
     protocol = settings_from(Protocol, config["cv"], "cv")
     compute = settings_from(Compute.choose, config["trainer"], "trainer")
@@ -49,11 +55,10 @@ def train_online(config: Config, progress: Progress = no_progress) -> Run:
     with (
         collect_notes() as notes,
         output_folder(config["out"], config["model"]["name"]) as folder,
-        tempfile.TemporaryDirectory(prefix="errpnet-") as scratch,
+        scratch_folder(folder) as scratch,
     ):
-        study = OnlineStudy(
-            config["model"], online, protocol, compute, config["seed"], Path(scratch)
-        )
+        model = tuned(config["model"], config.get("sweep"), None)
+        study = OnlineStudy(model, online, protocol, compute, config["seed"], scratch)
         _add_recordings(study, dataset, config, progress)
         paths = _checkpoint_paths([unit.name for unit in study.units], config, folder)
         config = config | {"out": str(folder), "checkpoint_dir": str(paths[0].parent)}
@@ -105,6 +110,18 @@ def check_present(events: pd.DataFrame, named: dict[str, Sequence[str]]) -> None
                 )
 
 
+def _check_keys(config: Config) -> None:
+    check_choice("metric", config["metric"], _HEADLINES)
+    for key, mend in _REFUSED.items():
+        if config[key] is not None and config[key] is not False:
+            raise ErrpnetError(f"{key} does not apply to the training of a detector. {mend}")
+    if settings_from(Transfer, config["transfer"], "transfer") != Transfer():
+        raise ErrpnetError(
+            "transfer does not apply to the training of a detector. Leave it out, or train on "
+            "trials with preprocess.causal=true: detect takes that checkpoint too."
+        )
+
+
 def _add_recordings(
     study: OnlineStudy, dataset: Dataset, config: Config, progress: Progress
 ) -> None:
@@ -124,9 +141,7 @@ def _add_recordings(
         raise ErrpnetError(
             "There is nothing to tell errors from. Set data.correct, or raise online.background."
         )
-    request = Request(
-        settings, dataset.error, dataset.correct, margin=wanted_margin(config["model"])
-    )
+    request = Request(settings, dataset.error, dataset.correct, margin=wanted_margin(study.model))
     units = {subject: dataset.only(subject) for subject in dataset.subjects}
     if not study.protocol.scope:
         units = {"all": dataset}
