@@ -23,7 +23,7 @@ from errpnet.evaluation.results import Results, read_results
 from errpnet.evaluation.splits import Protocol
 from errpnet.evaluation.study import Study
 from errpnet.evaluation.transfer import Transfer
-from errpnet.messages import ErrpnetError, settings_from
+from errpnet.messages import ErrpnetError, notes_once, settings_from
 from errpnet.models.base import wanted_margin
 from errpnet.preprocess.prepare import check_events, prepare_trials
 from errpnet.preprocess.settings import Preprocessing
@@ -43,6 +43,7 @@ def build_model(name: str, **settings: Any) -> Config:
     return group_config("model", name, settings)
 
 
+@notes_once()
 def load_trials(
     data: Data = "simulated",
     *,
@@ -96,7 +97,8 @@ def cross_validate(
         study.plan()
         for _ in study.run():
             pass
-        return replace(study.results(), config=config)
+        with notes_once():
+            return replace(study.results(), config=config)
 
 
 def fit(
@@ -123,6 +125,7 @@ def load_run(folder: str | Path) -> Results:
     return read_results(folder)
 
 
+@notes_once()
 def predict(
     checkpoint: Checkpoint | str | Path,
     data: Data,

@@ -64,6 +64,24 @@ def collect_notes() -> Iterator[Notes]:
         log.removeHandler(notes)
 
 
+@contextmanager
+def notes_once() -> Iterator[None]:
+    """Hold notes back until the block ends, then give each once, with the files it concerns."""
+    notes = Notes()
+
+    def hold(record: logging.LogRecord) -> bool:
+        notes.emit(record)
+        return False
+
+    log.addFilter(hold)
+    try:
+        yield
+    finally:
+        log.removeFilter(hold)
+        for line in notes.lines():
+            notify(line)
+
+
 def listing(items: Iterable[object], most: int = 12) -> str:
     """Join items for a message, cutting a long list short: ``a, b and 7 more``."""
     names = [str(item) for item in items]

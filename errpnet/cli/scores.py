@@ -13,6 +13,7 @@ _TITLES = {
     "recall_error": "Recall err.",
     "recall_correct": "Recall corr.",
     "mcc": "MCC",
+    "brier": "Brier",
 }
 
 

@@ -18,6 +18,14 @@ def run(config: Config) -> Run:
         finished = train(config, progress)
     metrics, metric = finished.results.metrics, config["metric"]
     print_scores(metrics, metric)
+    if "learning_curve" in metrics:
+        print_table(
+            ["Own trials", "Subjects", METRICS[metric]],
+            (
+                [str(point["size"]), str(point["subjects"]), with_interval(point, metric)]
+                for point in metrics["learning_curve"]
+            ),
+        )
     if "chance" in metrics:
         print_table(
             ["Subject", f"{METRICS[metric]} by chance", "97.5th percentile", "p"],

@@ -33,8 +33,15 @@ def event_table(
     )
     if metadata is not None:
         extra = metadata.reset_index(drop=True).rename(columns=str)
-        table = table.join(extra, rsuffix="_metadata")
+        table = with_metadata(table, extra)
     return table.sort_values(["segment", "sample"], kind="stable", ignore_index=True)
+
+
+def with_metadata(table: pd.DataFrame, extra: pd.DataFrame) -> pd.DataFrame:
+    """Join the user's columns to errpnet's. One whose name is taken gets ``_metadata`` after it."""
+    return table.join(
+        extra.rename(columns=lambda name: f"{name}_metadata" if name in table else name)
+    )
 
 
 def as_names(value: Any) -> tuple[str, ...]:
@@ -48,7 +55,7 @@ def as_names(value: Any) -> tuple[str, ...]:
 def matches(events: pd.DataFrame, wanted: Sequence[str]) -> NDArray[np.bool_]:
     """Which events go by one of the wanted names or codes.
 
-    Letter case and spacing do not count. ``Stimulus/S  1``, ``S  1``, ``1.0`` and ``1`` are one
+    Letter case, spacing and a last dot do not count. ``Stimulus/S  1``, ``S  1``, ``1.0`` and ``1`` are one
     event, and ``error`` matches ``feedback/error`` as in MNE. An event whose name is a number goes
     by that number only, since MNE renumbers such events from 1.
     """
@@ -66,7 +73,8 @@ def describe_events(events: pd.DataFrame) -> str:
 
 def event_key(name: str) -> str:
     """What the spellings of one event have in common."""
-    text = " ".join(unicodedata.normalize("NFC", name).casefold().split())
+    text = " ".join(unicodedata.normalize("NFKC", name).casefold().split())
+    text = text.rstrip(".") or text
     number = _NUMBER.fullmatch(text)
     return str(int(number[1])) if number else text
 

@@ -15,6 +15,7 @@ from omegaconf import OmegaConf
 from yaml import YAMLError
 
 from errpnet.config import Config, to_yaml
+from errpnet.data.events import with_metadata
 from errpnet.data.trials import UNLABELLED
 from errpnet.evaluation.scores import as_table
 from errpnet.messages import ErrpnetError
@@ -48,7 +49,9 @@ class Results:
 
     def __repr__(self) -> str:
         mean, simulated = self.metrics["mean"], " on simulated data" * self.metrics["simulated"]
-        return f"<Results of {self.metrics['model']}{simulated}: ROC AUC {mean['auc']:.3f}>"
+        caveats = "".join(f" {sentence}" for sentence in self.metrics.get("caveats", []))
+        score = f"ROC AUC {mean['auc']:.3f}"
+        return f"<Results of {self.metrics['model']}{simulated}: {score}.{caveats}>"
 
 
 def prediction_rows(
@@ -71,7 +74,7 @@ def prediction_rows(
         decision=(p_error > threshold).astype(int),
     )
     rest = meta.drop(columns=["subject", "session", "trial", "run", "event", "code"])
-    return table.join(rest, rsuffix="_metadata")
+    return with_metadata(table, rest)
 
 
 def write_config(folder: Path, config: Config) -> None:

@@ -158,7 +158,7 @@ def _calibrations(
     if beyond := sorted(set(sizes) - set(possible)):
         note = f"No calibration on {listing(beyond)} trials: under {FEWEST_TO_TEST} would be left."
         notes[note] = None
-    return {size: (rows[:size], rows[possible[-1] :]) for size in possible}
+    return {size: (rows[:size].copy(), rows[possible[-1] :].copy()) for size in possible}
 
 
 def _test_sets(

@@ -5,6 +5,7 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 
 from errpnet.messages import ErrpnetError, listing, notify
+from errpnet.preprocess.bad_channels import spline_matrix
 from errpnet.preprocess.scalp import Array, scalp_directions
 
 _FEWEST = 3  # placed channels to interpolate from
@@ -31,8 +32,6 @@ def channel_map(
             "positions. Pretrain on channels that both have, with preprocess.channels."
         )
     notify(f"Interpolated for the pretrained model, since they are absent: {listing(absent)}.")
-    from errpnet.preprocess.bad_channels import spline_matrix
-
     splines = spline_matrix(places[: len(have)][placed], places[len(have) :])
     matrix[np.ix_(~matrix.any(axis=1), placed)] = splines
     return matrix

@@ -10,6 +10,7 @@ from matplotlib.figure import Figure
 from errpnet.evaluation.curves import FALSE_ALARM_RATES, mean_roc
 from errpnet.evaluation.metrics import METRICS
 from errpnet.evaluation.results import Results
+from errpnet.messages import listing
 from errpnet.report.page import Plot, Section, Table, cell_text
 from errpnet.report.style import BLUE, GREY, INK, VERMILION, new_figure, styled
 
@@ -25,16 +26,19 @@ def with_interval(scores: dict[str, Any], metric: str) -> str:
 
 
 def headline(metrics: dict[str, Any], metric: str) -> str:
-    """The result in one sentence."""
+    """The result in one sentence, then whatever qualifies it."""
     mean, n = metrics["mean"], len(metrics["subjects"])
-    unscored = metrics["n_unscored"]
-    return (
+    sentences = [
         f"{METRICS[metric]} {with_interval(mean, metric)} on {n} "
         f"{'simulated ' * metrics['simulated']}subject{'s' * (n != 1)}, from "
         f"{mean['n_trials']:,} trials with {mean['n_errors']:,} errors."
-        + f" {unscored:,} more trials were in no test fold."
-        * bool(unscored)
-    )
+    ]
+    if len(curve := metrics.get("learning_curve", [])) > 1:
+        sizes = listing(point["size"] for point in curve)
+        sentences.append(f"That is a mean over calibrations on {sizes} trials.")
+    if metrics["n_unscored"] and not curve:
+        sentences.append(f"{metrics['n_unscored']:,} more trials were in no test fold.")
+    return " ".join([*sentences, *metrics.get("caveats", [])])
 
 
 def score_table(entries: list[dict[str, Any]], keys: list[str]) -> pd.DataFrame:
@@ -86,6 +90,10 @@ def score_sections(results: Results, metric: str) -> list[Section]:
             ],
         ),
     ]
+    if "learning_curve" in metrics:
+        sections.insert(0, _learning_section(metrics, metric))
+    if "tuning" in metrics:
+        sections.append(_tuning_section(metrics["tuning"]))
     if "chance" in metrics:
         sections.append(_chance_section(metrics, metric))
     if "breakdown" in metrics:
@@ -96,6 +104,34 @@ def score_sections(results: Results, metric: str) -> list[Section]:
         )
         sections.append(Section("Training", [Plot("loss", _losses(results.curves), caption)]))
     return sections
+
+
+def _learning_section(metrics: dict[str, Any], metric: str) -> Section:
+    caption = (
+        "Each model is fitted to a subject's first trials. Every size is tested on the same later "
+        "trials. The band is the 95% interval of the mean over subjects."
+    )
+    table = score_table(metrics["learning_curve"], ["size", "subjects"])
+    return Section(
+        "Learning curve",
+        [
+            Plot("learning_curve", _learning_curve(metrics, metric), caption),
+            Table(table, "A subject with under two trials of a class by then may be missing."),
+        ],
+    )
+
+
+def _tuning_section(tuning: list[dict[str, Any]]) -> Section:
+    rows = pd.DataFrame(
+        {"Group": row["group"], "Repeat": row["repeat"], "Fold": row["fold"]}
+        | {key: str(value) for key, value in row["chosen"].items()}
+        for row in tuning
+    )
+    text = (
+        "Each fold chose its settings by cross-validation within its own training trials, so the "
+        "scores above are unbiased. A dash means that the given settings did best."
+    )
+    return Section("Nested tuning", [text, Table(rows, "What each fold chose", True)])
 
 
 def _chance_section(metrics: dict[str, Any], metric: str) -> Section:
@@ -145,6 +181,25 @@ def _subject_scores(metrics: dict[str, Any], metric: str) -> Figure:
     axes.set(
         xlim=(-0.6, len(names) - 0.4), ylim=(low, 1.02), xlabel="Subject", ylabel=METRICS[metric]
     )
+    return figure
+
+
+@styled
+def _learning_curve(metrics: dict[str, Any], metric: str) -> Figure:
+    figure = new_figure(6, 3.6)
+    axes = figure.subplots()
+    folds = pd.DataFrame(metrics["folds"])
+    subjects = folds.groupby(["fold", "subject"])[metric].mean().unstack()
+    axes.plot(subjects, ".-", color=GREY, linewidth=0.8)[0].set_label("subjects")
+    curve = metrics["learning_curve"]
+    sizes = [point["size"] for point in curve]
+    low, high = np.array([point["intervals"][metric] for point in curve]).T
+    axes.fill_between(sizes, low, high, color=BLUE, alpha=0.15, linewidth=0)
+    axes.plot(sizes, [point[metric] for point in curve], "o-", color=BLUE, label="mean")
+    if metric in _CHANCE:
+        axes.axhline(_CHANCE[metric], color=INK, linestyle=":", linewidth=1, label="chance")
+    axes.set(xticks=sizes, xlabel="The subject's own training trials", ylabel=METRICS[metric])
+    figure.legend(loc="outside upper right", ncols=3)
     return figure
 
 
