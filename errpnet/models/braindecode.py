@@ -5,6 +5,7 @@ import warnings
 from collections.abc import Callable, Mapping
 from typing import Any
 
+import mne
 import numpy as np
 import torch
 from torch import Tensor, nn
@@ -103,7 +104,12 @@ def _builder(
     given = {name: value for name, value in given.items() if name in parameters}
 
     def build(n_times: int) -> nn.Module:
-        with warnings.catch_warnings(record=True) as caught, torch.no_grad():
+        # braindecode warns through MNE, which says nothing at a quieter level.
+        with (
+            warnings.catch_warnings(record=True) as caught,
+            mne.use_log_level("warning"),
+            torch.no_grad(),
+        ):
             warnings.simplefilter("ignore")
             warnings.simplefilter("always", UserWarning)
             net = cls(n_times=n_times, **given, **options).eval()

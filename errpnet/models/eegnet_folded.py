@@ -42,9 +42,8 @@ def _first_stage(net: Any, x: Tensor) -> Tensor:
             rate = norm.momentum if norm.momentum is not None else 1 / norm.num_batches_tracked
             norm.running_mean.lerp_(mean, rate)
             norm.running_var.lerp_(variance * count / (count - 1), rate)
-    gain = (variance + norm.eps).rsqrt()
-    gain = gain * norm.weight if norm.affine else gain
-    shift = norm.bias - gain * mean if norm.affine else -gain * mean
+    gain = norm.weight * (variance + norm.eps).rsqrt()
+    shift = norm.bias - gain * mean
 
     spatial = net.conv_spatial.weight.flatten(1)
     mixtures = (spatial @ x.transpose(0, 1).flatten(1)).view(len(filters), -1, x.shape[-1])

@@ -1,18 +1,17 @@
 """Several decoders, each fitted by itself, and their vote."""
 
 import math
-from collections.abc import Iterator, Mapping
-from typing import Any, cast
 
 import torch
-from torch import Tensor, nn
+from torch import Tensor
 from torch.nn import functional as F
 
-from errpnet.messages import ErrpnetError, check_choice
-from errpnet.models.base import Decoder, FitContext, InputSpec, build_decoder, wanted_margin
+from errpnet.messages import check_choice
+from errpnet.models.base import Decoder, FitContext, InputSpec
+from errpnet.models.ensemble import Ensemble, Members
 
 
-class MajorityVote(Decoder, kind="majority_vote"):
+class MajorityVote(Ensemble, kind="majority_vote"):
     """The members count equally, so nothing is learned from their scores.
 
     With ``soft`` voting the probability is the members' mean ``m``. With ``hard`` voting it is
@@ -20,50 +19,25 @@ class MajorityVote(Decoder, kind="majority_vote"):
     error, while ``m`` settles a tie and ranks the trials that got the same votes.
     """
 
-    def __init__(
-        self, spec: InputSpec, members: Mapping[str, Mapping[str, Any]], voting: str
-    ) -> None:
-        super().__init__(spec)
+    def __init__(self, spec: InputSpec, members: Members, voting: str) -> None:
+        super().__init__(spec, members)
         check_choice("model.voting", voting, ["hard", "soft"])
         self.voting = voting
-        self.members = nn.ModuleList(build_decoder(member, spec) for member in _checked(members))
-        blank = torch.zeros(1, len(spec.channels), spec.n_times + 2 * spec.margin)
-        self._blanks = [member.embed_all(blank)[0] for member in self._members()]
-
-    @classmethod
-    def wanted_margin(cls, config: Mapping[str, Any]) -> float:
-        return max(map(wanted_margin, _checked(config["members"])))
-
-    def embed(self, x: Tensor) -> Tensor:
-        return torch.cat([member.embed(x).flatten(1) for member in self._members()], dim=1)
 
     def fit(self, features: Tensor, y: Tensor, context: FitContext) -> None:
-        for member, own in self._shares(features):
-            member.fit(own, y, context)
+        for (member, own), inner in zip(self.shares(features), self.contexts(context), strict=True):
+            member.fit(own, y, inner)
 
     def classify(self, features: Tensor) -> Tensor:
-        logits = torch.stack([member.classify(own) for member, own in self._shares(features)])
+        logits = torch.stack([_centred(member, own) for member, own in self.shares(features)])
         log_mean = logits.log_softmax(-1).logsumexp(0) - math.log(len(logits))
         if self.voting == "soft":
             return log_mean
         votes = F.one_hot(logits.argmax(-1), 2).sum(0).to(log_mean.dtype)
         return torch.logaddexp(votes.log(), log_mean)
 
-    def _members(self) -> list[Decoder]:
-        return cast(list[Decoder], list(self.members))
 
-    def _shares(self, features: Tensor) -> Iterator[tuple[Decoder, Tensor]]:
-        """Each member with its own part of `embed`, in its own shape and type."""
-        parts = features.split([blank.numel() for blank in self._blanks], dim=1)
-        for member, part, blank in zip(self._members(), parts, self._blanks, strict=True):
-            yield member, part.to(blank.dtype).reshape(-1, *blank.shape)
-
-
-def _checked(members: Any) -> list[Mapping[str, Any]]:
-    configs = list(members.values()) if isinstance(members, Mapping) else []
-    if not configs or not all(isinstance(c, Mapping) and "kind" in c for c in configs):
-        raise ErrpnetError(
-            "model.members must hold one model's settings under each name. "
-            "conf/model/majority_vote.yaml shows how."
-        )
-    return configs
+def _centred(member: Decoder, features: Tensor) -> Tensor:
+    """A member's logits, shifted so that its own threshold lies at a probability of a half."""
+    (correct, error), threshold = member.classify(features).unbind(-1), member.threshold
+    return torch.stack([correct, error - math.log(threshold / (1 - threshold))], dim=-1)
