@@ -13,13 +13,15 @@ _MOST_LINES = 30
 
 def run(config: Config) -> None:
     with output_folder(config["out"], "compare") as folder:
-        comparison = compare(**config | {"out": folder})
+        settings: Config = config | {"out": folder}
+        comparison = compare(**settings)
     names, notes = footnotes(comparison.caveats)
     _print(score_rows(comparison, names))
-    differences = difference_rows(comparison, names)
-    _print(differences.head(_MOST_LINES))
-    if len(differences) > _MOST_LINES:
-        say(f"The other {len(differences) - _MOST_LINES} pairs are in {folder / 'across.csv'}.")
+    for name in ("across", "sizes"):
+        if len(pairs := getattr(comparison, name)):
+            _print(difference_rows(pairs.head(_MOST_LINES), names))
+        if len(pairs) > _MOST_LINES:
+            say(f"The other {len(pairs) - _MOST_LINES} rows are in {folder / name}.csv.")
     for line in (*notes, verdict(comparison), f"Report: {folder / 'report.html'}"):
         say(line)
 

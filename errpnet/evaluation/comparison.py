@@ -9,10 +9,13 @@ import numpy as np
 import pandas as pd
 
 from errpnet.evaluation import statistics
-from errpnet.evaluation.matching import check_same_folds
+from errpnet.evaluation.matching import check_same_folds, on_shared_sizes
 from errpnet.evaluation.metrics import METRICS
 from errpnet.evaluation.results import Results
 from errpnet.evaluation.scores import fold_columns
+
+Pairs = list[tuple[str, str]]
+Sets = list[tuple[np.ndarray, float]]
 
 ALPHA = 0.05
 TESTS = {
@@ -34,6 +37,8 @@ class Comparison:
             and for each test its ``p_<test>`` and ``p_<test>_adjusted``. ``p_adjusted`` is that of
             the test that decides, which for a lone subject is the one in ``within``.
         within: A row per pair and subject: the corrected resampled t-test over its folds.
+        sizes: For ``cv=calibration``, the rows of ``across`` at each training ``size``, with the
+            two runs' ``score`` and ``score_against``. The other tables then take all sizes as one.
         caveats: Each run's caveats, which every table also has in a column.
         notes: What limits these tests.
     """
@@ -45,8 +50,14 @@ class Comparison:
     subjects: pd.DataFrame
     across: pd.DataFrame
     within: pd.DataFrame
+    sizes: pd.DataFrame
     caveats: dict[str, list[str]]
     notes: list[str]
+
+    @property
+    def one_subject(self) -> bool:
+        """Whether the test that decides is the one within a subject."""
+        return self.subjects["subject"].nunique() == 1
 
     def __repr__(self) -> str:
         runs = self.scores.to_dict("records")
@@ -59,14 +70,15 @@ def compare_runs(
     runs: Mapping[str, Results], baseline: str | None, metric: str, test: str, correction: str
 ) -> Comparison:
     """Test each run against the baseline or, without one, against each run with a lower score."""
+    runs, notes = on_shared_sizes(runs)
     check_same_folds(runs)
     caveats = {name: _caveats(run) for name, run in runs.items()}
     scores = pd.DataFrame(_summary(name, run, metric) for name, run in runs.items())
     scores = scores.sort_values(metric, ascending=False, kind="stable", ignore_index=True)
     names = scores["run"].tolist()
-    pairs = [(name, baseline) for name in names if name != baseline]
-    if baseline is None:
-        pairs = list(itertools.combinations(names, 2))
+    pairs: Pairs = list(itertools.combinations(names, 2))
+    if baseline is not None:
+        pairs = [(name, baseline) for name in names if name != baseline]
 
     reference = runs[names[0]]
     scheme = reference.metrics["cv"]
@@ -75,26 +87,23 @@ def compare_runs(
         for level, keys in (("subjects", ["subject"]), ("folds", fold_columns(scheme)))
     )
     sets = _split_sets(reference, folds.index)
-    across, within = [], []
-    for run, against in pairs:
-        about = {"run": run, "against": against}
-        a, b = folds[run].to_numpy(), folds[against].to_numpy()
-        defined, paired = ~np.isnan(a - b), []
-        for subject, own in sets.items():
-            rows = [part[defined[part]] for part, _ in own]
-            result = statistics.corrected_t([a[r] - b[r] for r in rows], [r for _, r in own])
-            every = np.concatenate(rows)
-            within.append(about | {"subject": subject, "n_folds": len(every)} | result._asdict())
-            paired.append((a[every], b[every]))
-        across.append(about | _across((subjects[run] - subjects[against]).dropna(), paired))
-
-    differences = np.array([subjects[run] - subjects[against] for run, against in pairs])
-    tables = _decided(pd.DataFrame(across), pd.DataFrame(within), differences, test, correction)
-    for table in tables:
-        table["caveats"] = [
-            " ".join(dict.fromkeys(caveats[run] + caveats[against]))
-            for run, against in zip(table["run"], table["against"], strict=True)
-        ]
+    within = _within(folds, pairs, sets, correction)
+    # Training sizes are not splits of the same trials, so no test over folds applies to them.
+    resampled = None if scheme == "calibration" else folds
+    across = _across([_pair(subjects, *pair, resampled) for pair in pairs], test, correction)
+    if len(subjects) == 1 and within["p"].notna().any():
+        own = ["difference", "low", "high", "p_adjusted", "significant"]
+        across[own] = within[own]
+    sizes = _by_size(folds, pairs, test, correction) if resampled is None else across.iloc[:0]
+    tables = [
+        table.assign(
+            caveats=[
+                " ".join(dict.fromkeys(caveats[run] + caveats[against]))
+                for run, against in zip(table["run"], table["against"], strict=True)
+            ]
+        )
+        for table in (across, within, sizes)
+    ]
     by_subject = pd.DataFrame(
         {"run": name}
         | {key: entry[key] for key in ("subject", *METRICS)}
@@ -102,8 +111,11 @@ def compare_runs(
         for name in names
         for entry in runs[name].metrics["subjects"]
     )
-    notes = _limits(tables[0], scheme, test, correction)
-    return Comparison(metric, test, correction, scores, by_subject, *tables, caveats, notes)
+    notes += _limits(across, scheme, test, correction)
+    across, within, sizes = tables
+    return Comparison(
+        metric, test, correction, scores, by_subject, across, within, sizes, caveats, notes
+    )
 
 
 def _caveats(run: Results) -> list[str]:
@@ -113,7 +125,7 @@ def _caveats(run: Results) -> list[str]:
         caveats.append("The data is simulated.")
     if run.config.get("cv", {}).get("shuffle_labels"):
         caveats.append("The labels were shuffled, as a control.")
-    return caveats
+    return list(dict.fromkeys(caveats))
 
 
 def _summary(name: str, run: Results, metric: str) -> dict[str, Any]:
@@ -131,27 +143,51 @@ def _scores(run: Results, level: str, keys: list[str], metric: str) -> pd.Series
     return table.set_index(keys)[metric].astype(float)
 
 
-def _split_sets(run: Results, index: pd.Index) -> dict[str, list[tuple[np.ndarray, float]]]:
+def _split_sets(run: Results, index: pd.Index) -> dict[str, Sets]:
     """Per subject, each set of trials that was split by itself: its folds and n_test / n_train."""
-    scheme, folds = run.metrics["cv"], index.to_frame(index=False)
-    holdout = run.config.get("cv", {}).get("holdout") if scheme.startswith("within") else None
-    sets: dict[str, list[tuple[np.ndarray, float]]] = {}
+    scheme, folds, cv = run.metrics["cv"], index.to_frame(index=False), run.config.get("cv", {})
+    holdout = cv.get("holdout") if scheme.startswith("within") else None
+    one_test_set = scheme == "calibration" or (holdout and not cv.get("shuffle", True))
+    sets: dict[str, Sets] = {}
     for key, own in folds.groupby(fold_columns(scheme)[:-2], sort=False):
         # A fold that could not be scored is not counted here, which errs toward a wider interval.
         share = holdout or own["repeat"].nunique() / len(own)
         rows = own.index.to_numpy()
-        if share == 1:  # one fold, as in cv=cross_subject: repeats of it say nothing of new trials
+        if share == 1 or one_test_set:  # testing the same trials again says nothing of new ones
             sets.setdefault(key[0], []).extend((row, 0.0) for row in rows[:, None])
         else:
             sets.setdefault(key[0], []).append((rows, share / (1 - share)))
     return sets
 
 
-def _across(by_subject: pd.Series, folds: list[tuple[np.ndarray, np.ndarray]]) -> dict[str, Any]:
-    differences = by_subject.to_numpy(float)
+def _within(
+    folds: pd.DataFrame, pairs: Pairs, sets: Mapping[str, Sets], correction: str
+) -> pd.DataFrame:
+    rows = []
+    for run, against in pairs:
+        differences = (folds[run] - folds[against]).to_numpy()
+        for subject, own in sets.items():
+            parts = [differences[part][~np.isnan(differences[part])] for part, _ in own]
+            result = statistics.corrected_t(parts, [ratio for _, ratio in own])
+            about = {"run": run, "against": against, "subject": subject}
+            rows.append(about | {"n_folds": sum(map(len, parts))} | result._asdict())
+    within = pd.DataFrame(rows)
+    within["p_adjusted"] = statistics.adjust(within["p"].to_numpy(), correction)
+    return within.assign(significant=within["p_adjusted"] < ALPHA)
+
+
+def _pair(
+    subjects: pd.DataFrame, run: str, against: str, folds: pd.DataFrame | None = None
+) -> tuple[dict[str, Any], pd.Series]:
+    """The tests that take one pair at a time, and each subject's difference."""
+    by_subject = subjects[run] - subjects[against]
+    differences = by_subject.dropna().to_numpy()
     student = statistics.paired_t(differences)
-    z, p_tang = statistics.tang_permutation(folds)
+    paired = [] if folds is None else folds[[run, against]].dropna().groupby("subject")
+    z, p_tang = statistics.tang_permutation([tuple(own.to_numpy().T) for _, own in paired])
     return {
+        "run": run,
+        "against": against,
         "n_subjects": len(differences),
         "n_higher": int((differences > 1e-12).sum()),
         "difference": student.difference,
@@ -161,33 +197,43 @@ def _across(by_subject: pd.Series, folds: list[tuple[np.ndarray, np.ndarray]]) -
         "z_tang": z,
         "p_t": student.p,
         "p_tang": p_tang,
-    }
+    }, by_subject
 
 
-def _decided(
-    across: pd.DataFrame, within: pd.DataFrame, differences: np.ndarray, test: str, correction: str
-) -> tuple[pd.DataFrame, pd.DataFrame]:
+def _across(
+    pairs: list[tuple[dict[str, Any], pd.Series]], test: str, correction: str
+) -> pd.DataFrame:
     """Add the tests that take all pairs at once, and correct each column of p as one family."""
-    by_max_t = {}
+    across, by_max_t = pd.DataFrame(row for row, _ in pairs), {}
+    differences = pd.DataFrame([by_subject for _, by_subject in pairs]).to_numpy()
     across["p_sign_flip"], by_max_t["sign_flip"] = statistics.sign_flip(differences)
     across["p_wilcoxon"], by_max_t["wilcoxon"] = statistics.wilcoxon(differences)
-    within["p_adjusted"] = statistics.adjust(within["p"].to_numpy(), correction)
     for name in TESTS:
         adjusted = statistics.adjust(across[f"p_{name}"].to_numpy(), correction)
         flipped = correction == "max_t" and name in by_max_t
         across[f"p_{name}_adjusted"] = by_max_t[name] if flipped else adjusted
     across["p_adjusted"] = across[f"p_{test}_adjusted"]
-    if len(within) == len(across):
-        across[["low", "high", "p_adjusted"]] = within[["low", "high", "p_adjusted"]]
-    for table in (across, within):
-        table["significant"] = table["p_adjusted"] < ALPHA
-    return across, within
+    return across.assign(significant=across["p_adjusted"] < ALPHA)
+
+
+def _by_size(folds: pd.DataFrame, pairs: Pairs, test: str, correction: str) -> pd.DataFrame:
+    """Every pair at every training size, corrected together."""
+    rows = []
+    for run, against in pairs:
+        for size, own in folds.groupby("fold"):
+            subjects = own.groupby("subject").mean()
+            row, by_subject = _pair(subjects, run, against)
+            scores = {"score": subjects[run].mean(), "score_against": subjects[against].mean()}
+            rows.append(({"size": size} | row | scores, by_subject))
+    return _across(rows, test, correction)
 
 
 def _limits(across: pd.DataFrame, scheme: str, test: str, correction: str) -> list[str]:
     n, notes = int(across["n_subjects"].max()), []
+    if scheme == "calibration":
+        notes.append("With cv=calibration, a score that names no training size takes all as one.")
     if n < 2:
-        return ["With one subject, the result says nothing about other people."]
+        return [*notes, "With one subject, the result says nothing about other people."]
     floor = 2.0 ** (1 - n) * (len(across) if correction == "holm" else 1)
     if test in ("sign_flip", "wilcoxon") and floor >= ALPHA:
         many = f" and Holm's correction for {len(across)} pairs" * (floor > 2.0 ** (1 - n))

@@ -1,18 +1,56 @@
 """Whether two runs tested the same trials in the same folds, and where their settings differ."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 import pandas as pd
 
 from errpnet.config import flatten
 from errpnet.evaluation.results import Results
+from errpnet.evaluation.scores import score_levels
 from errpnet.messages import ErrpnetError, listing
 
 _TRIAL = ["subject", "session", "trial"]
 # Settings that say where and how a run was carried out, not what it computed.
-_INCIDENTAL = ("out", "checkpoint_dir", "resume", "metric", "breakdown", "logger", "versions")
+_INCIDENTAL: tuple[str, ...] = (
+    "out",
+    "checkpoint_dir",
+    "resume",
+    "metric",
+    "breakdown",
+    "logger",
+    "versions",
+)
 _INCIDENTAL += ("trainer.workers", "trainer.threads", "cv.permutations")
+
+
+def on_shared_sizes(runs: Mapping[str, Results]) -> tuple[Mapping[str, Results], list[str]]:
+    """Runs of ``cv=calibration``, scored again at the sizes that all have; and a note of the rest.
+
+    A pretrained model is scored after any number of trials, and another only once it has seen both
+    classes, so such runs seldom have all their folds in common.
+    """
+    if any(run.metrics["cv"] != "calibration" for run in runs.values()):
+        return runs, []
+    keys = {
+        name: pd.MultiIndex.from_frame(run.predictions[["subject", "repeat", "fold"]])
+        for name, run in runs.items()
+    }
+    folds = [set(own.unique()) for own in keys.values()]
+    shared, every = set.intersection(*folds), set.union(*folds)
+    if not shared or shared == every:
+        return runs, []
+    cut = {}
+    for name, run in runs.items():
+        rows = run.predictions[keys[name].isin(shared)]
+        metrics = run.metrics | score_levels(rows, "calibration")
+        cut[name] = replace(run, predictions=rows, metrics=metrics)
+    left: dict[int, set[str]] = {}
+    for subject, _, size in every - shared:
+        left.setdefault(size, set()).add(subject)
+    sizes = "; ".join(f"{size} ({listing(sorted(left[size]), 4)})" for size in sorted(left))
+    return cut, [f"Training sizes that only some runs scored are left out of all: {sizes}."]
 
 
 def check_same_folds(runs: Mapping[str, Results]) -> None:

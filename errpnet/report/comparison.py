@@ -12,6 +12,7 @@ from errpnet.report.comparison_figures import (
     difference_figure,
     paired_figure,
     score_figure,
+    size_figure,
     with_notes,
 )
 from errpnet.report.page import Plot, Section, Table, cell_text
@@ -22,7 +23,7 @@ _CORRECTIONS = {"holm": "Holm's correction", "fdr": "the FDR correction", "none"
 
 def deciding_test(comparison: Comparison) -> str:
     """``the sign-flip test, with Holm's correction``."""
-    alone = len(comparison.within) == len(comparison.across)
+    alone = comparison.one_subject
     name = "corrected resampled t-test" if alone else TESTS[comparison.test]
     flipped = not alone and comparison.test in ("sign_flip", "wilcoxon")
     corrected = f", with {_correction(comparison, flipped)}" * (len(comparison.across) > 1)
@@ -41,7 +42,8 @@ def verdict(comparison: Comparison) -> str:
     else:
         outcome = f"{found} at {ALPHA:.0%} by {deciding_test(comparison)}."
     score = cell_text(float(best[comparison.metric]))
-    return f"{best['run']} has the highest {METRICS[comparison.metric]}, {score}. {outcome}"
+    name = footnotes(comparison.caveats)[0][best["run"]]
+    return f"{name} has the highest {METRICS[comparison.metric]}, {score}. {outcome}"
 
 
 def footnotes(caveats: Mapping[str, list[str]]) -> tuple[dict[str, str], list[str]]:
@@ -71,13 +73,14 @@ def score_rows(comparison: Comparison, names: Mapping[str, str]) -> pd.DataFrame
     )
 
 
-def difference_rows(comparison: Comparison, names: Mapping[str, str]) -> pd.DataFrame:
-    """The pairs as text, with the p-value that decides."""
+def difference_rows(pairs: pd.DataFrame, names: Mapping[str, str]) -> pd.DataFrame:
+    """A comparison's ``across`` or ``sizes`` as text, with the p-value that decides."""
     return pd.DataFrame(
         _pair_cells(row, names)
+        | ({"Training trials": str(row["size"])} if "size" in row else {})
         | {"Higher in": f"{row['n_higher']} of {row['n_subjects']}"}
         | {"p": cell_text(row["p_adjusted"]) + " *" * row["significant"]}
-        for row in comparison.across.to_dict("records")
+        for row in pairs.to_dict("records")
     )
 
 
@@ -94,7 +97,7 @@ def comparison_sections(comparison: Comparison, settings: Mapping[str, list[Any]
     if len(pairs) > _MOST_PAIRS and pairs["against"].nunique() > 1:
         shown, which = pairs[pairs["run"] == pairs["run"].iloc[0]], " Only the best run's pairs."
     by_subject = wide.T.rename(index=names).rename_axis(index="Run", columns=None).reset_index()
-    scores = [
+    scores: list[str | Plot | Table] = [
         Plot(
             "scores",
             with_notes(score_figure(comparison, wide, names), notes),
@@ -104,7 +107,7 @@ def comparison_sections(comparison: Comparison, settings: Mapping[str, list[Any]
             score_rows(comparison, names),
             " ".join(["The best score is a little flattered by being picked as the best.", *notes]),
         ),
-        Table(by_subject, f"{label} by subject", True),
+        Table(by_subject, " ".join([f"{label} by subject.", *notes]), True),
     ]
     every_test = pd.DataFrame(
         _pair_cells(row, names)
@@ -116,7 +119,7 @@ def comparison_sections(comparison: Comparison, settings: Mapping[str, list[Any]
         }
         for row in pairs.to_dict("records")
     )
-    differences = [
+    differences: list[str | Plot | Table] = [
         *comparison.notes,
         Plot(
             "differences",
@@ -125,7 +128,7 @@ def comparison_sections(comparison: Comparison, settings: Mapping[str, list[Any]
             f"and its subjects (grey).{which}",
         ),
         Table(
-            difference_rows(comparison, names),
+            difference_rows(pairs, names),
             " ".join([f"p is from {deciding_test(comparison)}; * is below {ALPHA}.", *notes]),
         ),
         Table(every_test, "Every test's p, corrected (and not). Tang's is too small.", True),
@@ -136,6 +139,8 @@ def comparison_sections(comparison: Comparison, settings: Mapping[str, list[Any]
         ),
     ]
     sections = [Section("Scores", [*scores]), Section("Differences", [*differences])]
+    if len(comparison.sizes):
+        sections.append(_size_section(comparison, names, notes))
     if comparison.within["p"].notna().any():
         sections.append(_within_section(comparison, names, notes))
     if settings:
@@ -145,6 +150,19 @@ def comparison_sections(comparison: Comparison, settings: Mapping[str, list[Any]
         caption = "The settings that every run has, where they differ."
         sections.append(Section("Settings", [Table(table, caption)]))
     return sections
+
+
+def _size_section(comparison: Comparison, names: Mapping[str, str], notes: list[str]) -> Section:
+    table = difference_rows(comparison.sizes, names)
+    caption = "p is corrected for all these rows together."
+    figure = with_notes(size_figure(comparison, names), notes)
+    return Section(
+        "By training size",
+        [
+            Plot("sizes", figure, "Each run's mean over the subjects that all have at that size."),
+            Table(table, " ".join([caption, *notes]), len(table) > _MOST_PAIRS),
+        ],
+    )
 
 
 def _within_section(comparison: Comparison, names: Mapping[str, str], notes: list[str]) -> Section:

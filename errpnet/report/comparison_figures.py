@@ -12,7 +12,7 @@ from matplotlib.figure import Figure
 
 from errpnet.evaluation.comparison import Comparison
 from errpnet.evaluation.metrics import METRICS
-from errpnet.report.style import BLUE, GREY, INK, VERMILION, new_figure, styled
+from errpnet.report.style import BLUE, GREY, INK, PALETTE, VERMILION, new_figure, styled
 
 
 @styled
@@ -68,6 +68,21 @@ def difference_figure(
     for place, row in enumerate(rows):
         points, colour = wide[row["run"]] - wide[row["against"]], [BLUE, VERMILION]
         _draw_row(axes, place, points, row["difference"], row, colour[row["significant"]])
+    return figure
+
+
+@styled
+def size_figure(comparison: Comparison, names: Mapping[str, str]) -> Figure:
+    figure, rows = new_figure(9, 3.6), comparison.sizes
+    axes = figure.subplots()
+    against = rows.assign(run=rows["against"], score=rows["score_against"])
+    points = pd.concat([rows, against]).drop_duplicates(["run", "size"])
+    for place, run in enumerate(comparison.scores["run"]):
+        own, marker = points[points["run"] == run], "os^D"[place // len(PALETTE) % 4]
+        axes.plot(own["size"], own["score"], marker=marker, label=textwrap.fill(names[run], 40))
+    axes.set(xlabel="Training trials", ylabel=METRICS[comparison.metric])
+    axes.set_xticks(rows["size"].unique())
+    axes.legend(loc="upper left", bbox_to_anchor=(1, 1))
     return figure
 
 

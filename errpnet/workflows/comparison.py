@@ -11,7 +11,7 @@ from errpnet.evaluation.metrics import METRICS
 from errpnet.evaluation.results import Results, read_results
 from errpnet.evaluation.statistics import CORRECTIONS
 from errpnet.messages import ErrpnetError, check_choice, listing, notify
-from errpnet.report.comparison import comparison_sections, verdict
+from errpnet.report.comparison import comparison_sections, footnotes, verdict
 from errpnet.report.page import write_report
 from errpnet.storage import write_csv
 from errpnet.workflows.folders import output_folder
@@ -45,9 +45,19 @@ def compare(
     check_choice("test", test, list(TESTS))
     check_choice("correction", correction, CORRECTIONS)
     named, chosen = _gather(runs, baseline)
+    if online := [name for name, run in named.items() if run.metrics.get("online")]:
+        raise ErrpnetError(
+            f"{online[0]} scores a detector on continuous signal, which compare cannot test. "
+            "Give runs that were trained without online=."
+        )
     if metric is None:
         headlines = {run.metrics.get("headline", "auc") for run in named.values()}
         metric = headlines.pop() if len(headlines) == 1 else "auc"
+    if test == "tang" and any(run.metrics["cv"] == "calibration" for run in named.values()):
+        raise ErrpnetError(
+            "test=tang shuffles folds, and those of cv=calibration are training sizes. "
+            "Set test to sign_flip, t or wilcoxon."
+        )
     comparison = compare_runs(named, chosen, metric, test, correction)
     for note in comparison.notes:
         notify(note)
@@ -63,12 +73,13 @@ def _write(comparison: Comparison, runs: Mapping[str, Results], out: str) -> Non
         write_report(
             folder,
             f"{len(runs)} runs compared, {first.metrics['cv']}",
-            verdict(comparison),
+            " ".join([verdict(comparison), *footnotes(comparison.caveats)[1]]),
             comparison_sections(comparison, settings),
             simulated=any(run.metrics["simulated"] for run in runs.values()),
         )
-        for name in ("scores", "subjects", "across", "within"):
-            write_csv(folder / f"{name}.csv", getattr(comparison, name))
+        for name in ("scores", "subjects", "across", "within", "sizes"):
+            if len(table := getattr(comparison, name)):
+                write_csv(folder / f"{name}.csv", table)
 
 
 def _gather(
