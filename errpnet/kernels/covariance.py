@@ -3,7 +3,7 @@
 import torch
 from torch import Tensor
 
-from errpnet.kernels.chunks import chunk_length, in_chunks
+from errpnet.kernels.chunks import in_chunks
 
 ESTIMATORS = ("ledoit_wolf", "oas", "schafer_strimmer")
 
@@ -98,29 +98,24 @@ def unit_variance(cov: Tensor) -> Tensor:
     return scaled
 
 
-def pooled_shrinkage(cov: Tensor) -> Tensor:
-    """One Schäfer-Strimmer weight ``(...)`` for covariances ``(..., trials, n, n)``.
+def pooled_shrinkage(mean: Tensor, norms: Tensor) -> Tensor:
+    """One Schäfer-Strimmer weight ``(...)`` for the covariances of many trials.
 
-    The trials are the observations: with ``S`` their mean and ``v = tr(S)/n``, the weight is
+    It needs only their mean ``S`` ``(..., n, n)`` and their Frobenius norms ``(..., trials)``. The
+    trials are the observations: with ``v = tr(S)/n``, the weight is
     ``sum_ij Var(S_ij) / |S - v I|^2``, clipped to [0, 1].
     """
-    trials, mean = cov.shape[-3], cov.mean(-3)
-    level = mean_variance(mean)[..., None, None]
+    level = mean_variance(mean).unsqueeze(-1)
     level = torch.where(level > 0, level, 1)
-    parts = cov.split(chunk_length(cov, -3), -3)
-    spread = sum(
-        ((part - mean.unsqueeze(-3)) / level.unsqueeze(-3)).square().sum((-3, -2, -1))
-        for part in parts
-    )
-    distance = ((mean - shrink(mean, 1.0)) / level).square().sum((-2, -1))
-    return torch.where(distance > 0, spread / (trials * max(trials - 1, 1) * distance), 1).clamp(
-        0, 1
-    )
+    mean, norms = mean / level.unsqueeze(-1), norms / level
+    spread = norms.square().mean(-1) - mean.square().sum((-2, -1))
+    distance = (mean - shrink(mean, 1.0)).square().sum((-2, -1)) * max(norms.shape[-1] - 1, 1)
+    return torch.where(distance > 0, spread / distance, 1).clamp(0, 1)
 
 
 def _covariance(x: Tensor, shrinkage: Shrinkage) -> Tensor:
     centred = x - x.mean(-1, keepdim=True)
-    cov = centred @ centred.mT / x.shape[-1]
+    cov = (centred @ centred.mT).div_(x.shape[-1])
     if isinstance(shrinkage, str):
         return shrink(cov, shrinkage_weight(centred, cov, shrinkage))
     return shrink(cov, shrinkage) if shrinkage else cov

@@ -18,7 +18,10 @@ from errpnet.kernels.covariance import mean_variance
 from errpnet.kernels.geometry import null_projector, vectorize
 from errpnet.kernels.spd import expm, from_spectrum, invsqrtm, log_spectrum, logm, powm, sqrtm
 
-_MOST_STEPS = 50
+_MOST_STEPS, _MOST_ROUGH_STEPS = 50, 4
+# What a step leaves of the way, over the square of its size. These are the most that was seen on
+# spatial, temporal and prototype covariances of EEG. A poor guess at the first only costs time.
+_ROUGH_REMAINDER, _NEWTON_REMAINDER = 0.4, 0.15
 
 
 def log_euclidean_mean(cov: Tensor) -> Tensor:
@@ -55,18 +58,33 @@ def tangent_at_mean(cov: Tensor, tolerance: float | None = None) -> tuple[Tensor
     The search's last eigendecompositions also give the vectors, which saves a pass.
     """
     search = _Search(cov, tolerance)
-    step, parts = search.step, search.parts
     search.move()
     mean = search.root @ search.root.mT
     # The search's whitener differs from the symmetric one by a rotation.
     turn = (invsqrtm(mean) @ search.root).mT
     vectors = []
-    for logs, basis, bend in parts:
-        inner = (basis @ -step @ basis.mT).mul_(bend)
+    for logs, basis, bend in search.parts:
+        inner = (basis @ -search.step @ basis.mT).mul_(bend)
         inner.diagonal(dim1=-2, dim2=-1).add_(logs)
         turned = basis @ turn
         vectors.append(vectorize(turned.mT @ inner @ turned))
     return mean, torch.cat(vectors)
+
+
+@torch.no_grad()
+def distances_to_mean(cov: Tensor, tolerance: float | None = None) -> tuple[Tensor, Tensor]:
+    """The `riemann_mean` of ``(matrices, n, n)``, and each matrix's distance from it.
+
+    The last step ``D`` turns a squared distance ``|L|^2`` into ``|L|^2 - 2 <L, D> + <D, H D>``.
+    """
+    search = _Search(cov, tolerance)
+    search.move()
+    squares = []
+    for logs, basis, bend in search.parts:
+        step = basis @ search.step @ basis.mT
+        along = (logs * (logs - 2 * step.diagonal(dim1=-2, dim2=-1))).sum(-1)
+        squares.append(along + step.square_().mul_(bend).sum((-2, -1)))
+    return search.root @ search.root.mT, torch.cat(squares).clamp_min(0).sqrt()
 
 
 class _Search:
@@ -78,9 +96,13 @@ class _Search:
         arithmetic = cov.mean(0)
         self.root, self.whitener = sqrtm(arithmetic), invsqrtm(arithmetic)
         self.absent = null_projector(arithmetic)
+        last = (self.tolerance / _NEWTON_REMAINDER) ** 0.5  # a Newton step this short is the last
         self.step = self.rough_step()
-        self.move()
-        self.step = self.rough_step()
+        for _ in range(_MOST_ROUGH_STEPS - 1):
+            if not _ROUGH_REMAINDER * _size(self.step) ** 2 > max(last, 0.05):
+                break
+            self.move()
+            self.step = self.rough_step()
         rate, before = 1.0, torch.inf
         for _ in range(_MOST_STEPS):
             self.move()
@@ -88,20 +110,20 @@ class _Search:
             size = _size(gradient)
             rate *= 1 if size < before else 0.5  # after an overshoot, or at the limit of rounding
             before = size
-            # A change of scale is solved exactly, since H I = I. The rest leaves about its square.
+            # A change of scale is solved exactly, since H I = I.
             scale = _spherical(gradient)
             shape = _size(gradient - scale)
-            allowed = max(self.tolerance / 3, 0.1 * min(shape, shape**2))
+            allowed = max(self.tolerance / 3, 0.03 * min(shape, shape**2))
             reshape = rate * self.solve(gradient - scale, allowed)
             self.step = scale + reshape
-            if not _size(reshape) ** 2 > self.tolerance:
+            if not _size(reshape) > last:
                 break
 
     def rough_step(self) -> Tensor:
         """A step toward ``mean tanh(L_i / 2) = 0``, which is near the mean and needs no ``L_i``.
 
         ``(exp(L) + I)^-1 = (I - tanh(L / 2)) / 2`` comes from a Cholesky factor, at a quarter of
-        the cost of an eigendecomposition. Two such steps usually save one of Newton's.
+        the cost of an eigendecomposition. The step is lengthened, since ``tanh`` flattens.
         """
         mean = self.root @ self.root.mT
         mean = mean + mean_variance(mean) * self.absent
@@ -114,7 +136,7 @@ class _Search:
             total.addmm_(rows.mT, rows)
         white = self.root.mT @ total @ self.root / self.count + self.absent / 2
         values, vectors = torch.linalg.eigh(white)
-        return from_spectrum(-values.logit(1e-3), vectors)
+        return from_spectrum(-1.3 * values.logit(1e-3), vectors)
 
     def recentred(self, cov: Tensor) -> Tensor:
         return ((cov @ self.whitener.mT).mT @ self.whitener.mT).add_(self.absent)

@@ -1,4 +1,4 @@
-"""The filter bank of Mousavi and de Sa 2019, and the covariances that their models take from it."""
+"""The filter bank of Mousavi and de Sa 2019, and what the models on it share."""
 
 from collections.abc import Mapping, Sequence
 from typing import Any
@@ -6,8 +6,7 @@ from typing import Any
 import torch
 from torch import Tensor, nn
 
-from errpnet.kernels.chunks import in_chunks
-from errpnet.kernels.covariance import covariance, pooled_shrinkage, unit_variance
+from errpnet.kernels.covariance import pooled_shrinkage
 from errpnet.kernels.filter_bank import filter_bank
 from errpnet.messages import ErrpnetError, check_number, listing, notify
 from errpnet.models.base import Decoder, InputSpec
@@ -84,22 +83,12 @@ class BandDecoder(Decoder):
     def embed(self, x: Tensor) -> Tensor:
         return self.bank(x)
 
-    def fit_shrinkage(self, cov: Tensor) -> Tensor:
-        """The weight for one band's `scaled_covariances`, from those of the training trials."""
+    def fit_shrinkage(self, mean: Tensor, norms: Tensor) -> Tensor:
+        """One band's weight, from the mean and the norms of its training trials' covariances."""
         if isinstance(self.shrinkage, str):
             # The floor keeps the rank full where all trials have the same covariance.
-            return pooled_shrinkage(cov).clamp_min(1e-6)
-        return cov.new_tensor(self.shrinkage)
-
-
-def scaled_covariances(x: Tensor, *, centre: bool = True) -> Tensor:
-    """Covariances of the rows of ``(trials, n, samples)`` in float64, each with a trace of n."""
-
-    def scaled(part: Tensor) -> Tensor:
-        part = part.double()
-        return unit_variance(covariance(part) if centre else part @ part.mT)
-
-    return in_chunks(scaled, x)
+            return pooled_shrinkage(mean, norms).clamp_min(1e-6)
+        return mean.new_tensor(self.shrinkage)
 
 
 def check_spans(key: str, spans: Any, unit: str, lowest: float = -torch.inf) -> None:

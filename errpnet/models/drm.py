@@ -5,18 +5,19 @@ from collections.abc import Callable, Sequence
 import torch
 from torch import Tensor, nn
 
-from errpnet.kernels.covariance import shrink
+from errpnet.kernels.chunks import chunk_length, in_chunks
+from errpnet.kernels.covariance import covariance, shrink, unit_variance
 from errpnet.kernels.geometry import whitened_distances
 from errpnet.kernels.logistic import logistic_regression
-from errpnet.kernels.means import riemann_mean
+from errpnet.kernels.means import distances_to_mean
 from errpnet.kernels.spd import invsqrtm
 from errpnet.messages import check_choice
-from errpnet.models.bands import BandDecoder, Bands, scaled_covariances
+from errpnet.models.bands import BandDecoder, Bands
 from errpnet.models.base import FitContext, InputSpec
 from errpnet.models.layers import LinearScore, as_logits
 
 _DOMAINS = {"space": ["space"], "time": ["time"], "both": ["space", "time"]}
-_TOLERANCE = 1e-3  # of a mean, which one more trial would move by far more
+_TOLERANCE = 5e-3  # of a mean: about what one more trial in a hundred would move it by
 
 
 class DistanceToMeans(BandDecoder, kind="drm"):
@@ -60,18 +61,31 @@ class ClassMeans(nn.Module):
         self.register_buffer("alpha", torch.empty(0))
         self.register_buffer("whiteners", torch.empty(0))
 
-    def fit(self, features: Tensor, y: Tensor, shrinkage: Callable[[Tensor], Tensor]) -> Tensor:
+    def fit(
+        self, features: Tensor, y: Tensor, shrinkage: Callable[[Tensor, Tensor], Tensor]
+    ) -> Tensor:
         """Find the means, and give the training trials' distances to them."""
-        cov = self._covariances(features)
-        self.alpha = shrinkage(cov)
-        cov = shrink(cov, self.alpha)
-        means = [riemann_mean(cov[y == label], _TOLERANCE) for label in (0, 1)]
+        members = [(y == label).nonzero()[:, 0] for label in (0, 1)]
+        covs = [in_chunks(self._covariances, features[rows, self.band]) for rows in members]
+        norms = torch.cat([torch.linalg.matrix_norm(cov) for cov in covs])
+        self.alpha = shrinkage((covs[0].sum(0) + covs[1].sum(0)) / len(y), norms)
+        for cov in covs:
+            for part in cov.split(chunk_length(cov)):
+                part.copy_(shrink(part, self.alpha))
+        means, own = zip(*(distances_to_mean(cov, _TOLERANCE) for cov in covs), strict=True)
         self.whiteners = invsqrtm(torch.stack(means))
-        return whitened_distances(cov, self.whiteners)
+        distances = norms.new_empty(len(y), 2)
+        for label, rows in enumerate(members):
+            other = whitened_distances(covs[label], self.whiteners[1 - label, None])
+            distances[rows, label], distances[rows, 1 - label] = own[label], other[:, 0]
+        return distances
 
     def forward(self, features: Tensor) -> Tensor:
-        return whitened_distances(shrink(self._covariances(features), self.alpha), self.whiteners)
+        def distances(x: Tensor) -> Tensor:
+            return whitened_distances(shrink(self._covariances(x), self.alpha), self.whiteners)
 
-    def _covariances(self, features: Tensor) -> Tensor:
-        x = features[:, self.band]
-        return scaled_covariances(x if self.domain == "space" else x.mT)
+        return in_chunks(distances, features[:, self.band])
+
+    def _covariances(self, x: Tensor) -> Tensor:
+        """Each with a trace of its size, in float64: the shrinkage may be too slight for less."""
+        return unit_variance(covariance((x if self.domain == "space" else x.mT).double()))

@@ -2,7 +2,7 @@ import pytest
 import torch
 
 from errpnet.kernels import chunks
-from errpnet.kernels.covariance import covariance, pooled_shrinkage
+from errpnet.kernels.covariance import covariance
 from errpnet.kernels.geometry import riemann_distance, to_tangent
 from errpnet.kernels.means import log_euclidean_mean, riemann_mean, tangent_at_mean
 from errpnet.kernels.spd import logm
@@ -27,7 +27,6 @@ def test_no_piece_exceeds_the_budget(monkeypatch):
     "kernel",
     [
         logm,
-        pooled_shrinkage,
         riemann_mean,
         log_euclidean_mean,
         lambda cov: covariance(cov, "oas"),

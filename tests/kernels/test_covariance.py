@@ -110,5 +110,5 @@ def test_pooled_shrinkage_is_its_definition_with_trials_as_observations(dtype):
     distance = (mean - mean.trace() / 6 * torch.eye(6)).square().sum()
     expected = cov.var(0).sum() / 20 / distance
     assert 0 < expected < 1
-    assert_near(pooled_shrinkage((1e-12 * cov).to(dtype)), expected)
-    assert_near(pooled_shrinkage(torch.stack([cov, 3 * cov]).to(dtype)), expected.expand(2))
+    cov = torch.stack([cov, 1e-12 * cov]).to(dtype)
+    assert_near(pooled_shrinkage(cov.mean(1), torch.linalg.matrix_norm(cov)), expected.expand(2))

@@ -6,7 +6,12 @@ from pyriemann.geometry.tangentspace import tangent_space
 from torch.autograd import gradcheck
 
 from errpnet.kernels.geometry import riemann_distance, to_tangent
-from errpnet.kernels.means import log_euclidean_mean, riemann_mean, tangent_at_mean
+from errpnet.kernels.means import (
+    distances_to_mean,
+    log_euclidean_mean,
+    riemann_mean,
+    tangent_at_mean,
+)
 from errpnet.kernels.spd import expm
 from tests.kernels.matrices import (
     assert_near,
@@ -42,6 +47,13 @@ def test_vectors_at_the_mean_match_pyriemann(dtype):
     mean, vectors = tangent_at_mean(COV.to(dtype))
     assert error(mean, MEAN) < TOLERANCE[dtype]
     assert_near(vectors, tangent_space(COV.numpy(), MEAN.numpy()), TOLERANCE[dtype])
+
+
+@pytest.mark.parametrize("tolerance", [5e-3, 1e-7])
+def test_distances_from_the_search_are_those_to_the_mean_that_it_gives(tolerance):
+    mean, distances = distances_to_mean(COV, tolerance)
+    assert error(mean, MEAN) < tolerance
+    assert_near(distances, riemann_distance(COV, mean), tolerance / 10)
 
 
 @pytest.mark.parametrize("tolerance", [1e-2, 1e-4, 1e-9])
