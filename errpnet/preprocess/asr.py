@@ -28,11 +28,14 @@ def fit_asr(trials: Trials, good: NDArray[np.bool_], cutoff: float) -> dict[str,
 
     The arrays are: ``basis`` ``(channels, rank)``, the principal axes of clean data, in which the
     others are given; ``spread``, the clean data's size along each axis; ``threshold``, its mean
-    RMS plus ``cutoff`` standard deviations; the weighting filter ``b``, ``a``; and ``window``.
+    RMS plus ``cutoff`` standard deviations; the weighting filter ``b``, ``a``; ``window``; and
+    ``centre``, which is 1 where neither a high-pass nor a baseline has taken off the electrodes'
+    offsets. Elsewhere a trial is not centred, since its mean may be part of the burst.
     """
+    centre = not any(trials.preprocessing.get(key) for key in ("highpass", "baseline"))
     width = min(round(_WINDOW_SECONDS * trials.sfreq), trials.n_times)
     starts = _starts(trials.n_times, width)
-    x = centred(trials.x[evenly(len(trials), _MOST_WINDOWS // len(starts))][:, good])
+    x = _levelled(trials.x[evenly(len(trials), _MOST_WINDOWS // len(starts))][:, good], centre)
     variances, axes = principal_axes(joined(x))
     if len(variances) < _FEWEST_CHANNELS or len(x) * len(starts) < _FEWEST_WINDOWS:
         notify(
@@ -59,6 +62,7 @@ def fit_asr(trials: Trials, good: NDArray[np.bool_], cutoff: float) -> dict[str,
         "b": b,
         "a": a,
         "window": np.hanning(width + 2)[1:-1],
+        "centre": np.array([float(centre)]),
     }
 
 
@@ -76,7 +80,7 @@ def apply_asr(arrays: Mapping[str, Array], x: NDArray[np.float32]) -> NDArray[np
         cover[start : start + width] += taper
     result = x.copy()
     for first in range(0, len(x), _TRIALS_AT_ONCE):
-        sources = basis.T @ centred(x[first : first + _TRIALS_AT_ONCE])
+        sources = basis.T @ _levelled(x[first : first + _TRIALS_AT_ONCE], arrays["centre"][0])
         windows = _windows(_weighted(sources, arrays["b"], arrays["a"]), starts, width)
         covariances = windows @ windows.swapaxes(-1, -2) / width
         # No direction passes its threshold unless this norm passes 1, which spares most `eigh`.
@@ -89,6 +93,10 @@ def apply_asr(arrays: Mapping[str, Array], x: NDArray[np.float32]) -> NDArray[np
                 blended = sources[trial, :, span] * taper / cover[span]
                 result[first + trial, :, span] += basis @ (change @ blended)
     return result
+
+
+def _levelled(x: NDArray[np.float32], centre: float) -> Array:
+    return centred(x) if centre else x.astype(np.float64)
 
 
 def _correction(covariance: Array, spread: Array, threshold: Array) -> Array | None:

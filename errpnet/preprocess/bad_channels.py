@@ -19,7 +19,7 @@ _LINE_HZ, _LINE_Z = 45.0, 4.0
 _LINE_SHARE = 0.5  # noise that is small beside the EEG is no reason to lose a channel
 _CORRELATION = 0.8
 _FEWEST_FOR_RANSAC = 24
-_FEWEST_PREDICTORS = 16
+_PREDICTORS = 0.25  # of the channels; with half, a bad channel would predict itself
 _RANSAC_HZ, _RANSAC_SECONDS = 50.0, 60.0  # more than this changes the cost, not the verdict
 _SESSION_SECONDS = 10.0
 
@@ -117,7 +117,7 @@ def _unpredictable(trials: Trials, good: NDArray[np.bool_], seed: int) -> Iterat
             complete_chn_labs=rows,
             chn_pos=directions[rows],
             exclude=[],
-            sample_prop=max(0.25, _FEWEST_PREDICTORS / len(rows)),
+            sample_prop=_PREDICTORS,
             random_state=seed,
         )
     typical = np.median(np.nan_to_num(correlations, nan=1.0), axis=0)

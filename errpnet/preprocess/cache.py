@@ -62,11 +62,11 @@ def cached(
         return result
 
     recorder = _Recorder()
-    log.addHandler(recorder)
+    log.filters.insert(0, recorder)  # ahead of any filter that holds notes back
     try:
         result = make()
     finally:
-        log.removeHandler(recorder)
+        log.removeFilter(recorder)
     if (packed := pack(result)) and sum(array.nbytes for array in packed[1].values()) < limit:
         with suppress(OSError, ErrpnetError):
             _write(path, {"key": digest, "notes": recorder.notes, "content": packed[0]}, packed[1])
@@ -74,14 +74,15 @@ def cached(
     return result
 
 
-class _Recorder(logging.Handler):
+class _Recorder(logging.Filter):
     def __init__(self) -> None:
         super().__init__()
         self.notes: list[tuple[str, str | None, bool]] = []
 
-    def emit(self, record: logging.LogRecord) -> None:
+    def filter(self, record: logging.LogRecord) -> bool:
         if note := getattr(record, "note", None):
             self.notes.append((note[0], note[1], getattr(record, "always", False)))
+        return True
 
 
 def _limit() -> float:

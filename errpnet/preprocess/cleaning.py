@@ -11,13 +11,14 @@ from errpnet.messages import ErrpnetError, listing, notify
 from errpnet.preprocess.cache import Packed, cached
 from errpnet.preprocess.cleaning_settings import CleaningSettings
 from errpnet.preprocess.eog import calibration_sources
+from errpnet.preprocess.reference import postponed_reference
 from errpnet.preprocess.scalp import Array
 from errpnet.preprocess.settings import Preprocessing
 from errpnet.preprocess.steps import Signals, Step, eye_signals, fit_steps
 
 # The arrays that a step of each name must have.
 _ARRAYS = {
-    "asr": {"basis", "spread", "threshold", "b", "a", "window"},
+    "asr": {"basis", "spread", "threshold", "b", "a", "window", "centre"},
     "bad_channels": {"matrix"},
     "reference": {"matrix"},
     "eog_regression": {"matrix", "eyes", "patterns"},
@@ -42,8 +43,10 @@ class Cleaning:
         ``everything`` holds the test trials too. It is read only with ``fit_on=all``.
         """
         settings = CleaningSettings.from_config(config)
-        if not settings.to_config() or not len(trials):
+        if not settings.to_config():
             return cls(), trials
+        if not len(trials):
+            return cls.reference_only(trials), trials
         source = trials
         if settings.fit_on == "all" and everything is not None:
             source, seed = everything, 0  # so that every fold shares one fit
@@ -57,6 +60,14 @@ class Cleaning:
             step, trials = _reject(trials, settings.reject)
             steps.append(step)
         return cls(steps), trials
+
+    @classmethod
+    def reference_only(cls, trials: Trials) -> "Cleaning":
+        """What makes trials as they would be without cleaning: a reference that waited for it."""
+        fixed = Preprocessing(**trials.preprocessing)
+        if not fixed.reference_waits:
+            return cls()
+        return cls([Step("reference", {"matrix": postponed_reference(fixed)})])
 
     @property
     def eog_channels(self) -> tuple[str, ...]:
@@ -160,6 +171,7 @@ def _reject(trials: Trials, microvolts: float) -> tuple[Step, Trials]:
         )
     rejected = [
         {
+            "subject": str(trials.meta["subject"].iloc[row]),
             "session": str(trials.meta["session"].iloc[row]),
             "trial": int(trials.meta["trial"].iloc[row]),
             "channel": trials.channels[spans[row].argmax()],

@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from errpnet.data.events import with_metadata
 from errpnet.data.recording import Recording
 from errpnet.data.trials import Trials
 from errpnet.messages import ErrpnetError, listing, notify
@@ -65,7 +66,7 @@ def cut_trials(
     return Trials(
         x=x[kept, :n_eeg],
         y=labels[kept],
-        meta=own.join(given, rsuffix="_metadata").iloc[kept].reset_index(drop=True),
+        meta=with_metadata(own, given).iloc[kept].reset_index(drop=True),
         channels=recording.eeg,
         sfreq=recording.sfreq,
         tmin=start / recording.sfreq,

@@ -29,7 +29,7 @@ def apply_fixed_steps(recording: Recording, settings: Preprocessing) -> Recordin
             f"Leave them out with preprocess.exclude=[{','.join(empty)}]."
         )
     eeg[~present] = 0
-    eyes = np.nan_to_num(recording.pick(recording.eog), posinf=0, neginf=0)
+    eyes = _bridged(recording.pick(recording.eog).astype(np.float64))
     signals = np.concatenate([reference_matrix(settings) @ eeg, eyes], axis=1)
 
     step = recording.sfreq / settings.resample
@@ -64,6 +64,19 @@ def apply_fixed_steps(recording: Recording, settings: Preprocessing) -> Recordin
         events=recording.events.assign(sample=samples),
         tmin=None if recording.tmin is None else indices[0] / settings.resample,
     )
+
+
+def _bridged(eyes: NDArray[np.float64]) -> NDArray[np.float64]:
+    """Eye channels with a straight line over their missing samples, which cost no trial.
+
+    Zeros would leave a step as large as the electrode's offset, for EOG regression to spread.
+    """
+    present = np.isfinite(eyes)
+    eyes, samples = np.where(present, eyes, 0), np.arange(eyes.shape[-1])
+    for segment, row in np.argwhere(present.any(axis=-1) & ~present.all(axis=-1)):
+        known = present[segment, row]
+        eyes[segment, row] = np.interp(samples, samples[known], eyes[segment, row, known])
+    return eyes
 
 
 def stretches(mask: NDArray[np.bool_]) -> list[tuple[int, int]]:

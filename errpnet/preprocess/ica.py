@@ -18,10 +18,10 @@ from errpnet.preprocess.scalp import (
     joined,
     polar,
     principal_axes,
-    scalp_directions,
+    textbook_directions,
 )
 
-_RATE = 128.0  # samples closer than this add time and little information
+_RATE = 100.0  # samples closer than this add time and little information
 _MOST_SAMPLES = 40_000
 _SAMPLES_PER_WEIGHT = 20
 _MOST_TRIALS = 2000  # by which the components are judged
@@ -45,7 +45,7 @@ def fit_ica(
         return None
     patterns, filters = unmixed
     activations = filters @ x
-    directions = scalp_directions(trials.channels, trials.positions)
+    directions = textbook_directions(trials.channels, trials.positions)
 
     found: list[dict[int, list[str]]] = []
     if "adjust" in rules:
@@ -104,6 +104,8 @@ def decompose(
         warnings.filterwarnings("ignore", "Picard did not converge")
         _, rotation, _ = picard(
             whitener @ samples,
+            fun=_LogCosh(),
+            check_fun=False,
             ortho=False,
             extended=False,
             whiten=False,
@@ -117,6 +119,18 @@ def decompose(
     return (patterns * sign)[:, order], (filters * sign[:, None])[order]
 
 
+class _LogCosh:
+    """Infomax's density, as Picard's own ``tanh`` but in float32, which is most of a fit's time."""
+
+    def log_lik(self, y: Array) -> Array:
+        size = abs(y)
+        return size + np.log(1 + np.exp(-2 * np.minimum(size, 20, dtype=np.float32)))
+
+    def score_and_der(self, y: Array) -> tuple[Array, Array]:
+        score = np.tanh(y, dtype=np.float32).astype(np.float64)
+        return score, 1 - score**2
+
+
 def _peaks(columns: Array) -> Array:
     return columns[abs(columns).argmax(axis=0), np.arange(columns.shape[1])]
 
@@ -124,27 +138,31 @@ def _peaks(columns: Array) -> Array:
 def _like_the_eog(activations: Array, trials: Trials) -> dict[int, list[str]]:
     """Components whose correlation with an eye channel is high, or stands out from the others'.
 
-    Where blinks are rare, the eye channels hold mostly EEG and no correlation is high. So one
-    also counts that is high during the eye movements, if the component grows in them.
+    Where blinks are rare, each eye channel holds mostly EEG and no correlation is high. So a
+    component also counts if it grows in the eye movements, and the eye channels together predict
+    it there.
     """
     assert trials.eog is not None
     width = max(1, round(_EYE_SMOOTHING * trials.sfreq))
     eog = centred(trials.eog)
     sources, eyes = (joined(ndimage.uniform_filter1d(x, width)) for x in (activations, eog))
-    moving = eye_movements(eog, trials.sfreq).ravel()
-    grows = np.zeros(len(sources), dtype=bool)
-    if moving.any() and not moving.all():
-        grows = sources[:, moving].std(axis=1) > _EYE_GROWTH * sources[:, ~moving].std(axis=1)
     found: dict[int, list[str]] = {}
     for name, eye in zip(trials.eog_channels, eyes, strict=True):
         if not eye.any():
             notify(f"The eye channel {name} is flat, so it points to no component.")
             continue
-        r, during = _cosines(sources, eye), grows * _cosines(sources[:, moving], eye[moving])
-        overall = (r > _EYE_SURE) | ((r > _EYE_LEAST) & (r > r.mean() + _EYE_Z * r.std()))
-        for k in np.flatnonzero(overall | (during > _EYE_SURE)).tolist():
-            value, when = (r[k], "") if overall[k] else (during[k], " during eye movements")
-            found.setdefault(k, []).append(f"correlates {value:.2f} with {name}{when}")
+        r = _cosines(sources, eye)
+        high = (r > _EYE_SURE) | ((r > _EYE_LEAST) & (r > r.mean() + _EYE_Z * r.std()))
+        for k in np.flatnonzero(high).tolist():
+            found.setdefault(k, []).append(f"correlates {r[k]:.2f} with {name}")
+    moving = eye_movements(eog, trials.sfreq).ravel()
+    if moving.any() and not moving.all():
+        during, regressors = sources[:, moving], eyes[:, moving].T
+        grows = during.std(axis=1) > _EYE_GROWTH * sources[:, ~moving].std(axis=1)
+        predicted = regressors @ np.linalg.lstsq(regressors, during.T, rcond=1e-4)[0]
+        r = np.linalg.norm(predicted, axis=0) / np.linalg.norm(during, axis=1)
+        for k in np.flatnonzero(grows & (r > _EYE_SURE)).tolist():
+            found.setdefault(k, [f"correlates {r[k]:.2f} with the eye channels as the eyes move"])
     return found
 
 

@@ -10,7 +10,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from errpnet.data.dataset import Dataset, Source
-from errpnet.data.events import describe_events, matches
+from errpnet.data.events import describe_events, matches, with_metadata
 from errpnet.data.recording import Recording
 from errpnet.data.trials import CORRECT, ERROR, UNLABELLED, Trials, join_trials
 from errpnet.messages import ErrpnetError, notify
@@ -79,7 +79,7 @@ def prepare_trials(
         meta = meta.assign(trial=meta["trial"] + earlier[source.subject, source.session])
         earlier[source.subject, source.session] += part.n_events
         who = {"subject": source.subject, "session": source.session, "run": source.run}
-        meta = pd.DataFrame(who, index=meta.index).join(meta, rsuffix="_metadata")
+        meta = with_metadata(pd.DataFrame(who, index=meta.index), meta)
         numbered.append(replace(part.trials, meta=meta, simulated=dataset.simulated))
     return join_trials(numbered)
 

@@ -1,7 +1,9 @@
 """Where channels sit on a sphere, and which directions in channel space hold signal."""
 
 from collections.abc import Mapping, Sequence
+from functools import cache
 
+import mne
 import numpy as np
 from numpy.typing import NDArray
 
@@ -33,6 +35,25 @@ def scalp_directions(
             offsets = places - middle - size * solution[:3]
             return offsets / np.linalg.norm(offsets, axis=1, keepdims=True)
     return electrode_directions(tuple(channels))
+
+
+def textbook_directions(
+    channels: Sequence[str], positions: Mapping[str, Sequence[float]] | None = None
+) -> Array:
+    """`scalp_directions`, or the 10-10 system's ideal sphere if that has every placed channel.
+
+    ADJUST's areas are drawn on that sphere. On a real head, which is longer than it is wide, F4
+    and AF7 fall just outside theirs.
+    """
+    directions = scalp_directions(channels, positions)
+    ideal = np.array([_sphere().get(name, np.full(3, np.nan)) for name in channels])
+    return directions if (np.isnan(ideal) & ~np.isnan(directions)).any() else ideal
+
+
+@cache
+def _sphere() -> dict[str, Array]:
+    places = mne.channels.make_standard_montage("easycap-M1").get_positions()["ch_pos"]
+    return {name: place / np.linalg.norm(place) for name, place in places.items()}
 
 
 def polar(directions: Array) -> tuple[Array, Array]:

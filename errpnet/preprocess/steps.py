@@ -27,7 +27,8 @@ class Step:
     """A map from trials to trials.
 
     Attributes:
-        name: ``asr``, ``bad_channels``, ``reference``, ``eog_regression``, ``ica`` or ``reject``.
+        name: ``asr``, ``bad_channels``, ``reference``, ``eog_regression``, ``ica``, ``reject``,
+            or transfer's ``alignment``.
         arrays: ASR's own; or ``matrix``, which mixes the EEG, and ``eyes``, which adds the EOG.
         found: What it found in the trials that it was fitted on, as plain values for the report.
     """
