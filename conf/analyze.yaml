@@ -6,8 +6,8 @@ defaults:
   # An experiment may choose these for training. They play no part here.
   - optional model: null
   - experiment: null
-  # An experiment's own changes to this file, if it has any.
-  - optional analysis: ${experiment}
+  # An experiment's own changes to this file, if it has any. (The suffix lets it be null.)
+  - optional analysis: ${experiment}.yaml
 
 preprocess:  # wider than `window`, since wavelets and sliding windows reach beyond it
   tmin: -1.0

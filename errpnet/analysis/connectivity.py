@@ -93,7 +93,7 @@ def subject_connectivity(subject: str, trials: Trials, settings: Settings) -> Co
     centres = times[0] + (starts + length / 2) / sfreq
     described = {"model": "full" if estimator.full else "pairwise", "rate": sfreq}
     described |= {"order": estimator.order, "pooled_trials": rare, "group_trials": size}
-    models = [
+    models: list[dict[str, Any]] = [
         {"subject": subject, "condition": name, **described, **estimator.checks(compared[one[0]])}
         for name, one in zip(("correct", "error"), sets, strict=True)
     ]
@@ -105,7 +105,7 @@ def subject_connectivity(subject: str, trials: Trials, settings: Settings) -> Co
         list(bands),
         window,
         pooled=np.array([estimator.of_sets(compared, one).mean(0) for one in sets]),
-        rank_sum=stats.ranksums(error, correct, axis=0).statistic,
+        rank_sum=rank_sum(error, correct),
         times=centres[: len(sliding)],
         coherence=course[:, : len(sliding), 0],
         psi_times=centres[len(sliding) :],
@@ -117,6 +117,13 @@ def subject_connectivity(subject: str, trials: Trials, settings: Settings) -> Co
 def matched_sets(rows: np.ndarray, size: int) -> np.ndarray:
     """Sets of ``size`` different trials that cover ``rows``, or as many of them as is useful."""
     return np.resize(rows, (min(math.ceil(len(rows) / size), _MOST_SETS), size))
+
+
+def rank_sum(first: np.ndarray, second: np.ndarray) -> np.ndarray:
+    """Wilcoxon's z along the first axis. SciPy's ``ranksums`` loops over the others in Python."""
+    m, n = len(first), len(second)
+    ranks = stats.rankdata(np.concatenate([first, second]), axis=0)
+    return (ranks[:m].sum(0) - m * (m + n + 1) / 2) / math.sqrt(m * n * (m + n + 1) / 12)
 
 
 def _signals(trials: Trials, own: ConnectivitySettings) -> tuple[Tensor, np.ndarray, float]:

@@ -22,7 +22,7 @@ def pair_table(subjects: Sequence[Connectivity], alpha: float) -> pd.DataFrame:
     first = subjects[0]
     pooled = np.mean([subject.pooled for subject in subjects], axis=0, dtype=float)
     scores = np.sum([subject.rank_sum for subject in subjects], axis=0) / np.sqrt(len(subjects))
-    columns = {}
+    columns: dict[str, np.ndarray] = {}
     for index, measure in enumerate(MEASURES):
         prefix = "" if measure == "coherence" else f"{measure}_"
         (correct, error), z = pooled[:, index], scores[index].astype(float)

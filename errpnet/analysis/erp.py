@@ -1,7 +1,8 @@
 """Event-related potentials: waveforms, peaks and Fisher scores. Amplitudes are in microvolts."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -78,7 +79,7 @@ def subject_erp(subject: str, trials: Trials, settings: Settings) -> Erp:
     )
 
 
-def long_table(axes: dict[str, Sequence | np.ndarray], **columns: np.ndarray) -> pd.DataFrame:
+def long_table(axes: Mapping[str, Any], **columns: np.ndarray) -> pd.DataFrame:
     """A row per cell of some arrays whose dimensions are ``axes``."""
     index = pd.MultiIndex.from_product(list(axes.values()), names=list(axes))
     return pd.DataFrame({name: np.ravel(x) for name, x in columns.items()}, index).reset_index()
@@ -117,11 +118,15 @@ def breakdown_table(erps: Sequence[Erp], settings: Settings) -> pd.DataFrame:
 
 
 def map_table(erps: Sequence[Erp]) -> pd.DataFrame:
-    """The difference and the Fisher score at each channel and time, averaged over subjects."""
+    """The difference and the Fisher score at each channel and time, averaged over subjects.
+
+    Noise alone gives a Fisher score that falls with the trials, so those weight its mean.
+    """
+    weights = [len(erp.y) * erp.y.var() for erp in erps]
     return long_table(
         {"channel": erps[0].channels, "time": erps[0].times},
         difference=np.mean([erp.difference for erp in erps], axis=0),
-        fisher=np.mean([erp.fisher for erp in erps], axis=0),
+        fisher=np.average([erp.fisher for erp in erps], axis=0, weights=weights),
     )
 
 

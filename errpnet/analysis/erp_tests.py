@@ -1,5 +1,6 @@
 """Tests of error against correct: at chosen channels, and over all channels and times."""
 
+import inspect
 from collections.abc import Sequence
 from functools import partial
 
@@ -74,9 +75,10 @@ def cluster_test(
         tail=0,
         stat_fun=_t,
         adjacency=adjacency(layout),
-        seed=settings.seed,
         buffer_size=None,
         verbose="error",
+        # MNE 1.13 renamed this argument.
+        **{"rng" if "rng" in inspect.signature(test).parameters else "seed": settings.seed},
     )
     centres, p_map, rows = coarse(times), np.ones_like(t, dtype=float), []
     for (when, where), p in zip(clusters, p_values, strict=True):

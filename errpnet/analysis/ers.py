@@ -74,7 +74,8 @@ def ers_table(subjects: Sequence[Ers], settings: Settings) -> pd.DataFrame:
     first, parts = subjects[0], []
     axes = {"channel": first.channels, "frequency": first.frequencies, "time": first.times}
     for name in first.contrasts:
-        found = grand_interval([subject.contrasts[name] for subject in subjects], settings)
+        contrasts = [subject.contrasts[name] for subject in subjects]
+        found = grand_interval(contrasts, settings, studentised=True)
         known = first.sound | (name == BETWEEN_CLASSES)
         mean, low, high = (np.where(known, values, np.nan) for values in found)
         columns = {"percent": mean, "low": low, "high": high, "significant": low * high > 0}

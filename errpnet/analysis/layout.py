@@ -1,5 +1,6 @@
 """Where channels lie on a flat map of the scalp, and which are neighbours."""
 
+import re
 from collections.abc import Mapping, Sequence
 
 import numpy as np
@@ -7,10 +8,11 @@ import pandas as pd
 from scipy import sparse
 from scipy.spatial import Delaunay
 
-from errpnet.data.channels import channel_positions
+from errpnet.data.channels import channel_positions, is_electrode
 
 _CENTRE = (0.0, 0.015, 0.045)  # of a typical head, in MNE's head frame
 _RIM = np.radians(105)  # from the vertex
+_ROWS = ("Fp", "AF", "F", "FC|FT", "C|T", "CP|TP", "P", "PO", "O", "I")  # of the 10-10 system
 
 
 def scalp_layout(
@@ -35,7 +37,16 @@ def scalp_layout(
 
 
 def front_to_back(layout: pd.DataFrame) -> list[str]:
-    """Channel names from the forehead back. Those without a place come last."""
+    """Channel names from the forehead back. Those without a place come last.
+
+    A 10-10 cap goes row by row, each from left to right.
+    """
+    rows = [
+        next((n for n, row in enumerate(_ROWS) if re.fullmatch(rf"({row})(z|\d+)", name)), None)
+        for name in layout.index
+    ]
+    if None not in rows:
+        return list(layout.assign(row=rows).sort_values(["row", "x"]).index)
     return list(layout.round(2).sort_values(["y", "x"], ascending=[False, True]).index)
 
 
@@ -49,3 +60,11 @@ def adjacency(layout: pd.DataFrame) -> sparse.coo_array:
     else:
         linked[np.ix_(placed, placed)] = 1
     return sparse.coo_array(linked)
+
+
+def beside_the_eyes(layout: pd.DataFrame) -> np.ndarray:
+    """Which channels are on the forehead's rim: from F7 through Fpz to F8, and any below them."""
+    x, y = layout["x"].to_numpy(), layout["y"].to_numpy()
+    with_name = layout.index.str.fullmatch(r"Fp(z|\d+)|A?F(7|8|9|10)|Nz")
+    unnamed = np.array([not is_electrode(name) for name in layout.index])
+    return with_name | (unnamed & (np.hypot(x, y) > 0.75) & (np.abs(np.arctan2(x, y)) < np.pi / 3))

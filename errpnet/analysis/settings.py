@@ -144,7 +144,7 @@ class Settings:
         return rows
 
 
-def within(times: NDArray[np.float64], span: Span) -> NDArray[np.bool_]:
+def within(times: NDArray[np.floating], span: Span) -> NDArray[np.bool_]:
     """Which times are in ``[from, to)``."""
     return (times >= span[0] - 1e-9) & (times < span[1] - 1e-9)
 

@@ -16,7 +16,7 @@ from errpnet.report.page import Plot, Section, Table
 from errpnet.report.style import BLUE, GREY, INK, PALETTE, VERMILION, new_figure, styled
 
 COHERENCE_TITLE = "Coherence"
-_MOST_LINKS, _MOST_ROWS = 30, 8
+_FEWEST_LINKS, _MOST_LINKS, _MOST_ROWS = 10, 30, 8
 _DIFFERENCE = "Error − correct coherence (Fisher's z)"
 _PAIR = ["channel_a", "channel_b", "band"]
 
@@ -25,13 +25,13 @@ def connectivity_findings(pairs: pd.DataFrame, alpha: float) -> str:
     """The result in two sentences."""
     found, leads = _found(pairs, ""), _found(pairs, "psi_")
     text = (
-        f"Coherence differs in {len(found):,} of {len(pairs):,} pairs and bands at a false "
+        f"Coherence differs in {_count(found)} of {len(pairs):,} pairs and bands at a false "
         f"discovery rate of {100 * alpha:g}%"
     )
     if len(found):
         top = found.iloc[0]
         text += f", most clearly at {top.channel_a}–{top.channel_b} in {_named(top.band)}"
-    text += f". The phase slope index differs in {len(leads):,}"
+    text += f". The phase slope index differs in {_count(leads)}"
     if len(leads):
         top = leads.iloc[0]
         other = top.channel_b if top.leader == top.channel_a else top.channel_a
@@ -58,12 +58,17 @@ def connectivity_sections(
             Plot("coherence", _matrices(pairs, layout), caption),
         ],
     )
-    strongest = f"under false discovery control, and of many the {_MOST_LINKS} clearest"
+    strongest = (
+        f"under false discovery control, and of many the {_MOST_LINKS} clearest. Where few do, "
+        f"grey shows the next clearest with an uncorrected p ≤ {alpha:g}, which chance also gives"
+    )
     if placed:
-        figure = _link_maps(pairs, "band", "", layout)
+        figure = _link_maps(pairs, "band", "", layout, alpha)
         section.parts.append(Plot("coherence_maps", figure, f"Pairs that differ {strongest}."))
     if placed and subjects["subject"].nunique() > 1:
-        figure = _link_maps(subjects[subjects["band"] == settings.band], "subject", "", layout)
+        figure = _link_maps(
+            subjects[subjects["band"] == settings.band], "subject", "", layout, alpha
+        )
         caption = f"The same for each subject, in {band}."
         section.parts.append(Plot("coherence_subjects", figure, caption))
     section.parts.extend(_listed(pairs, "", "coherence"))
@@ -87,10 +92,16 @@ def connectivity_sections(
         direction.parts.append(Plot("psi", _heads_in_head(tables["psi"], layout), caption))
     if placed:
         caption = f"Pairs whose phase slope index differs {strongest}. Arrows leave the leader."
-        direction.parts.append(Plot("psi_maps", _link_maps(pairs, "band", "psi_", layout), caption))
+        direction.parts.append(
+            Plot("psi_maps", _link_maps(pairs, "band", "psi_", layout, alpha), caption)
+        )
     direction.parts.extend(_listed(pairs, "psi_", "phase slope index"))
     direction.parts.extend(_listed(pairs, "imaginary_", "imaginary coherence"))
     return [section, direction]
+
+
+def _count(rows: pd.DataFrame) -> str:
+    return f"{len(rows):,}" if len(rows) else "none"
 
 
 def _named(band: object) -> str:
@@ -124,28 +135,32 @@ def _square(pairs: pd.DataFrame, column: str, names: list[str], mirror: int) -> 
 @styled
 def _matrices(pairs: pd.DataFrame, layout: pd.DataFrame) -> Figure:
     names, groups = front_to_back(layout), list(pairs.groupby("band", sort=False))
-    figure, scale = (
-        new_figure(9, 0.8 + 3.1 * -(-len(groups) // 3)),
-        scalp.centred_scale(pairs["difference"]),
-    )
+    figure = new_figure(9, 0.8 + 3.1 * -(-len(groups) // 3))
+    scale = scalp.centred_scale(pairs["difference"])
     for axes, (band, own) in zip(panels(figure, len(groups), 3), groups, strict=True):
         matrix = _square(own, "difference", names, 1)
-        axes.imshow(matrix, cmap=scale.cmap, norm=scale.norm, interpolation="none")
+        axes.imshow(matrix, interpolation="none", aspect="auto", **scalp.colours_of(scale))
         scalp.name_channels(axes.xaxis, names, 22, rotation=90)
         scalp.name_channels(axes.yaxis, names, 22)
         axes.set_title(_named(band))
-    figure.colorbar(scale, ax=figure.axes, label=_DIFFERENCE, location="bottom", shrink=0.5)
+    figure.colorbar(
+        scale, ax=figure.axes, label=_DIFFERENCE, location="bottom", shrink=0.5, aspect=30
+    )
     return figure
 
 
 @styled
-def _link_maps(pairs: pd.DataFrame, key: str, prefix: str, layout: pd.DataFrame) -> Figure:
+def _link_maps(
+    pairs: pd.DataFrame, key: str, prefix: str, layout: pd.DataFrame, alpha: float
+) -> Figure:
     groups = list(pairs.groupby(key, sort=False))
     columns = 3 if len(groups) < 7 else 4
     figure = new_figure(9, 0.3 + 9.4 / columns * -(-len(groups) // columns))
     for axes, (name, own) in zip(panels(figure, len(groups), columns), groups, strict=True):
         found = _found(own, prefix)
-        links = found.assign(z=found[f"{prefix}z"]).head(_MOST_LINKS)
+        links = own.assign(**{key: own[prefix + key] for key in ("z", "p", "significant")})
+        links = links[links["p"] <= alpha].sort_values(["z", f"{prefix}difference"], key=abs)
+        links = links.tail(max(min(len(found), _MOST_LINKS), _FEWEST_LINKS))
         scalp.draw_links(axes, layout, links, arrows=bool(prefix))
         title = _named(name) if key == "band" else name
         axes.set_title(f"{title}: {len(found):,} of {len(own):,} pairs")

@@ -45,10 +45,10 @@ def resampled(n_subjects: int) -> str:
     return "subjects" if n_subjects >= FEWEST_FOR_POPULATION else "each subject's trials"
 
 
-def panels(figure: Figure, count: int, columns: int, **sharing: bool) -> list[Axes]:
+def panels(figure: Figure, count: int, columns: int, *, sharey: bool = False) -> list[Axes]:
     """That many axes in rows of ``columns``."""
     columns = min(count, columns)
-    grid = list(figure.subplots(-(-count // columns), columns, squeeze=False, **sharing).flat)
+    grid = list(figure.subplots(-(-count // columns), columns, squeeze=False, sharey=sharey).flat)
     for spare in grid[count:]:
         spare.remove()
     return grid[:count]
@@ -81,7 +81,8 @@ def erp_sections(tables: Tables, layout: pd.DataFrame, settings: Settings) -> li
         where.parts.append(Table(headed(peaks[peaks["subject"] != EVERYONE]), "By subject", True))
     caption = (
         "How well one sample separates the classes: the squared difference of their means over "
-        "the sum of their variances, averaged over subjects. Channels run from front to back."
+        "the sum of their variances, averaged over subjects by their numbers of trials. Channels "
+        "run from front to back."
     )
     where.parts.append(Plot("fisher", _fisher(tables["fisher"], layout), caption))
     return [section, where, _test_section(tables, layout, settings.alpha)]
@@ -89,6 +90,7 @@ def erp_sections(tables: Tables, layout: pd.DataFrame, settings: Settings) -> li
 
 def _test_section(tables: Tables, layout: pd.DataFrame, alpha: float) -> Section:
     tests, clusters, maps = tables["amplitude_tests"], tables["clusters"], tables["cluster_map"]
+    tests = tests.assign(df=tests["df"].map("{:.0f}".format))
     section, grand = Section("Tests of error against correct"), tests["subject"] == EVERYONE
     if grand.any():
         caption = "Mean amplitudes: a repeated-measures ANOVA over subjects, uncorrected."

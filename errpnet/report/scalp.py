@@ -18,6 +18,8 @@ from errpnet.analysis.layout import front_to_back
 from errpnet.report.style import BLUE, DIVERGING, GREY, INK, VERMILION
 
 TIME_LABEL = "Time from the event (s)"
+FAINT = "#B8BDC4"
+_ENDS = ["channel_a", "channel_b"]
 _FEWEST_TO_INTERPOLATE = 12
 _MOST_LABELS = 64
 
@@ -32,6 +34,11 @@ def centred_scale(values: Any, quantile: float = 1.0) -> ScalarMappable:
     sizes = sizes[sizes > 0]
     limit = np.quantile(sizes, quantile) if sizes.size else 1.0
     return ScalarMappable(Normalize(-limit, limit), DIVERGING)
+
+
+def colours_of(scale: ScalarMappable) -> dict[str, Any]:
+    """The arguments that make matplotlib draw in a scale's colours."""
+    return {"cmap": scale.cmap, "norm": scale.norm}
 
 
 def draw_head(axes: Axes, radius: float = 1.0) -> None:
@@ -49,9 +56,11 @@ def draw_scalp_map(
 ) -> None:
     """Values by channel, as a smooth field; as dots where they are too few to fill the head."""
     known = layout.assign(value=values).dropna().drop_duplicates(["x", "y"])
-    points, colours = known[["x", "y"]].to_numpy(), {"cmap": scale.cmap, "norm": scale.norm}
+    points, colours = known[["x", "y"]].to_numpy(), colours_of(scale)
     if len(known) < _FEWEST_TO_INTERPOLATE:
-        axes.scatter(*points.T, 120, known["value"], edgecolors=INK, linewidths=0.5, **colours)
+        axes.scatter(
+            known["x"], known["y"], 120, c=known["value"], edgecolors=INK, linewidths=0.5, **colours
+        )
     else:
         grid = np.stack(np.meshgrid(*[np.linspace(-1, 1, 40)] * 2), axis=-1)
         smooth = RBFInterpolator(points, known["value"], kernel="linear")
@@ -69,20 +78,29 @@ def draw_links(
 ) -> None:
     """Lines between ``channel_a`` and ``channel_b``: solid where ``z`` is positive, else dashed.
 
-    With ``arrows``, a positive ``z`` points from a to b and a negative one back.
+    With ``arrows``, a positive ``z`` points from a to b and a negative one back. Links that are
+    not ``significant`` are grey, and the channels of the others are named.
     """
-    ends = np.stack([layout.loc[links[key]].to_numpy() for key in ("channel_a", "channel_b")], 1)
-    placed = np.isfinite(ends).all((1, 2))
-    ends, rising = ends[placed], links["z"].to_numpy()[placed] > 0
-    axes.plot(layout["x"], layout["y"], "o", color=GREY, markersize=2.5)
-    if arrows and len(ends):
-        tail, tip = np.where(rising[:, None, None], ends, ends[:, ::-1]).transpose(1, 0, 2)
-        style: dict[str, Any] = {"angles": "xy", "scale_units": "xy", "scale": 1, "width": 0.005}
-        axes.quiver(*tail.T, *(tip - tail).T, color=INK, headwidth=6, alpha=0.8, **style)
-    elif len(ends):
-        for own, colour, dashes in ((rising, VERMILION, "solid"), (~rising, BLUE, "dashed")):
-            lines = LineCollection(list(ends[own]), colors=colour, linestyles=dashes, linewidths=1)
+    placed = layout.dropna()
+    links = links[links["channel_a"].isin(placed.index) & links["channel_b"].isin(placed.index)]
+    axes.plot(placed["x"], placed["y"], "o", color=GREY, markersize=2.5)
+    for sure, own in links.groupby("significant"):
+        ends = np.stack([placed.loc[own[key]].to_numpy() for key in _ENDS], 1)
+        rising = own["z"].to_numpy() > 0
+        if arrows:
+            tail, tip = np.where(rising[:, None, None], ends, ends[:, ::-1]).transpose(1, 0, 2)
+            style: dict[str, Any] = {"angles": "xy", "scale_units": "xy", "scale": 1}
+            colour = VERMILION if sure else FAINT
+            axes.quiver(*tail.T, *(tip - tail).T, color=colour, width=0.005, headwidth=6, **style)
+            continue
+        for part, colour, dashes in ((rising, VERMILION, "solid"), (~rising, BLUE, "dashed")):
+            lines = LineCollection(list(ends[part]), linestyles=dashes)
+            lines.set(color=colour if sure else FAINT, linewidth=1.2 if sure else 0.6)
             axes.add_collection(lines)
+    for name in np.unique(links.loc[links["significant"], _ENDS].to_numpy(str)):
+        box = {"facecolor": "white", "alpha": 0.7, "linewidth": 0, "pad": 0.3}
+        x, y = placed.loc[name]
+        axes.text(x, y + 0.035, name, fontsize=6.5, ha="center", va="bottom", bbox=box)
     draw_head(axes)
 
 
@@ -97,18 +115,20 @@ def grid_height(n_channels: int) -> float:
     return 1.6 + 0.105 * min(n_channels, _MOST_LABELS)
 
 
-def draw_grid(axes: Axes, grid: pd.DataFrame, scale: ScalarMappable) -> None:
+def draw_grid(
+    axes: Axes, grid: pd.DataFrame, scale: ScalarMappable, labels: int = _MOST_LABELS
+) -> None:
     """A `channel_grid` as an image."""
     draw_cells(axes, grid.columns, np.arange(len(grid)), grid.to_numpy(float), scale)
     axes.invert_yaxis()
-    name_channels(axes.yaxis, list(grid.index))
+    name_channels(axes.yaxis, list(grid.index), labels)
     mark_event(axes)
     axes.set_xlabel(TIME_LABEL)
 
 
 def draw_cells(axes: Axes, x: Any, y: Any, values: np.ndarray, scale: ScalarMappable) -> None:
     """Coloured cells centred on ``x`` and ``y``, stored as an image. NaN is left unpainted."""
-    axes.pcolormesh(_edges(x), _edges(y), values, cmap=scale.cmap, norm=scale.norm, rasterized=True)
+    axes.pcolormesh(_edges(x), _edges(y), values, rasterized=True, **colours_of(scale))
 
 
 def name_channels(axis: Any, names: list[str], most: int = _MOST_LABELS, **text: Any) -> None:

@@ -1,11 +1,100 @@
-from collections.abc import Callable
+"""What the model learned, for the training report."""
 
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+from scipy.special import logit
+
+from errpnet.analysis.evidence import Evidence, attribution, calibration, subject_evidence
+from errpnet.data.trials import Trials
+from errpnet.evaluation.checkpoint import Checkpoint
 from errpnet.evaluation.results import Results
 from errpnet.evaluation.study import Study
+from errpnet.messages import listing, notify
+from errpnet.models.network import Network
+from errpnet.preprocess.alignment import alignment_of
+from errpnet.preprocess.cleaning import Cleaning
+from errpnet.report import explanation
 from errpnet.report.page import Section
 
+Progress = Callable[[str, float, int], None]
+_TRIAL = ["subject", "session", "trial"]
+_SUREST = 1e-15  # a probability that rounded to 0 or 1 is moved this far from it
 
-def explanation_sections(
-    study: Study, results: Results, progress: Callable[[str, float, int], None]
-) -> list[Section]:
-    return []
+
+def explanation_sections(study: Study, results: Results, progress: Progress) -> list[Section]:
+    """Patterns and calibration come from the held-out predictions, so they run no model."""
+    try:
+        return [_section(study, results, progress)]
+    except Exception as error:  # the scores of a finished run are worth more than these figures
+        reason = f"{type(error).__name__}: {error}"
+        notify(f"The report does not show what the model learned ({reason}).")
+        return [explanation.left_out(reason)]
+
+
+def _section(study: Study, results: Results, progress: Progress) -> Section:
+    table = results.predictions
+    odds = table[_TRIAL].assign(score=logit(table["p_error"].clip(_SUREST, 1 - _SUREST)))
+    scores = odds.groupby(_TRIAL, as_index=False)["score"].mean()
+    subjects: list[Evidence] = []
+    attributions: dict[str, list[pd.DataFrame]] = {}
+    for done, unit in enumerate(study.units):
+        progress("Explaining", done, len(study.units))
+        trials, task = unit.load(), study.final_fits.get(unit.name)
+        cleaned = bool(trials.preprocessing.get("cleaning"))
+        if task is not None and task.checkpoint and (cleaned or len(results.curves)):
+            checkpoint = Checkpoint.load(task.checkpoint)
+            if found := _attribution(checkpoint, replace(trials, y=task.y), task.seed):
+                attributions.setdefault(found[0], []).append(found[1])
+            trials = _as_seen(checkpoint.cleaning, trials)
+        own = trials.meta[_TRIAL].merge(scores, how="left")["score"].dropna()
+        for subject, part in own.groupby(trials.meta["subject"], sort=False):
+            if part.nunique() > 1:
+                scored = trials if len(part) == len(trials) else trials[part.index.to_numpy()]
+                subjects.append(subject_evidence(str(subject), scored, part.to_numpy()))
+    progress("Explaining", len(study.units), len(study.units))
+
+    section = Section(explanation.TITLE, [*_warnings(subjects, results)])
+    if subjects:
+        section.parts.extend(explanation.evidence_parts(subjects))
+        for kind, maps in attributions.items():
+            section.parts.append(explanation.attribution_plot(kind, maps, subjects))
+    else:
+        section.parts.append("There is no pattern: the model gives every trial the same score.")
+    curve = calibration(table["p_error"].to_numpy(), table["label"].to_numpy(float), len(scores))
+    section.parts.append(explanation.calibration_plot(curve))
+    return section
+
+
+def _attribution(
+    checkpoint: Checkpoint, trials: Trials, seed: int
+) -> tuple[str, pd.DataFrame] | None:
+    """For the decoder if it is a network, or else for the first network within it."""
+    decoder = checkpoint.decoder
+    inside = (m for m in decoder.modules() if isinstance(m, Network) and m.spec == decoder.spec)
+    if (network := next(inside, None)) is None:
+        return None
+    try:
+        return network.kind, attribution(network, checkpoint.cleaning.apply(trials), seed)
+    except RuntimeError:
+        notify(f"The report shows no attribution: {network.kind} has no gradient to its input.")
+        return None
+
+
+def _as_seen(cleaning: Cleaning, trials: Trials) -> Trials:
+    """Cleaned, so that a blink which was removed raises no warning, but not yet whitened."""
+    steps = cleaning.steps[:-1] if alignment_of(cleaning) else cleaning.steps
+    return Cleaning(steps).apply(trials) if steps else trials
+
+
+def _warnings(subjects: list[Evidence], results: Results) -> list[str]:
+    """A decoder at chance has no evidence to be suspicious of."""
+    lowest = {row["subject"]: row["intervals"]["auc"][0] for row in results.metrics["subjects"]}
+    doubted: dict[str, list[str]] = {}
+    for one in subjects:
+        for doubt in one.doubts() if lowest.get(one.subject, np.nan) > 0.5 else []:
+            doubted.setdefault(doubt, []).append(one.subject)
+            notify(doubt, one.subject, always=True)
+    return [f"Warning for {listing(names)}. {doubt}" for doubt, names in doubted.items()]
