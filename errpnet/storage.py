@@ -44,6 +44,12 @@ def atomic(path: Path) -> Iterator[Path]:
         ) from error
 
 
+def remove_leftovers(folder: Path) -> None:
+    """Delete what `atomic` was writing in ``folder`` when its process was killed."""
+    for path in folder.glob(f".{'[0-9a-f]' * 8}-*"):
+        path.unlink(missing_ok=True)
+
+
 def write_text(path: Path, text: str) -> None:
     """Write UTF-8 text atomically."""
     with atomic(path) as scratch:
@@ -52,7 +58,7 @@ def write_text(path: Path, text: str) -> None:
 
 def write_json(path: Path, content: Any) -> None:
     """Write strict JSON atomically; a value that is not defined (NaN) becomes ``null``."""
-    write_text(path, json.dumps(_strict(content), indent=2, ensure_ascii=False) + "\n")
+    write_text(path, json.dumps(strict(content), indent=2, ensure_ascii=False) + "\n")
 
 
 def write_csv(path: Path, table: "pd.DataFrame") -> None:
@@ -68,12 +74,14 @@ def read_csv(path: Path, text_columns: tuple[str, ...] = ()) -> "pd.DataFrame":
     """Read back what `write_csv` wrote. ``text_columns`` stay text, so ``01`` is not ``1``."""
     import pandas as pd
 
+    # From 3.1 on, pandas reads floats exactly by itself.
+    exact = {"float_precision": "round_trip"} if pd.__version__.startswith("3.0.") else {}
     table = pd.read_csv(
         path,
         converters=dict.fromkeys(text_columns, str),
         keep_default_na=False,
         na_values=[""],
-        float_precision="round_trip",
+        **exact,
     )
     for column in table.columns:
         if table[column].dtype.kind == "O":
@@ -100,11 +108,12 @@ def _from_text(cell: Any) -> Any:
     return cell.removeprefix("'") if isinstance(cell, str) else cell
 
 
-def _strict(value: Any) -> Any:
+def strict(value: Any) -> Any:
+    """``value`` as strict JSON holds it."""
     if isinstance(value, dict):
-        return {str(key): _strict(item) for key, item in value.items()}
+        return {str(key): strict(item) for key, item in value.items()}
     if isinstance(value, list | tuple):
-        return [_strict(item) for item in value]
+        return [strict(item) for item in value]
     if hasattr(value, "tolist"):
-        return _strict(value.tolist())
+        return strict(value.tolist())
     return None if isinstance(value, float) and not math.isfinite(value) else value

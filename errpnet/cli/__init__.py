@@ -35,10 +35,14 @@ def main(argv: Sequence[str] | None = None) -> int:
     arguments = _command_parser(command).parse_intermixed_args(words[1:])
     try:
         if arguments.multirun:
-            from errpnet.cli.multirun import run_grid
+            from errpnet.cli.multirun import Plan, run_sweep
 
-            return run_grid(arguments.settings, arguments.config_dir)
-        config = compose(command, arguments.settings, arguments.config_dir)
+            plan = Plan.read(arguments.settings, arguments.config_dir)
+            if not (arguments.help or arguments.cfg):
+                return run_sweep(plan)
+            config = plan.first
+        else:
+            config = compose(command, arguments.settings, arguments.config_dir)
         if arguments.help:
             print(_help(command, to_yaml(config)))
         elif arguments.cfg:
@@ -96,7 +100,9 @@ def _command_parser(command: str) -> argparse.ArgumentParser:
     parser.add_argument("-c", "--cfg", choices=["job"], help="print the resolved settings and stop")
     parser.add_argument("-cd", "--config-dir", help="a folder of your own YAML files, like conf/")
     if command == "train":
-        parser.add_argument("-m", "--multirun", action="store_true", help="run a grid: key=a,b,c")
+        parser.add_argument(
+            "-m", "--multirun", action="store_true", help="a run for each of key=a,b,c"
+        )
     parser.set_defaults(multirun=False)
     return parser
 

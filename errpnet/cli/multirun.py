@@ -1,40 +1,35 @@
-"""``errpnet train -m``: one run for each combination of the listed values."""
+"""``errpnet train -m``: a grid or a search, with one run for each job."""
 
-import re
-from pathlib import Path
+from typing import TYPE_CHECKING
 
 from errpnet.cli import load_command
 from errpnet.cli.terminal import fail, print_table, say, show_notes
-from errpnet.config import compose, expand_sweep
-from errpnet.messages import ErrpnetError
+from errpnet.workflows.sweep_plan import Plan
+
+if TYPE_CHECKING:
+    from errpnet.workflows.sweep import Job
 
 
-def run_grid(overrides: list[str], config_dir: str | None) -> int:
-    """Run every job, each in a folder of its own. One that fails does not stop the others."""
-    jobs = expand_sweep(overrides)
-    configs = [compose("train", job, config_dir) for job in jobs]
-
+def run_sweep(plan: Plan) -> int:
+    """Run every job, and give the exit status: 1 if any failed."""
     run = load_command("train").run
-    from errpnet.report.training import with_interval
+    from errpnet.report.sweep import job_table, verdict
+    from errpnet.workflows.sweep import sweep
 
-    rows = []
-    for index, (job, config) in enumerate(zip(jobs, configs, strict=True)):
-        swept = " ".join(item for item in job if any(item not in other for other in jobs))
-        name = f"{index}_{re.sub(r'[^A-Za-z0-9.=-]+', '_', swept)}"[:100].rstrip("_")
-        for key in ("out", "checkpoint_dir"):
-            if config[key] is not None:
-                config[key] = str(Path(config[key]) / name)
-        say(f"Job {index + 1} of {len(jobs)}: {swept}")
-        try:
-            with show_notes():
-                finished = run(config)
-        except ErrpnetError as error:
-            fail(str(error))
-            rows.append([swept, "failed", ""])
+    def announce(job: "Job") -> None:
+        if job.error is not None:
+            fail(job.error)
         else:
-            score = with_interval(finished.results.metrics["mean"], config["metric"])
-            simulated = " (simulated)" * finished.results.metrics["simulated"]
-            rows.append([swept, score + simulated, str(finished.folder)])
-    print_table(["Job", configs[0]["metric"], "Run folder"], rows)
-    say("Each score is unbiased by itself. The best of them is not: it was picked on test trials.")
-    return int(any(row[1] == "failed" for row in rows))
+            settings = " ".join(map("=".join, job.settings.items()))
+            say(f"Job {job.number} of {plan.size}: {settings}")
+
+    with show_notes():
+        summary, folder = sweep(plan, run, announce)
+    table = job_table(summary)
+    print_table(list(table.columns), table.to_numpy().tolist())
+    for line in verdict(summary):
+        say(line)
+    say(f"Report:      {folder / 'report.html'}")
+    if failed := sum(job["error"] is not None for job in summary["jobs"]):
+        fail(f"{failed} of {len(table)} jobs failed. To retry them, add out={folder} resume=true.")
+    return int(failed > 0)

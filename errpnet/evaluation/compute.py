@@ -1,19 +1,22 @@
 """The ``trainer`` settings: which device, at what precision, and how many fits at once."""
 
+import importlib.util
 import math
 import os
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Any
 
 import torch
 from threadpoolctl import threadpool_limits
 
-from errpnet.messages import ErrpnetError, check_choice, check_number
+from errpnet.messages import ErrpnetError, check_choice, check_number, settings_from
 from errpnet.models.base import FitContext
 
 _PRECISIONS = {"32": "32-true", "16": "16-mixed", "bf16": "bf16-mixed"}
+_CPU_QUOTA = Path("/sys/fs/cgroup/cpu.max")
 
 
 def pick_device(name: str, key: str = "trainer.device") -> torch.device:
@@ -39,8 +42,34 @@ def pick_device(name: str, key: str = "trainer.device") -> torch.device:
 
 
 @dataclass(frozen=True)
+class Slurm:
+    """The ``slurm`` keys of ``conf/trainer/slurm.yaml``, which explains them."""
+
+    jobs: int
+    partition: str | None
+    account: str | None
+    minutes: int
+    memory_gb: float | None
+    gpus: int
+    options: dict[str, Any]
+    executor: str
+
+    def __post_init__(self) -> None:
+        check_number("trainer.slurm.jobs", self.jobs, 1, whole=True)
+        check_number("trainer.slurm.minutes", self.minutes, 1, whole=True)
+        check_number("trainer.slurm.memory_gb", self.memory_gb, 0.1, optional=True)
+        check_number("trainer.slurm.gpus", self.gpus, 0, whole=True)
+        check_choice("trainer.slurm.executor", self.executor, ["slurm", "local"])
+        if importlib.util.find_spec("submitit") is None:
+            raise ErrpnetError("trainer=slurm needs submitit. Run: pip install 'errpnet[slurm]'")
+
+
+@dataclass(frozen=True)
 class Compute:
-    """The keys of ``conf/trainer/default.yaml``, with ``auto`` settled."""
+    """The keys of ``conf/trainer/default.yaml``, with ``auto`` settled.
+
+    ``device`` is this process's. Under Slurm that is the CPU, whatever GPUs the jobs ask for.
+    """
 
     device: torch.device
     precision: str
@@ -48,7 +77,7 @@ class Compute:
     threads: int
     devices: int = 1
     mps: bool = False
-    slurm: dict[str, Any] | None = None
+    slurm: Slurm | None = None
 
     @classmethod
     def choose(
@@ -60,23 +89,36 @@ class Compute:
         devices: int = 1,
         slurm: dict[str, Any] | None = None,
     ) -> "Compute":
-        # Under Slurm the GPU is on the node, and need not be on the machine that submits.
-        chosen = torch.device("cuda") if slurm and slurm.get("gpus") else pick_device(device)
+        if slurm is not None and not isinstance(slurm, dict):
+            raise ErrpnetError(f"trainer.slurm={slurm} cannot be used. Set trainer=slurm.")
+        cluster = None if slurm is None else settings_from(Slurm, slurm, "trainer.slurm")
+        if cluster is not None and device not in ("cpu", "auto"):
+            raise ErrpnetError(
+                f"trainer.device={device} does not apply under Slurm. Set trainer.slurm.gpus."
+            )
+        chosen = pick_device(device if cluster is None else "cpu")
+        gpus = torch.cuda.device_count() * (chosen.type == "cuda") if not cluster else cluster.gpus
         precision = _PRECISIONS.get(str(precision), str(precision))
-        allowed = ["32-true", "bf16-mixed", *["16-mixed"] * (chosen.type == "cuda")]
-        check_choice("trainer.precision", precision, allowed)
+        check_choice(
+            "trainer.precision", precision, ["32-true", "bf16-mixed", *["16-mixed"] * bool(gpus)]
+        )
         check_number("trainer.threads", threads, 1, whole=True)
-        most = torch.cuda.device_count() if chosen.type == "cuda" and not slurm else math.inf
-        check_number("trainer.devices", devices, 1, 1 if device == "mps" else most, whole=True)
-        alone = chosen.type != "cpu" or device == "mps" or devices > 1
+        most = 1 if device == "mps" else gpus or math.inf
+        check_number("trainer.devices", devices, 1, most, whole=True)
         if workers == "auto":
-            workers = 1 if alone or slurm else max(_cores() // threads, 1)
+            alone = gpus or device == "mps" or devices > 1 or cluster
+            workers = 1 if alone else max(_cores() // threads, 1)
+        check_number("trainer.workers", workers, 1, whole=True)
         if devices > 1 and workers != 1:
             raise ErrpnetError(
                 "trainer.devices and trainer.workers both fill the machine. Set one."
             )
-        check_number("trainer.workers", workers, 1, whole=True)
-        return cls(chosen, precision, int(workers), threads, devices, device == "mps", slurm)
+        return cls(chosen, precision, int(workers), threads, devices, device == "mps", cluster)
+
+    @property
+    def fit_device(self) -> torch.device:
+        """Where the fits run, be that here or on a cluster's nodes."""
+        return torch.device("cuda") if self.slurm and self.slurm.gpus else self.device
 
     def context(self, seed: int, progress: Callable[[float], None] | None = None) -> FitContext:
         """The context of one fit."""
@@ -98,5 +140,9 @@ def limited_threads(threads: int) -> Iterator[None]:
 
 
 def _cores() -> int:
-    """The cores that this process may use, which under Slurm are fewer than the machine's."""
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    """The cores that this process may use: under Slurm or in a container, fewer than there are."""
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+    with suppress(OSError, ValueError):  # the quota is "max" where there is none
+        quota, period = map(int, _CPU_QUOTA.read_text().split())
+        return min(cores or 1, math.ceil(quota / period))
+    return cores or 1

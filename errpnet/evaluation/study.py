@@ -3,7 +3,7 @@
 import hashlib
 import pickle
 import re
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Generator, Mapping
 from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
@@ -15,7 +15,7 @@ import pandas as pd
 from errpnet.data.trials import UNLABELLED, Trials
 from errpnet.evaluation.compute import Compute
 from errpnet.evaluation.fitting import Fitter
-from errpnet.evaluation.leaks import check_folds, check_trials
+from errpnet.evaluation.leaks import Seen, check_folds, check_trials
 from errpnet.evaluation.results import Results, prediction_rows
 from errpnet.evaluation.scores import (
     break_down,
@@ -73,6 +73,7 @@ class Study:
             raise ErrpnetError(
                 "cv=cross_subject already trains on the other subjects. Leave transfer.others out."
             )
+        self._seen: Seen = {}
         self._pool: Unit | None = None
         self._pretraining: list[Task] = []
         self.units: list[Unit] = []
@@ -103,8 +104,13 @@ class Study:
         parts = subjects.items() if self.protocol.scope else [("all", slice(None))]
         for name, rows in parts:
             own = trials if len(subjects) == 1 or isinstance(rows, slice) else trials[rows]
-            check_trials(own)
+            check_trials(own, self._seen)
             self.units.append(self._store(str(name), str(len(self.units)), own))
+
+    @property
+    def digests(self) -> dict[str, str]:
+        """A hash of each unit's trials."""
+        return {unit.name: unit.digest for unit in self.units}
 
     @property
     def pools_subjects(self) -> bool:
@@ -175,7 +181,7 @@ class Study:
 
     def run(
         self, progress: Callable[[float], None] = lambda done: None
-    ) -> Iterator[tuple[Task, Outcome]]:
+    ) -> Generator[tuple[Task, Outcome], None, None]:
         """Run the tasks that have no outcome yet, yielding each as it finishes."""
         first, finished = len(self._pretraining), 0
         for stage in (self.tasks[:first], self.tasks[first:]):
@@ -241,14 +247,14 @@ class Study:
         return replace(plain, checkpoint=str(path))
 
     def _tuning(self) -> list[dict[str, Any]]:
-        """The settings that nested tuning chose in each fold."""
+        """The settings that nested tuning chose in each fold; none where the given ones won."""
         rows = [
             {"group": task.fold.group, "repeat": task.fold.repeat, "fold": task.fold.fold}
             | {"chosen": self.outcomes[task.key].chosen}
             for shuffle, _, task in self._folds
             if not shuffle and task.fold is not None
         ]
-        return rows if any(row["chosen"] for row in rows) else []
+        return rows if self.model["kind"] == "tuned" else []
 
     def _labels(self, unit: Unit, shuffle: int) -> np.ndarray:
         if not shuffle and not self.protocol.shuffle_labels:

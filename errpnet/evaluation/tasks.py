@@ -5,7 +5,6 @@ import multiprocessing
 import os
 import pickle
 import signal
-import threading
 import time
 from collections.abc import Callable, Iterator, MutableSequence, Sequence
 from concurrent.futures import FIRST_COMPLETED, Future, ProcessPoolExecutor, wait
@@ -23,7 +22,7 @@ from errpnet.evaluation.fitting import Fitter
 from errpnet.evaluation.splits import Fold, Labels
 from errpnet.evaluation.transfer import Transfer
 from errpnet.messages import ErrpnetError, collect_notes, log
-from errpnet.models.lightning import can_fork
+from errpnet.models.lightning import can_fork, end_with
 
 _CURVE_POINTS = 50
 
@@ -98,13 +97,13 @@ class Runner:
 
 
 def run_tasks(
-    tasks: Sequence[Task], compute: Compute, progress: Callable[[float], None]
+    tasks: Sequence[Task], compute: Compute, progress: Callable[[float], None] = lambda done: None
 ) -> Iterator[tuple[Task, Outcome]]:
     """Yield tasks as they finish. ``progress`` gets the number done, with parts of running ones."""
     if compute.slurm is not None and tasks:
         from errpnet.evaluation.slurm import on_slurm
 
-        yield from on_slurm(tasks, compute, progress)
+        yield from on_slurm(tasks, compute, compute.slurm, progress)
         return
     if min(compute.workers, len(tasks)) > 1:
         yield from _in_workers(tasks, compute, progress)
@@ -140,13 +139,13 @@ def _in_workers(
                 running[pool.submit(_work, index, task)] = task
             if not running:
                 return
-            for future in wait(running, 0.25, FIRST_COMPLETED).done:
+            done = wait(running, 0.25, FIRST_COMPLETED).done
+            for future in sorted(done, key=lambda f: f.exception() is not None):  # failures last
                 yield running.pop(future), future.result()
             progress(float(np.frombuffer(shares).sum()))
     except BrokenProcessPool as error:
         raise ErrpnetError(
-            "A worker process was killed, most likely for lack of memory. "
-            "Lower trainer.workers, and add resume=true to keep the finished folds."
+            "A worker process was killed, most likely for lack of memory. Lower trainer.workers."
         ) from error
     finally:
         for worker in set(multiprocessing.active_children()) - others:
@@ -164,13 +163,7 @@ def _start_worker(compute: Compute, shares: Any, parent: int) -> None:
     log.handlers, log.propagate = [], False  # notes go back with each outcome
     threadpool_limits(compute.threads)
     torch.set_num_threads(compute.threads)
-
-    def follow_parent() -> None:
-        while os.getppid() == parent:
-            time.sleep(0.2)
-        os._exit(1)
-
-    threading.Thread(target=follow_parent, daemon=True).start()
+    end_with(parent)
 
 
 def _work(index: int, task: Task) -> Outcome:

@@ -3,9 +3,13 @@
 import logging
 import os
 import sys
+import tempfile
+import threading
+import time
 import warnings
 from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
+from pathlib import Path
 from typing import Any
 
 import torch
@@ -14,6 +18,7 @@ from pytorch_lightning.plugins.environments import LightningEnvironment
 from pytorch_lightning.strategies import DDPStrategy
 from pytorch_lightning.utilities.warnings import PossibleUserWarning
 
+from errpnet.messages import ErrpnetError
 from errpnet.models.base import FitContext
 
 
@@ -22,34 +27,71 @@ def can_fork(threads: int) -> bool:
     return sys.platform == "linux" and threads == 1 and not torch.cuda.is_available()
 
 
+def end_with(parent: int) -> None:
+    """End this process when its parent is gone, even if that was killed without a word."""
+
+    def watch() -> None:
+        while os.getppid() == parent:
+            time.sleep(0.2)
+        os._exit(1)
+
+    threading.Thread(target=watch, daemon=True).start()
+
+
+class _OneMachine(DDPStrategy):
+    """DDP whose processes meet in a file. Lightning's own opens a port to the whole network."""
+
+    def __init__(self, meeting: Path) -> None:
+        self.meeting, self.parent, self.threads = meeting, os.getpid(), torch.get_num_threads()
+        method: Any = "fork" if can_fork(self.threads) else "spawn"
+        super().__init__(start_method=method, find_unused_parameters=True)
+
+    def setup_distributed(self) -> None:
+        end_with(self.parent)
+        torch.set_num_threads(self.threads)  # Lightning has shared out all of the machine's
+        if sys.platform == "linux":
+            for name in ("GLOO_SOCKET_IFNAME", "NCCL_SOCKET_IFNAME"):
+                os.environ.setdefault(name, "lo")
+        self.set_world_ranks()
+        torch.distributed.init_process_group(
+            self._get_process_group_backend(),
+            self.meeting.as_uri(),
+            world_size=self.world_size,
+            rank=self.global_rank,
+        )
+        super().setup_distributed()
+
+
 def run_trainer(
     module: LightningModule, batches: Iterable[Any], device: torch.device, context: FitContext
 ) -> None:
     """Take one step for each batch. Under DDP the trained weights come back to this process."""
     devices: Any = [device.index or 0] if device.type == "cuda" else 1
     strategy: Any = "auto"
-    if context.devices > 1:
-        devices = context.devices
-        forking = can_fork(torch.get_num_threads())
-        strategy = DDPStrategy(
-            start_method="fork" if forking else "spawn", find_unused_parameters=True
-        )
-        if sys.platform == "linux":  # the processes share a machine, so they need no open port
-            os.environ.setdefault("GLOO_SOCKET_IFNAME", "lo")
-    with torch.enable_grad(), _quiet():
+    precision: Any = context.precision
+    with ExitStack() as stack, torch.enable_grad(), _quiet():
+        if context.devices > 1:
+            folder = stack.enter_context(tempfile.TemporaryDirectory(prefix="errpnet-"))
+            devices, strategy = context.devices, _OneMachine(Path(folder) / "meeting")
         trainer = Trainer(
             accelerator=device.type,
             devices=devices,
             strategy=strategy,
-            precision=context.precision,  # type: ignore[arg-type]
+            precision=precision,
             max_epochs=1,
             barebones=True,
             use_distributed_sampler=False,
             # A fit stands alone, even inside a Slurm job that Lightning would try to join.
             plugins=[LightningEnvironment()],
         )
-        trainer.fit(module, batches)
-    module.trainer = None  # type: ignore[assignment]
+        try:
+            trainer.fit(module, batches)
+        except torch.multiprocessing.ProcessExitedException as error:
+            raise ErrpnetError(
+                "A training process was killed, most likely for lack of memory. "
+                "Lower trainer.devices."
+            ) from error
+    module.trainer = None
 
 
 @contextmanager

@@ -6,10 +6,9 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
-from sklearn.metrics import roc_auc_score
 from torch import Tensor
 
-from errpnet.config import with_settings
+from errpnet.config import NOTHING_TO_SEARCH, parse_value, with_settings
 from errpnet.messages import ErrpnetError, check_number, notify
 from errpnet.models.base import (
     Decoder,
@@ -21,7 +20,9 @@ from errpnet.models.base import (
 )
 from errpnet.models.ensemble import inner_folds, scores_by_fold
 from errpnet.models.fusion import with_cost
-from errpnet.search import Settings, parse_space, search
+from errpnet.search import Point, parse_space, search
+
+Settings = dict[str, Any]
 
 
 class Tuned(Decoder, kind="tuned"):
@@ -48,7 +49,10 @@ class Tuned(Decoder, kind="tuned"):
                 f"Nested tuning searches the model's settings, and {others[0]} is not one. "
                 "Take it out, or add -m to search by whole runs."
             )
-        self.base, self.space, self.trials = dict(model), parse_space(space), trials
+        if not space:
+            raise ErrpnetError(NOTHING_TO_SEARCH)
+        self.base, self.trials = dict(model), trials
+        self.space = parse_space(space) if chosen is None else {}
         self.folds, self.cost, self.chosen = folds, cost, chosen
         self._with(dict.fromkeys(space))  # refuses a key that the model lacks
         self.inner = build_decoder(with_cost(self._with(chosen or {}), cost), spec)
@@ -83,13 +87,16 @@ class Tuned(Decoder, kind="tuned"):
         return with_settings(self.base, changes, "model")
 
     def _search(self, x: Tensor, y: Tensor, context: FitContext) -> Settings:
+        from sklearn.metrics import roc_auc_score
+
         folds = [f for f in inner_folds(y, context.subjects, self.folds) if len(y[f].unique()) > 1]
         if not folds:
             notify("A fold has too few trials of a class to tune on, and keeps the given settings.")
             return {}
         tried: list[tuple[float, Settings]] = []
 
-        def score(settings: Settings) -> float:
+        def score(point: Point) -> float:
+            settings = {key: parse_value(text) for key, text in point.items()}
             try:
                 blank = build_decoder(self._with(settings), self.spec).to(self.device)
                 scored = scores_by_fold(blank, blank.embed_all(x), y, folds, context)
@@ -102,7 +109,7 @@ class Tuned(Decoder, kind="tuned"):
                 context.progress(len(tried) / (self.trials + 2))
             return auc
 
-        score({})
+        score({})  # the given settings compete too, and win a tie
         search(self.space, self.trials, context.seed, score)
         return max(tried, key=lambda entry: entry[0], default=(0, {}))[1]
 

@@ -8,8 +8,12 @@ from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
+from filelock import FileLock, Timeout
+
 from errpnet.messages import ErrpnetError
 from errpnet.storage import make_folder
+
+_PATIENCE = 3  # seconds; the workers of a killed run may hold its lock for a moment
 
 
 def new_folder(wanted: Path) -> Path:
@@ -61,13 +65,34 @@ def scratch_folder(run: Path) -> Iterator[Path]:
 
     It lies within the run folder, which unlike the system's is seen by a cluster's other machines.
     """
-    for stale in run.glob(".scratch-*"):
-        shutil.rmtree(stale, ignore_errors=True)
-    folder = make_folder(run / f".scratch-{uuid.uuid4().hex[:8]}")
+    with locked(run):
+        for stale in run.glob(".scratch-*"):
+            shutil.rmtree(stale, ignore_errors=True)
+        folder = make_folder(run / f".scratch-{uuid.uuid4().hex[:8]}")
+        try:
+            yield folder
+        finally:
+            shutil.rmtree(folder, ignore_errors=True)
+
+
+@contextmanager
+def locked(folder: Path) -> Iterator[None]:
+    """Keep other commands out of a folder. The lock ends with its process, however that ends."""
+    lock = FileLock(folder / ".lock")
     try:
-        yield folder
+        lock.acquire(_PATIENCE)
+    except Timeout:
+        raise ErrpnetError(
+            f"Another errpnet is at work in {folder}. Wait for it, or set out to a new folder."
+        ) from None
+    except (OSError, NotImplementedError):
+        pass  # some clusters' file systems have no locks
+    try:
+        yield
     finally:
-        shutil.rmtree(folder, ignore_errors=True)
+        with suppress(OSError):
+            (folder / ".lock").unlink()
+        lock.release()
 
 
 def _holds_files(folder: Path) -> bool:

@@ -1,17 +1,20 @@
 """``logger=wandb``. The run folder is always written first, so a failed upload loses nothing."""
 
 import io
+import os
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
 from errpnet.config import Config
-from errpnet.evaluation.metrics import METRICS
 from errpnet.evaluation.results import Results
 from errpnet.messages import check_choice, notify
 from errpnet.report.page import Plot
 from errpnet.report.style import render
+
+# Seconds to wait for a server. Left to itself, wandb waits for ever at the end of a run.
+_TIMEOUTS = {"init_timeout": 30, "finish_timeout": 600}
 
 
 class Tracker:
@@ -38,9 +41,9 @@ class Tracker:
                 losses = results.curves.pivot_table("loss", "step", "network").add_prefix("loss/")
                 for step, row in losses.iterrows():
                     run.log({"step": step, **row.dropna().to_dict()})
-            levels = ("folds", "sessions", "subjects")
+            mean, levels = results.metrics["mean"], ("folds", "sessions", "subjects")
             run.log(
-                {name: results.metrics["mean"][name] for name in METRICS}
+                {name: mean[name] for name in mean["intervals"]}
                 | {level: wandb.Table(dataframe=results.table(level)) for level in levels}
                 | {
                     f"figures/{plot.name}": wandb.Image(
@@ -73,21 +76,31 @@ def tracked(config: Config, folder: Path) -> Iterator[Tracker]:
 
     check_choice("logger.mode", settings["mode"], ["online", "offline", "disabled", None])
     settings |= {"name": folder.name, "dir": folder, "config": config, "reinit": "create_new"}
-    try:
-        run = wandb.init(**settings)
-    except (wandb.Error, OSError) as error:
-        notify(
-            f"wandb cannot start online ({str(error).splitlines()[0]}), so this run is logged "
-            f"offline. Upload it later with: wandb sync {folder}/wandb/latest-run"
-        )
-        run = wandb.init(**settings | {"mode": "offline"})
+    settings["settings"] = {
+        key: seconds
+        for key, seconds in _TIMEOUTS.items()
+        if key in wandb.Settings.model_fields and f"WANDB_{key.upper()}" not in os.environ
+    }
+    run = None
+    with _survive("start"):
+        try:
+            run = wandb.init(**settings)
+        except (wandb.Error, OSError) as error:
+            settings["mode"] = "offline"
+            run = wandb.init(**settings)
+            cause = str(error).strip().partition("\n")[0].rstrip(".")
+            notify(
+                f"wandb cannot start online ({cause}), so this run is logged offline. "
+                f"Upload it later with: wandb sync {Path(run.dir).parent}"
+            )
     failed = True
     try:
         yield Tracker(run)
         failed = False
     finally:
-        with _survive("finish its run"):
-            run.finish(exit_code=int(failed))
+        if run is not None:
+            with _survive("finish its run"):
+                run.finish(exit_code=int(failed))
 
 
 @contextmanager

@@ -1,7 +1,8 @@
 """``errpnet train``: cross-validate, save a model per subject, and write the run folder."""
 
+import shutil
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import closing, contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -9,24 +10,24 @@ from errpnet.config import Config, to_yaml
 from errpnet.data.catalog import open_dataset
 from errpnet.data.dataset import Dataset
 from errpnet.evaluation.compute import Compute
-from errpnet.evaluation.journal import Journal
-from errpnet.evaluation.results import Results, write_config, write_results
+from errpnet.evaluation.journal import Journal, check_unchanged
+from errpnet.evaluation.results import Results, read_results, write_config, write_results
 from errpnet.evaluation.splits import Protocol
 from errpnet.evaluation.study import Study
 from errpnet.evaluation.transfer import Transfer
-from errpnet.messages import ErrpnetError, check_choice, collect_notes, settings_from
+from errpnet.messages import ErrpnetError, check_choice, collect_notes, notify, settings_from
 from errpnet.models.base import wanted_margin
 from errpnet.models.tuned import tuned
 from errpnet.preprocess.prepare import check_events, prepare_trials
 from errpnet.preprocess.settings import Preprocessing
 from errpnet.report.page import Listing, Section, plots_of, write_report
 from errpnet.report.training import headline, score_sections
-from errpnet.storage import make_folder
+from errpnet.storage import make_folder, remove_leftovers
 from errpnet.workflows.cleaning import cleaning_sections
 from errpnet.workflows.explanation import explanation_sections
 from errpnet.workflows.fine_tuning import adopt_checkpoint
 from errpnet.workflows.folders import new_folder, output_folder, scratch_folder
-from errpnet.workflows.tracking import tracked
+from errpnet.workflows.tracking import Tracker, tracked
 
 # Called with the name of a stage, how much of it is done, and how much there is.
 Progress = Callable[[str, float, int], None]
@@ -66,16 +67,14 @@ def train(config: Config, progress: Progress = no_progress) -> Run:
         _add_trials(study, dataset, config, progress)
         journal = Journal(folder)
         study.plan(config["breakdown"], journal.folder)
+        if (folder / "metrics.json").exists():
+            return _finished(study, dataset, config, journal)
         config = _begin(study, dataset, config, journal)
 
-        with tracked(config, folder) as tracker:
-            total, earlier = len(study.tasks), len(study.outcomes)
-            progress("Fitting", earlier, total)
-            for task, outcome in study.run(lambda done: progress("Fitting", earlier + done, total)):
-                journal.record(task.key, outcome)
-                tracker.progress(len(study.outcomes), total)
+        with _resumable(study, journal), tracked(config, folder) as tracker:
+            _fit(study, journal, tracker, progress)
             results = study.results()
-            results.config = config
+            results.config, results.metrics["trials_sha256"] = config, study.digests
             sections = _sections(study, results, progress)
             results.metrics |= {"headline": config["metric"], "notes": notes.lines()}
             write_report(
@@ -98,6 +97,9 @@ def _run_folder(config: Config) -> Iterator[Path]:
     out = None if config["out"] is None else Path(config["out"]).expanduser()
     if config["resume"] and out is None:
         raise ErrpnetError("resume=true needs the unfinished run. Set out to its folder.")
+    if out is not None and config["resume"] and (out / "metrics.json").exists():
+        yield out
+        return
     if out is not None and Journal(out).started and not (out / "metrics.json").exists():
         if not config["resume"]:
             raise ErrpnetError(
@@ -123,11 +125,13 @@ def _add_trials(study: Study, dataset: Dataset, config: Config, progress: Progre
 
 def _begin(study: Study, dataset: Dataset, config: Config, journal: Journal) -> Config:
     """Settle where the checkpoints go, and start the journal or take it up again."""
-    folder, data = journal.folder.parent, {unit.name: unit.digest for unit in study.units}
-    resumed, wanted = journal.started, config["checkpoint_dir"]
-    outcomes = journal.resume(config, data) if resumed else {}
+    folder, resumed, wanted = journal.folder.parent, journal.started, config["checkpoint_dir"]
+    noted = config | {"trainer": config["trainer"] | {"device": study.compute.fit_device.type}}
+    outcomes = journal.resume(noted, study.digests) if resumed else {}
     if resumed:
         checkpoints = Path(journal.setting_values()["checkpoint_dir"])
+        for written in (folder, folder / "figures", checkpoints):
+            remove_leftovers(written)
     elif wanted is None:
         checkpoints = new_folder(Path("checkpoints") / folder.resolve().name)
     else:
@@ -143,9 +147,58 @@ def _begin(study: Study, dataset: Dataset, config: Config, journal: Journal) -> 
     make_folder(checkpoints, "checkpoint_dir")
     config = config | {"out": str(folder), "checkpoint_dir": str(checkpoints), "resume": False}
     if not resumed:
-        journal.start(config | {"checkpoint_dir": str(checkpoints.resolve())}, data)
+        journal.start(noted | {"checkpoint_dir": str(checkpoints.resolve())}, study.digests)
     write_config(folder, config)
     return config
+
+
+def _finished(study: Study, dataset: Dataset, config: Config, journal: Journal) -> Run:
+    """What ``resume=true`` gives when the run turns out to be whole."""
+    folder = journal.folder.parent
+    results = read_results(folder)
+    check_unchanged(
+        folder,
+        (results.config, config | {"trainer": results.config["trainer"]}),
+        (results.metrics.get("trials_sha256", {}), study.digests),
+    )
+    journal.close()
+    notify("The run had already finished.", str(folder))
+    study.plan_checkpoints(Path(results.config["checkpoint_dir"]), (dataset.error, dataset.correct))
+    return Run(results, folder, [t.checkpoint for t in study.final_fits.values() if t.checkpoint])
+
+
+def _fit(study: Study, journal: Journal, tracker: Tracker, progress: Progress) -> None:
+    total, earlier = len(study.tasks), len(study.outcomes)
+    progress("Fitting", earlier, total)
+    fits = study.run(lambda done: progress("Fitting", earlier + done, total))
+    with closing(fits):  # ends the workers, whatever stops the loop
+        for task, outcome in fits:
+            journal.record(task.key, outcome)
+            tracker.progress(len(study.outcomes), total)
+
+
+@contextmanager
+def _resumable(study: Study, journal: Journal) -> Iterator[None]:
+    """If the block fails, keep every fit that has finished, and say how to go on."""
+    folder = journal.folder.parent
+    try:
+        yield
+    except BaseException:
+        if (folder / "metrics.json").exists():
+            raise
+        shutil.rmtree(study.scratch, ignore_errors=True)  # on a full disk, room for the last fit
+        with suppress(ErrpnetError):
+            for key in study.outcomes.keys() - journal.recorded():
+                journal.record(key, study.outcomes[key])
+        if kept := len(journal.recorded()):
+            notify(
+                f"{kept} of {len(study.tasks)} fits are kept. To go on, run the same command with "
+                f"out={folder} resume=true."
+            )
+        elif not any((folder / name).exists() for name in ("wandb", "slurm")):
+            journal.close()  # nothing to keep, so other settings may have the folder
+            (folder / "config.yaml").unlink(missing_ok=True)
+        raise
 
 
 def _sections(study: Study, results: Results, progress: Progress) -> list[Section]:

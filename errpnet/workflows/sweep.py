@@ -1,0 +1,214 @@
+"""``errpnet train -m``: a run for each job of a plan, then a table and a report of them all."""
+
+import json
+import math
+import re
+import shutil
+import traceback
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
+from dataclasses import asdict, dataclass, field
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from errpnet.config import Config, parse_value
+from errpnet.evaluation.journal import ChangedError, changed_settings, plain_settings
+from errpnet.evaluation.metrics import mean_defined, mean_interval
+from errpnet.evaluation.results import read_results
+from errpnet.evaluation.selection import picked_on_the_others
+from errpnet.messages import ErrpnetError
+from errpnet.report.page import write_report
+from errpnet.report.sweep import sweep_sections, verdict
+from errpnet.search import Point
+from errpnet.storage import write_csv, write_json, write_text
+from errpnet.workflows.folders import locked, new_folder, output_folder
+from errpnet.workflows.sweep_plan import Plan
+from errpnet.workflows.training import Run
+
+FORMAT_VERSION = 1
+_STATE = "sweep.json"
+
+
+@dataclass
+class Job:
+    """One run of a sweep. A failed one has an ``error`` and no scores.
+
+    Attributes:
+        folder: Within the sweep's.
+        mean: The ``mean`` of its ``metrics.json``.
+        subjects: Each subject's headline score.
+        pooled: Its models were trained on other subjects' trials too.
+    """
+
+    number: int
+    settings: Point
+    folder: str
+    mean: dict[str, Any] = field(default_factory=dict)
+    subjects: dict[str, float] = field(default_factory=dict)
+    simulated: bool = False
+    pooled: bool = False
+    error: str | None = None
+
+
+def sweep(
+    plan: Plan, run: Callable[[Config], Run], announce: Callable[[Job], None] = lambda job: None
+) -> tuple[dict[str, Any], Path]:
+    """Give each job to ``run``, and return the content of ``sweep.json`` and the sweep's folder.
+
+    ``announce`` is called before each job, and again if it fails. A failure stops no other job.
+    """
+    metric, jobs = plan.first["metric"], list[Job]()
+    with _sweep_folder(plan) as folder, locked(folder):
+        state = _begin(plan, folder)
+
+        def score(point: Point) -> float:
+            label = re.sub(r"[^A-Za-z0-9.=-]+", "_", " ".join(map("=".join, point.items())))
+            job = Job(len(jobs) + 1, point, f"{len(jobs) + 1}_{label}"[:100].rstrip("_."))
+            jobs.append(job)
+            announce(job)
+            try:
+                _run_job(job, plan, run, folder, Path(state["checkpoint_dir"]))
+            except ChangedError:
+                raise  # the jobs that are left would not match those that are done
+            except (Exception, SystemExit) as error:
+                job.error = _explain(error, folder / f"{job.folder}.error.txt")
+                announce(job)
+            with suppress(ErrpnetError):  # on a full disk, the last attempt below says so
+                write_csv(folder / "sweep.csv", _table(jobs))
+            return job.mean.get(metric, math.nan)
+
+        plan.visit(score)
+        summary = state | _summary(plan, jobs)
+        write_csv(folder / "sweep.csv", _table(jobs))
+        write_json(folder / _STATE, summary)
+        kind = "A grid" if plan.trials is None else "A search"
+        write_report(
+            folder,
+            f"{kind} of {len(jobs)} run{'s' * (len(jobs) != 1)}",
+            verdict(summary)[0],
+            sweep_sections(summary),
+            simulated=summary["simulated"],
+        )
+    return summary, folder
+
+
+@contextmanager
+def _sweep_folder(plan: Plan) -> Iterator[Path]:
+    out, resume = plan.first["out"], plan.first["resume"]
+    if resume and out is None:
+        raise ErrpnetError("resume=true needs the unfinished sweep. Set out to its folder.")
+    if out is None or not (Path(out).expanduser() / _STATE).is_file():
+        with output_folder(out, "sweep") as folder:
+            yield folder
+    elif resume:
+        yield Path(out).expanduser()
+    else:
+        raise ErrpnetError(
+            f"{out} holds a sweep. Add resume=true to run its failed and missing jobs, "
+            "or set out to a new folder."
+        )
+
+
+def _begin(plan: Plan, folder: Path) -> dict[str, Any]:
+    """Note what is swept and where the checkpoints go, or hold a resumed sweep to that note."""
+    # Each unfinished job answers for its own trainer settings, and a job that failed for lack of
+    # memory may need others.
+    config = {key: value for key, value in plan.first.items() if key != "trainer"}
+    space = {key: asdict(dimension) for key, dimension in plan.space.items()}
+    state = {"format_version": FORMAT_VERSION, "config": plain_settings(config), "space": space}
+    if not (folder / _STATE).is_file():
+        wanted = plan.first["checkpoint_dir"]
+        root = Path(wanted or new_folder(Path("checkpoints") / folder.resolve().name))
+        state["checkpoint_dir"] = str(root.expanduser().resolve())
+        write_json(folder / _STATE, state)
+        return state
+    try:
+        before = json.loads((folder / _STATE).read_bytes())
+        earlier = {key: before[key] for key in [*state, "checkpoint_dir"]}
+    except (ValueError, KeyError, TypeError) as error:
+        raise ErrpnetError(f"{folder / _STATE} is damaged. Set out to a new folder.") from error
+    if earlier["format_version"] != FORMAT_VERSION:
+        raise ErrpnetError(f"{folder} is from another errpnet. Set out to a new folder.")
+    same_space = list(earlier["space"].items()) == list(space.items())
+    was = changed_settings(earlier["config"], config) if same_space else "other swept values"
+    if was:
+        raise ErrpnetError(
+            f"{folder} was started with {was}. Restore the settings, or set out to a new folder."
+        )
+    return earlier
+
+
+def _run_job(
+    job: Job, plan: Plan, run: Callable[[Config], Run], sweep: Path, checkpoints: Path
+) -> None:
+    config, out = plan.config(job.settings), sweep / job.folder
+    config |= {"out": str(out), "checkpoint_dir": str(checkpoints / job.folder)}
+    if config["logger"].get("group", "") is None:
+        config["logger"]["group"] = sweep.resolve().name
+    if not config.get("online"):
+        metrics = run(config).results.metrics
+    elif config["resume"] and (out / "metrics.json").is_file():
+        metrics = read_results(out).metrics
+    else:
+        if config["resume"]:  # the training of a detector keeps no journal, so it starts again
+            shutil.rmtree(out, ignore_errors=True)
+            shutil.rmtree(checkpoints / job.folder, ignore_errors=True)
+        metrics = run(config | {"resume": False}).results.metrics
+    job.mean, job.simulated = metrics["mean"], metrics["simulated"]
+    job.subjects = {entry["subject"]: entry[config["metric"]] for entry in metrics["subjects"]}
+    job.pooled = config["cv"]["name"] == "cross_subject" or config["transfer"]["others"]
+    (sweep / f"{job.folder}.error.txt").unlink(missing_ok=True)
+
+
+def _explain(error: BaseException, file: Path) -> str:
+    """Why a job failed, in a line. The traceback of an unforeseen fault goes to ``file``."""
+    if isinstance(error, ErrpnetError):
+        return str(error)
+    with suppress(ErrpnetError):
+        write_text(file, "".join(traceback.format_exception(error)))
+    first_line = str(error).strip().partition("\n")[0]
+    return f"{type(error).__name__}: {first_line} (the traceback is in {file})"
+
+
+def _summary(plan: Plan, jobs: list[Job]) -> dict[str, Any]:
+    metric = plan.first["metric"]
+    scored = [job for job in jobs if not math.isnan(job.mean.get(metric, math.nan))]
+    best = max(scored, key=lambda job: job.mean[metric], default=None)
+    # A search's later jobs were steered by every subject's scores, the held-out one's too.
+    blind = {job.number: job.subjects for job in scored if job.number <= plan.blind}
+    picks = picked_on_the_others(blind)
+    scores = [pick["score"] for pick in picks]
+    return {
+        "metric": metric,
+        "blind_jobs": min(plan.blind, len(jobs)),
+        "simulated": any(job.simulated for job in jobs),
+        "best": None if best is None else best.number,
+        "held_out": {
+            "score": mean_defined(scores),
+            "interval": list(mean_interval(scores, -1.0 if metric == "mcc" else 0.0, 1.0)),
+            "subjects": picks,
+        },
+        "jobs": list(map(asdict, jobs)),
+    }
+
+
+def _table(jobs: list[Job]) -> pd.DataFrame:
+    rows = []
+    for job in jobs:
+        row: dict[str, Any] = {"job": job.number}
+        row |= {key.lstrip("+"): _number_or_text(text) for key, text in job.settings.items()}
+        for name, (low, high) in job.mean.get("intervals", {}).items():
+            row |= {name: job.mean[name], f"{name}_low": low, f"{name}_high": high}
+        rows.append(row)
+    ends = [
+        {"simulated": None if j.error else j.simulated, "folder": j.folder, "error": j.error}
+        for j in jobs
+    ]
+    return pd.concat([pd.DataFrame(rows), pd.DataFrame(ends)], axis=1)
+
+
+def _number_or_text(text: str) -> Any:
+    value = parse_value(text)
+    return value if type(value) in (int, float) else text

@@ -1,0 +1,60 @@
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+from errpnet.config import compose, with_settings
+from errpnet.messages import ErrpnetError
+
+
+@pytest.mark.parametrize(
+    "path", ["Müller (2024)/a,b", "it's here", "C:\\data\\", "${HOME}", "007", "[old] data"]
+)
+def test_a_path_arrives_as_it_was_typed(path):
+    config = compose("train", [f"data.path={path}", f"out={path}"])
+    assert (config["data"]["name"], config["data"]["path"], config["out"]) == ("files", path, path)
+
+
+@pytest.mark.parametrize(
+    ("override", "message"),
+    [
+        ("model=covnet", "There is no model=covnet. Set model to one of: .*convnet"),
+        ("cv.fold=5", "Did you mean cv.folds"),
+        ("convnet", "Write settings as key=value"),
+        ("data.subjects=S01,S02", r"put them in brackets: data.subjects=\[a,b\]"),
+        ("hydra.run.dir=here", "Set out for the folder"),
+    ],
+)
+def test_a_wrong_setting_is_named_with_its_mend(override, message):
+    with pytest.raises(ErrpnetError, match=message):
+        compose("train", [override])
+
+
+def test_typed_values_join_a_sweeps_space_and_single_ones_leave_it():
+    typed = ["sweep=tangent_space", "model.rank=4", "model.l2=1,2", "model.balanced=true,false"]
+    config = compose("train", typed)
+    assert config["model"]["rank"] == 4
+    assert config["sweep"]["space"] == {
+        "model.shrinkage": "tag(log, interval(0.003, 0.3))",
+        "model.l2": "1,2",
+        "model.balanced": "true,false",
+    }
+
+
+def test_a_users_own_folder_adds_to_a_group():
+    Path("mine/sweep").mkdir(parents=True)
+    Path("mine/sweep/lr.yaml").write_text(
+        "defaults: [optuna, _self_]\nspace:\n  model.training.lr: interval(0.1, 0.2)\n"
+    )
+    sweep = compose("train", ["sweep=lr"], "mine")["sweep"]
+    assert (sweep["trials"], sweep["space"]) == (20, {"model.training.lr": "interval(0.1, 0.2)"})
+
+
+def test_settings_change_a_copy_and_become_plain_values():
+    config = {"a": {"b": 1, "c": 2}, "d": None}
+    changed = with_settings(config, {"a.b": np.float32(0.5), "d": (1, 2)}, "model")
+    assert changed == {"a": {"b": 0.5, "c": 2}, "d": [1, 2]}
+    assert type(changed["a"]["b"]) is float
+    assert config["a"]["b"] == 1
+    with pytest.raises(ErrpnetError, match="model.a.e is not a setting. There are: b, c"):
+        with_settings(config, {"a": {"e": 1}}, "model")
