@@ -1,8 +1,9 @@
 """What a checkpoint needs of a source, and the rule that it is used with."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import fields, replace
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -12,7 +13,7 @@ from errpnet.data.events import event_table
 from errpnet.data.recording import Recording
 from errpnet.evaluation.checkpoint import Checkpoint
 from errpnet.messages import ErrpnetError, check_number, listing, notify
-from errpnet.online.rule import Rule
+from errpnet.online.rule import Rule, allowed_rate
 from errpnet.preprocess.settings import Preprocessing
 
 RULE_KEYS = tuple(field.name for field in fields(Rule))
@@ -52,13 +53,19 @@ def source_settings(checkpoint: Checkpoint, sfreq: float, name: str) -> Preproce
     return settings.adapt(source, exact=True)
 
 
+@cache
+def online_defaults() -> dict[str, Any]:
+    """``conf/online/default.yaml``, read once. Do not change it."""
+    return group_config("online", "default")
+
+
 def online_settings(checkpoint: Checkpoint) -> dict[str, Any]:
     """What training stored for detection. An ordinary checkpoint gets the defaults."""
     if checkpoint.detector:
         return checkpoint.detector
     own = checkpoint.decoder.threshold
     threshold = round(_UNTUNED_ODDS * own / (_UNTUNED_ODDS * own + 1 - own), 4)
-    return group_config("online", "default") | {"threshold": threshold, "count": _UNTUNED_COUNT}
+    return online_defaults() | {"threshold": threshold, "count": _UNTUNED_COUNT}
 
 
 def choose_rule(
@@ -92,7 +99,7 @@ def choose_rule(
                 f"false_alarms picks among the rules that training scored, so {listing(changes)} "
                 "cannot be set with it. Set one or the other."
             )
-        values |= _within_budget(stored.get("trade", ()), false_alarms)
+        values |= _within_budget(stored, false_alarms)
     rule = Rule(**values | changes).check()
     if not (checkpoint.detector or per_event or "threshold" in changes):
         notify(
@@ -102,19 +109,20 @@ def choose_rule(
     return replace(rule, rate=min(rule.rate, checkpoint.decoder.spec.sfreq))
 
 
-def _within_budget(trade: Sequence[Mapping[str, Any]], budget: float) -> dict[str, Any]:
+def _within_budget(stored: Mapping[str, Any], budget: float) -> dict[str, Any]:
     check_number("false_alarms", budget, 0)
-    if not trade:
+    if not (trade := stored.get("trade")):
         raise ErrpnetError(
             "false_alarms needs a checkpoint that knows its false alarm rates. "
             "Train one with experiment=corbin_2019_online, or set threshold."
         )
-    allowed = [point for point in trade if point["false_alarms_per_minute"] <= budget]
+    limit = allowed_rate(budget, stored["minutes"])
+    allowed = [point for point in trade if point["false_alarms_per_minute"] <= limit]
     if not allowed:
-        least = min(point["false_alarms_per_minute"] for point in trade)
+        least = min(point["false_alarms_per_minute"] for point in trade) + 1 / stored["minutes"]
         raise ErrpnetError(
             f"In training, no rule that found errors kept to {budget:g} false alarms a minute. "
-            f"Set false_alarms to {math.ceil(100 * least) / 100:g} or more."
+            f"Set false_alarms to {math.floor(100 * least + 1) / 100:g} or more."
         )
     best = max(allowed, key=lambda point: point["hit_rate"])
     return {key: best[key] for key in ("threshold", "count")}

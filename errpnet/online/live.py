@@ -5,7 +5,7 @@ import signal
 import threading
 import time
 from collections.abc import Callable, Iterator, Mapping
-from contextlib import closing, contextmanager, suppress
+from contextlib import ExitStack, closing, contextmanager, suppress
 from dataclasses import dataclass
 from typing import Any
 
@@ -13,6 +13,7 @@ from errpnet.evaluation.checkpoint import Checkpoint
 from errpnet.messages import ErrpnetError, check_number, notify
 from errpnet.online import lsl
 from errpnet.online.detector import Detection, Detector
+from errpnet.online.markers import Markers
 from errpnet.preprocess.filters import Array
 
 _POLL = 0.002  # seconds between looks at a stream that has nothing new
@@ -89,37 +90,38 @@ class Listener:
     ) -> None:
         self._checkpoint, self._options, self._link = checkpoint, options, link
         self._keep, self._say = keep, say
-        self._outlet = lsl.Outlet(link.stream)
-        self._markers: lsl.MarkerInlet | None = None
-        self._sought = -math.inf  # when a lost marker stream was last looked for
+        self._markers: Markers | None = None
         self._seconds = 0.0
 
     def run(self) -> None:
         """Detect for ``duration``, or until the stream has been away for ``timeout``."""
-        with closing(self._outlet):
-            self._listen()
-
-    def _listen(self) -> None:
         link = self._link
         info = lsl.find(link.stream, "stream", link.timeout)
+        markers = None if link.markers is None else lsl.find(link.markers, "markers", link.timeout)
+        # Not sooner: where LSL is kept to one computer, the newest outlet can hide the others.
+        with closing(lsl.Outlet(link.stream)) as outlet, ExitStack() as stack:
+            inlet: lsl.SignalInlet | None = self._connect(info, markers, stack)
+            while inlet is not None:
+                with suppress(lsl.Lost):
+                    self._follow(inlet, outlet)
+                    return
+                self._note(f"The stream is lost. Waiting up to {link.timeout:g} s for its return.")
+                inlet = self._reconnect()
+        self._note("The stream has not returned, so detection ends.")
+
+    def _connect(self, info: Any, markers: Any, stack: ExitStack) -> lsl.SignalInlet:
+        link = self._link
         try:
-            if link.markers is not None:
-                self._markers = lsl.MarkerInlet(lsl.find(link.markers, "markers", link.timeout))
-            inlet: lsl.SignalInlet | None = lsl.SignalInlet(info, link.unit)
+            if markers is not None:
+                self._markers = stack.enter_context(closing(Markers(markers, self._note)))
+            return lsl.SignalInlet(info, link.unit)
         except lsl.Lost as error:
             raise ErrpnetError(
                 f"The LSL stream {link.stream} or its markers can be seen, but not read. Check "
                 "that the source still runs, and that no firewall blocks it."
             ) from error
-        while inlet is not None:
-            with suppress(lsl.Lost):
-                self._follow(inlet)
-                return
-            self._note(f"The stream is lost. Waiting up to {link.timeout:g} s for it to return.")
-            inlet = self._reconnect()
-        self._note("The stream has not returned, so detection ends.")
 
-    def _follow(self, inlet: lsl.SignalInlet) -> None:
+    def _follow(self, inlet: lsl.SignalInlet, outlet: lsl.Outlet) -> None:
         """A new connection may have other channels or another rate, so it gets a new detector."""
         link, per_event = self._link, bool(self._options["events"])
         source = {"unit": inlet.units, "name": inlet.name}
@@ -130,7 +132,7 @@ class Listener:
         pacer = Pacer(detector, inlet.sfreq, math.inf if per_event else link.max_lag, inlet.name)
         self._say(
             f"Reading {inlet.name} ({len(inlet.channels)} channels, {inlet.sfreq:g} Hz), and "
-            f"publishing {self._outlet.name}. Ctrl-C ends it."
+            f"publishing {outlet.name}. Ctrl-C ends it."
         )
         while link.duration is None or self._seconds < link.duration - 1e-6:
             chunk = self._next_chunk(inlet)
@@ -141,12 +143,12 @@ class Listener:
                 left = math.ceil((link.duration - self._seconds) * inlet.sfreq - 1e-6)
                 x, stamps = x[:, :left], stamps[:left]
             self._seconds += len(stamps) / inlet.sfreq
-            for event, stamp in self._events():
+            for event, stamp in self._markers.pull() if self._markers else ():
                 detector.mark(event, stamp)
             detections = pacer.push(x, stamps)
             with _uninterrupted():  # whatever was published is also kept
                 for window in detector.windows if per_event else detections:
-                    self._outlet.push(window in detections, window.probability, window.time)
+                    outlet.push(window in detections, window.probability, window.time)
                 self._keep(detector.windows, detections)
 
     def _next_chunk(self, inlet: lsl.SignalInlet) -> tuple[Array, Array] | None:
@@ -168,33 +170,18 @@ class Listener:
             if silent > timeout:
                 self._note("The stream is still silent, so detection ends.")
                 return None
-            # After a pulled cable the old connection may hang while its source starts anew.
-            if any(info.uid != inlet.uid for info in lsl.look(inlet.name, 0.2)):
+            # The old connection may hang, as after a pulled cable, while its source starts anew.
+            if any(info.uid != inlet.uid for info in lsl.look(inlet.name)):
                 raise lsl.Lost
             time.sleep(0.1)
 
     def _reconnect(self) -> lsl.SignalInlet | None:
         deadline = time.monotonic() + self._link.timeout
         while time.monotonic() < deadline:
-            for info in lsl.look(self._link.stream, 0.5):
+            for info in lsl.look(self._link.stream):
                 with suppress(lsl.Lost):
                     return lsl.SignalInlet(info, self._link.unit)
         return None
-
-    def _events(self) -> list[tuple[str, float]]:
-        name = self._link.markers
-        if name is not None and self._markers is None and time.monotonic() > self._sought + _STALL:
-            for info in lsl.look(name, 0.05):
-                with suppress(lsl.Lost):
-                    self._markers = lsl.MarkerInlet(info)
-                    self._note(f"The markers of {name} are back.")
-            self._sought = time.monotonic()
-        try:
-            return self._markers.pull() if self._markers is not None else []
-        except lsl.Lost:
-            self._markers = None
-            self._note(f"The markers of {name} are lost. Detection goes on until they return.")
-            return []
 
     def _note(self, message: str) -> None:
         notify(message, f"{self._link.stream} at {time.strftime('%H:%M:%S')}", always=True)

@@ -11,7 +11,7 @@ from errpnet.messages import ErrpnetError, listing, notify
 from errpnet.online.adapting import volts_per
 from errpnet.preprocess.filters import Array
 
-_SEARCH = 1.0  # seconds that one look for streams takes
+_SEARCH = 1.0  # seconds for one look; liblsl asks its known peers only after half a second
 _HANDSHAKE = 5.0  # seconds
 _BUFFER = 60  # seconds of signal that liblsl holds; it drops the oldest beyond that
 _PULL = 1024  # samples
@@ -57,11 +57,11 @@ def find(name: str, key: str, timeout: float) -> Any:
             told = True
 
 
-def look(name: str, seconds: float) -> list[Any]:
-    """The streams of that name which answer at once."""
+def look(name: str) -> list[Any]:
+    """The streams of that name which answer one look."""
     if "'" in name:  # which liblsl's query language cannot hold
-        return [info for info in library().resolve_streams(seconds) if info.name == name]
-    return library().resolve_streams(seconds, name=name)
+        return [info for info in library().resolve_streams(_SEARCH) if info.name == name]
+    return library().resolve_streams(_SEARCH, name=name)
 
 
 class Inlet:

@@ -66,6 +66,15 @@ class Rule:
         return f"a posterior of {self.threshold:.12g} or more in {self.count} windows in a row"
 
 
+def allowed_rate(budget: float, minutes: float) -> float:
+    """The most false alarms a minute that a rule may show in tuning, to keep a budget afterwards.
+
+    The lowest threshold that lets ``k`` peaks of the background through lies just above the next
+    one, and so lets ``k + 1`` through on average in as much new signal.
+    """
+    return max(budget - 1 / minutes, 0) if minutes else 0
+
+
 def fire(above: NDArray[np.bool_], pause: int) -> NDArray[np.bool_]:
     """Where ``(rules, windows)`` fires: at each True that is ``pause`` or more after a firing."""
     n = above.shape[1]

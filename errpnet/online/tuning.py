@@ -10,9 +10,10 @@ from errpnet.evaluation.checkpoint import Checkpoint
 from errpnet.evaluation.splits import FEWEST_TO_TRAIN, Protocol
 from errpnet.messages import notify
 from errpnet.online.blocks import FEWEST_BLOCKS, Block, Material
-from errpnet.online.rule import Rule
+from errpnet.online.rule import Rule, allowed_rate
 from errpnet.online.scoring import Scored, rates, trade_off
 from errpnet.online.settings import Online
+from errpnet.online.timeline import TALLY
 from errpnet.online.windows import BATCH, Windows, posteriors
 from errpnet.preprocess.filters import Array
 
@@ -109,12 +110,13 @@ def best_rule(tally: Array, online: Online) -> Rule:
     scores = {name: np.nan_to_num(values) for name, values in rates(tally).items()}
     merit, false_alarms = scores["mcc"], scores["false_alarms_per_minute"]
     if online.false_alarms is not None:
-        if false_alarms.min() > online.false_alarms:
+        allowed = allowed_rate(online.false_alarms, _minutes(tally))
+        if false_alarms.min() > allowed:
             notify(
                 f"No rule keeps to {online.false_alarms:g} false alarms a minute, so the one with "
                 "the fewest is taken. Add higher values to online.threshold or online.count."
             )
-        merit = np.where(false_alarms <= online.false_alarms, scores["hit_rate"], -false_alarms)
+        merit = np.where(false_alarms <= allowed, scores["hit_rate"], -false_alarms)
     near = np.lib.stride_tricks.sliding_window_view(np.pad(scores["mcc"], 1, "edge"), (3, 3))
     keys = (near.mean(axis=(-2, -1)), scores["mcc"], merit)
     row, column = np.unravel_index(np.lexsort([key.ravel() for key in keys])[-1], merit.shape)
@@ -127,9 +129,14 @@ def stored_rule(parts: Sequence[Scored], online: Online) -> dict[str, Any]:
     return asdict(best_rule(tally, replace(online, rate=parts[0].rule.rate))) | {
         "start": list(online.start),
         "tolerance": online.tolerance,
+        "minutes": _minutes(tally),
         "trade": trade_off(tally, online.threshold, online.count),
         "sources": list(dict.fromkeys(part.who["source"] for part in parts)),
     }
+
+
+def _minutes(tally: Array) -> float:
+    return float(tally[0, 0, TALLY.index("minutes")])
 
 
 def _slide(block: Block, windows: Windows, checkpoints: Sequence[Checkpoint]) -> Array:

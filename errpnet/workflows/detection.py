@@ -16,7 +16,14 @@ from errpnet.evaluation.checkpoint import Checkpoint
 from errpnet.evaluation.compute import limited_threads, pick_device
 from errpnet.evaluation.results import FORMAT_VERSION, write_config
 from errpnet.messages import ErrpnetError, collect_notes, notify
-from errpnet.online.adapting import RULE_KEYS, check_causal, choose_rule, online_settings, volts_per
+from errpnet.online.adapting import (
+    RULE_KEYS,
+    check_causal,
+    choose_rule,
+    online_defaults,
+    online_settings,
+    volts_per,
+)
 from errpnet.online.detector import Detection
 from errpnet.online.live import Link, Listener
 from errpnet.online.log import Log
@@ -59,8 +66,7 @@ def replay(config: Config, progress: Progress = no_progress) -> Detected:
     classes = (dataset.error or checkpoint.error, dataset.correct or checkpoint.correct)
     typed = {"data.error": dataset.error, "data.events": dataset.unlabelled}
     typed |= {"data.correct": dataset.correct, "start": as_names(config["start"])}
-    grid = group_config("online", "default")
-    grid = {key: sorted({*grid[key], getattr(rule, key)}) for key in ("threshold", "count")}
+    grid = {k: sorted({*online_defaults()[k], getattr(rule, k)}) for k in ("threshold", "count")}
     parts, seen = [], []
     with collect_notes() as notes, output_folder(config["out"], "detect") as folder:
         log = Log(folder, lambda: write_config(folder, config), ["source"])

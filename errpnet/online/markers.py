@@ -1,0 +1,66 @@
+"""A marker stream that may go away and come back while detection goes on."""
+
+import math
+import time
+from collections.abc import Callable
+from concurrent.futures import Future, ThreadPoolExecutor
+from contextlib import suppress
+from typing import Any
+
+from errpnet.online import lsl
+
+_CHECK = 2.0  # seconds between looks for the stream
+
+
+class Markers:
+    """The events of a stream, or of the one of that name which takes its place.
+
+    Silence is normal for markers, and liblsl does not always tell that their source has gone. So a
+    second thread looks for it now and then, which never holds up the EEG.
+    """
+
+    def __init__(self, info: Any, note: Callable[[str], None]) -> None:
+        self._name, self._note = info.name, note
+        self._inlet: lsl.MarkerInlet | None = lsl.MarkerInlet(info)
+        self._seeker = ThreadPoolExecutor(1)
+        self._sought: Future[lsl.MarkerInlet | None] | None = None
+        self._due, self._away = time.monotonic() + _CHECK, False
+
+    def pull(self) -> list[tuple[str, float]]:
+        """The events that have come, with their timestamps."""
+        events = []
+        try:
+            events = self._inlet.pull() if self._inlet is not None else []
+        except lsl.Lost:
+            self._inlet = None
+            self._change(away=True)
+        if self._sought is not None and self._sought.done():
+            found, self._sought = self._sought.result(), None
+            self._due = time.monotonic() + _CHECK
+            if found is not self._inlet:
+                self._change(away=True)
+            if found is not None:
+                self._inlet = found
+                self._change(away=False)
+        elif time.monotonic() > self._due:
+            self._sought, self._due = self._seeker.submit(self._seek, self._inlet), math.inf
+        return events
+
+    def close(self) -> None:
+        self._seeker.shutdown()
+
+    def _seek(self, known: lsl.MarkerInlet | None) -> lsl.MarkerInlet | None:
+        """The known inlet if its source answers, or else a new one if another does."""
+        found = lsl.look(self._name)
+        if known is not None and any(info.uid == known.uid for info in found):
+            return known
+        for info in found:
+            with suppress(lsl.Lost):
+                return lsl.MarkerInlet(info)
+        return None
+
+    def _change(self, away: bool) -> None:
+        if away != self._away:
+            state = "lost. Detection goes on until they return" if away else "back"
+            self._note(f"The markers of {self._name} are {state}.")
+        self._away = away
