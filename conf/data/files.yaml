@@ -11,6 +11,7 @@ unit: auto  # of the file's numbers: V, mV, uV or nV; auto goes by its own word 
 # Only for files that do not make these plain. A message says when one is needed.
 markers: null  # the column, channel, stream or variable that holds the events, or a list of them
 time: null  # the column or variable that holds each sample's time
+encoding: null  # the code page of tables that are not Unicode, such as cp1251; null is cp1252
 sfreq: null  # Hz, where there are no times
 channels: null  # names for a table's columns or an array's channels, or the variable that has them
 signals: null  # the variable or XDF stream that holds the EEG

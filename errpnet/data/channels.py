@@ -11,12 +11,13 @@ from numpy.typing import NDArray
 _OLD_NAMES = {"t3": "T7", "t4": "T8", "t5": "P7", "t6": "P8", "p08": "PO8", "p07": "PO7"}
 _DECORATION = re.compile(r"^(eeg|raw)[\s_:.-]+|[\s_-]+(ref|le|avg|car)\.*$|\.+$", re.IGNORECASE)
 _KINDS = {
-    "marker": r"marker|trig|event|status|^stim|^sti([\s_\d]|$)|label|feedback|annotation|^mrk|^trg"
-    r"|^(condition|class|code|target|trial_type)$",
+    "marker": r"marker|trig|event(?![ _](date|duration))|status|^stim|^sti([\s_\d]|$)|label"
+    r"|feedback|annotation|^mrk|^trg|^(condition|class|code|target|trial_type)$",
     "eog": r"eog|eye|^(eeg )?([lr]oc\b|[hv]eo|[ils]o[12]$)|^exg\d",
     "other": r"ecg|ekg|emg|aux|gsr|resp|pleth|temp(?!oral)|^acc|gyro|^erg\d|^misc|photo|batt"
     r"|^time|timestamp|counter|index|^unnamed|^(sample|epoch|trial|run|session|subject)s?$"
-    r"|quality|imped|^(cq|eq|hsi|pow|delta|theta|alpha|beta|gamma)[._ ]|^analog|^digital",
+    r"|quality|imped|^(cq|eq|hsi|pow|delta|theta|alpha|beta|gamma)[._ ]|^analog|^digital"
+    r"|^event[ _](date|duration)",
 }
 
 

@@ -73,6 +73,7 @@ def make_recording(
     factor, unit = settle_unit(size, contents.unit, options.unit, name)
     volts = signals[:, rows].astype(np.float64, copy=False)
     volts *= factor
+    volts[np.isinf(volts)] = np.nan
     recording = Recording(
         name=name,
         signals=volts,

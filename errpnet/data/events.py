@@ -55,9 +55,9 @@ def as_names(value: Any) -> tuple[str, ...]:
 def matches(events: pd.DataFrame, wanted: Sequence[str]) -> NDArray[np.bool_]:
     """Which events go by one of the wanted names or codes.
 
-    Letter case, spacing and a last dot do not count. ``Stimulus/S  1``, ``S  1``, ``1.0`` and ``1`` are one
-    event, and ``error`` matches ``feedback/error`` as in MNE. An event whose name is a number goes
-    by that number only, since MNE renumbers such events from 1.
+    Letter case, spacing and a last dot do not count. ``Stimulus/S  1``, ``S  1``, ``1.0`` and ``1``
+    are one event, and ``error`` matches ``feedback/error`` as in MNE. An event whose name is a
+    number goes by that number only, since MNE renumbers such events from 1.
     """
     keys = {event_key(name) for name in wanted}
     pairs = list(zip(events["event"], events["code"], strict=True))

@@ -112,6 +112,8 @@ def _format(path: Path) -> Any:
 def _contents(path: Path, name: str, options: Options) -> Contents:
     if not path.is_dir():
         check_bytes(path)
+    if path.suffix != (ending := suffix_of(path)) and ending in (".set", ".vhdr"):
+        raise ErrpnetError(f"{path} can only be read with the ending {ending}. Rename it.")
     reader = _format(path)
     if reader is None:
         try:

@@ -16,10 +16,11 @@ _SUMMARIES = ("sti 014", "sti101")  # these hold the sum of a system's single tr
 def marker_steps(labels: Sequence[str] | NDArray[np.generic]) -> tuple[NDArray[np.intp], list[str]]:
     """Where a label per sample takes a new value, and that value.
 
-    Between events a marker is empty or 0. Where it is mostly empty or -1, a 0 is an event.
+    Between events a marker is empty, 0 or false. Where it is mostly empty or -1, a 0 is an event.
     """
     which, values = pd.factorize(np.asarray(labels), use_na_sentinel=False)
-    same, names = pd.factorize(np.array([label_text(value) for value in values], dtype=object))
+    texts = ["0" if text.casefold() == "false" else text for text in map(label_text, values)]
+    same, names = pd.factorize(np.array(texts, dtype=object))
     codes = same[which]
     commonest = names[np.bincount(codes).argmax()]
     resting = np.isin(names, ["", commonest if commonest in ("", "-1") else "0"])[codes]

@@ -15,20 +15,28 @@ def kind_by_content(signal: Array) -> str | None:
     EEG neither keeps its value nor rises steadily for long.
     """
     values = signal[np.isfinite(signal)]
+    if 0 < len(values) < 0.05 * signal.size:  # filled in at events only
+        return "other" if (values % 1).any() else "marker"
     steps = np.diff(values)
     changes = np.count_nonzero(steps)
     if changes < 2:
         return None
-    if changes < 0.05 * len(steps):
+    if changes < 0.05 * len(steps) or len(np.unique(values[:: len(values) // 4096 + 1])) <= 4:
         return "marker" if len(np.unique(values)) <= 1024 else "other"
     return "other" if np.count_nonzero(steps < 0) < 0.02 * len(steps) else None
 
 
 def note_faults(recording: Recording) -> None:
-    """Name the EEG channels that are flat or clipped."""
+    """Name the EEG channels that are flat, clipped or without numbers."""
     faults = {
         name: _fault(recording.signals[:, row]) for row, name in enumerate(recording.channels)
     }
+    if empty := [name for name in recording.channels if faults[name] == "Empty"]:
+        notify(
+            f"Mostly NaN: {listing(empty)}. Trials with NaN cannot be used, so name these channels "
+            "in preprocess.exclude.",
+            recording.name,
+        )
     for fault in ("Flat", "Clipped"):
         if names := [name for name in recording.eeg if faults[name] == fault]:
             notify(
@@ -56,6 +64,8 @@ def rank_of(recording: Recording) -> int:
 
 def _fault(signal: Array) -> str | None:
     """Flat is still for most of the time; clipped is resting at an extreme for 0.1% of it."""
+    if np.isnan(signal[:, ::8]).mean() > 0.9:
+        return "Empty"
     still = signal[:, 1:] == signal[:, :-1]
     if not still.any():
         return None

@@ -71,9 +71,11 @@ def fit_timeline(
     if step <= 0:
         raise ErrpnetError(f"The times in {name} do not rise. Set data.time to those that do.")
     reach, slack = _jitter(t - step * index, step, reach)
+    # Stamps to the millisecond skip one now and then, if the two clocks differ at all.
+    least = max(step / 2, 1.25e-3 / (SECONDS[unit] if unit else _likely_tick(step)))
     for _ in range(2):
         late = t - step * index
-        piece = np.cumsum(np.r_[False, _lasting_rise(late, reach) > step / 2 + slack])
+        piece = np.cumsum(np.r_[False, _lasting_rise(late, reach) > least + slack])
         count = np.bincount(piece)
         centred = index - (np.bincount(piece, index) / count)[piece]
         step += float(centred @ late / max(centred @ centred, 1))
@@ -137,6 +139,10 @@ def _tick(step: float, first: float, sfreq: float | None, name: str) -> float:
                 "Set data.sfreq to the rate in Hz."
             )
         return 1 / sfreq
+    return _likely_tick(step)
+
+
+def _likely_tick(step: float) -> float:
     return next((tick for tick in SECONDS.values() if step * tick <= 1 / _LOWEST_RATE), 1.0)
 
 
@@ -152,6 +158,7 @@ def _nominal(measured: float, given: float | None, name: str) -> float:
     usual = float(_USUAL_RATES[np.abs(_USUAL_RATES - measured).argmin()])
     if abs(usual / measured - 1) < 0.005:
         return usual
-    return float(
-        round(measured) if abs(round(measured) / measured - 1) < 5e-4 else f"{measured:.5g}"
-    )
+    if abs(round(measured) / measured - 1) < 5e-4:
+        return float(round(measured))
+    notify("The times give an unusual rate. If you know the true one, set data.sfreq.", name)
+    return float(f"{measured:.5g}")

@@ -20,8 +20,11 @@ _BYTES = {"INT_16": 2, "UINT_16": 2, "INT_32": 4, "IEEE_FLOAT_32": 4}
 
 def read(path: Path, name: str, options: Options) -> Contents:
     _check(path)
-    raw = mne.io.read_raw_brainvision(path, verbose="error")
-    header = _entries(path)
+    header, keys = _entries(path), {"datafile": "data_fname", "markerfile": "marker_fname"}
+    found = zip(keys, parts(path), strict=False)
+    moved = {keys[key]: file.name for key, file in found if file.name != header[key]}
+    extra = {"overrides": moved} if moved else {}
+    raw = mne.io.read_raw_brainvision(path, verbose="error", **extra)
     lines = [header.get(f"ch{row + 1}", "").split(",") for row in range(len(raw.ch_names))]
     units = [unit_named(line[3] if line[3:] and line[3] else "uV") for line in lines]
     commonest = Counter(filter(None, units)).most_common(1)

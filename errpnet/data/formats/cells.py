@@ -59,7 +59,7 @@ def split_unit(header: str) -> tuple[str, str]:
 
 
 def names_time(header: str) -> bool:
-    name = re.sub(r"\s*[(\[].*", "", split_unit(header)[0])
+    name = re.sub(r"\s*[(\[:].*", "", split_unit(header)[0])
     return bool(_TIME.fullmatch(name)) and not re.match(r"(?i)re(action|sp)", name)
 
 

@@ -15,10 +15,10 @@ from errpnet.data.formats.text import Table, read_table
 from errpnet.data.naming import stem
 from errpnet.data.options import Options
 from errpnet.data.timeline import SECONDS
-from errpnet.messages import ErrpnetError, listing
+from errpnet.messages import ErrpnetError, listing, notify
 
 EVENT_FILE = re.compile(r"(.*?)[-_. ]?(events?\.(csv|tsv|txt)|(?<=[-_])eve\.(fif|txt)|\.eve)", re.I)
-_SECONDS = ("onset", "time", "timestamp", "timestamps", "times", "t")
+_SECONDS = ("onset", "time", "timestamp", "timestamps", "time_stamp", "times", "t")
 _SAMPLES = {"sample": 0, "samples": 0, "latency": 1}  # and the number of the first one
 _NAMES = ("trial_type", "event", "type", "label", "marker", "description", "condition", "name")
 _CODES = ("value", "code", "event_id", "trigger")
@@ -40,9 +40,9 @@ def read(path: Path, contents: Contents, options: Options) -> pd.DataFrame | Non
             return None
         rows = mne.read_events(path, verbose="error")
         return event_table(rows[:, 0] - contents.first_sample, rows[:, 2])
-    table = read_table(path, numeric=False)
-    column = {split_unit(header)[0].casefold(): i for i, header in enumerate(table.headers)}
-    wanted = [marker.casefold() for marker in options.markers]
+    table = read_table(path, (), options.encoding, numeric=False)
+    column = {_key(header): i for i, header in enumerate(table.headers)}
+    wanted = [_key(marker) for marker in options.markers]
     if not set(wanted) <= set(column):
         return None
     named = [
@@ -85,8 +85,15 @@ def read(path: Path, contents: Contents, options: Options) -> pd.DataFrame | Non
             f"{contents.signals.shape[-1] / contents.sfreq:.0f} s. Give onsets in seconds from its "
             "start, or put their unit in the header: 'onset (ms)'."
         )
+    if len(lost := table.cells.index[~np.isfinite(samples) & (names != "")]):
+        notify(f"Left out, as they have no time: the events in line {listing(lost)}.", path.name)
     events = event_table(samples[known], names[known], codes[known], metadata=metadata[known])
     return events.drop_duplicates(["sample", "event", "code"], ignore_index=True)
+
+
+def _key(header: str) -> str:
+    """``Trial Type`` and ``trialType`` are ``trial_type``."""
+    return re.sub(r"[ -]|(?<=[a-z])(?=[A-Z][a-zD])", "_", split_unit(header)[0]).casefold()
 
 
 def _samples(table: Table, index: int, header: str, contents: Contents) -> NDArray[np.float64]:

@@ -1,5 +1,7 @@
 """CSV and TSV: a row per sample, with columns for the time, the channels and the markers."""
 
+import re
+from itertools import chain
 from pathlib import Path
 
 import numpy as np
@@ -28,7 +30,7 @@ Labels = dict[str, NDArray[np.object_]]
 
 
 def read(path: Path, name: str, options: Options) -> Contents:
-    table = read_table(path, options.channels)
+    table = read_table(path, options.channels, options.encoding)
     roles = _roles(table, options)
     columns = [i for i, role in enumerate(roles) if role == "signal"]
     if not columns:
@@ -53,10 +55,12 @@ def read(path: Path, name: str, options: Options) -> Contents:
         # Some programs give an event a row of its own, between the samples.
         marked = np.any([(column != "") & (column != "0") for column in labels.values()], axis=0)
         aside = ~np.isfinite(signals).any(axis=0) & (marked | np.isnan(stamps))
+        # Others repeat a sample's row for its second event.
+        aside[1:] |= (np.diff(stamps) == 0) & (signals[:, 1:] == signals[:, :-1]).all(axis=0)
         if (lost := ~np.isfinite(stamps) & ~aside).any():
             line = table.cells.index[lost.argmax()]
             raise ErrpnetError(f"{_where(table, at)}, line {line} has no time. Mend or delete it.")
-        length = _epoch_length(stamps)
+        length = _epoch_length(stamps, labels)
         timeline = fit_timeline(
             stamps[:length] if length else stamps[~aside], name, tick, options.sfreq
         )
@@ -72,7 +76,8 @@ def read(path: Path, name: str, options: Options) -> Contents:
             timeline, tmin = None, -zero / sfreq
         else:
             rows = np.maximum(np.cumsum(~aside) - 1, 0)
-            places, timed = timeline.places[rows], aside & np.isfinite(stamps)
+            places = timeline.places[rows]
+            timed = aside & np.isfinite(stamps) & (stamps != stamps[~aside][rows])
             places[timed] = timeline.samples_at(stamps[timed] * timeline.tick)
             events = _events(labels, places)
             signals = timeline.spread(signals[:, ~aside], name)[np.newaxis]
@@ -130,15 +135,25 @@ def _roles(table: Table, options: Options) -> list[str]:
 
 
 def _events(labels: Labels, places: NDArray[np.int64]) -> dict[str, pd.DataFrame]:
-    steps = {header: marker_steps(column) for header, column in labels.items()}
-    return {header: event_table(places[rows], names) for header, (rows, names) in steps.items()}
+    found = {}
+    for header, column in labels.items():
+        rows, names = marker_steps(column)
+        # OpenViBE writes the events of one sample as 33025:32779.
+        each = [name.split(":") if re.fullmatch(r"\d+(:\d+)+", name) else [name] for name in names]
+        found[header] = event_table(places[rows].repeat([*map(len, each)]), chain(*each))
+    return found
 
 
-def _epoch_length(stamps: NDArray[np.float64]) -> int | None:
-    """The rows per epoch, if the same times come again and again."""
+def _epoch_length(stamps: NDArray[np.float64], labels: Labels) -> int | None:
+    """The rows per epoch, if the same times come again and again.
+
+    Stretches with many events each are whole recordings that were put end to end.
+    """
     again = np.flatnonzero(stamps == stamps[0])
     length = int(again[1]) if len(again) > 1 else 0
     if length < 2 or len(stamps) % length:
+        return None
+    if labels and all(len(marker_steps(c)[0]) > 4 * len(stamps) / length for c in labels.values()):
         return None
     return length if (stamps.reshape(-1, length) == stamps[:length]).all() else None
 

@@ -4,6 +4,7 @@ import codecs
 import csv
 import io
 import re
+import unicodedata
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -24,6 +25,8 @@ _MARKS = {
     codecs.BOM_UTF8: "utf-8-sig",
 }
 _SEPARATORS = ("\t", ";", ",", "|", " ")
+_STRAY = re.compile("[\udc80-\udcff]")
+_COMMENT = re.compile(r"%|```|#(?![A-Z/0]+[!?]|N/A|##+[,;\t])")  # and not a spreadsheet's #REF!
 _HEAD = 300  # lines in which the header is looked for
 _SPACE = " \t\xa0\ufeff\u200b\x1a\x00"
 
@@ -41,8 +44,11 @@ class Table:
     decimal: str
 
 
-def decode(data: bytes) -> tuple[str, bool]:
-    """The text, and whether its code page had to be guessed."""
+def decode(data: bytes, code_page: str | None = None) -> tuple[str, bool]:
+    """The text, and whether its code page had to be guessed.
+
+    ``code_page`` is for text that is not Unicode.
+    """
     encoding = next((name for mark, name in _MARKS.items() if data.startswith(mark)), None)
     even, odd = data[:2000:2].count(0), data[1:2000:2].count(0)
     if encoding is None and max(even, odd) > 0.3 * len(data[:2000]):
@@ -52,7 +58,14 @@ def decode(data: bytes) -> tuple[str, bool]:
     try:
         return data.decode(), False
     except UnicodeDecodeError:
-        return data.decode("cp1252", errors="replace"), True
+        if code_page:
+            return data.decode(code_page, errors="replace"), False
+    text = data.decode(errors="surrogateescape")
+    if len(_STRAY.findall(text)) < len(re.findall("[\x80-\ud7ff]", text)):  # UTF-8, edited
+        return _STRAY.sub(
+            lambda m: bytes([ord(m[0]) % 256]).decode("cp1252", "replace"), text
+        ), True
+    return data.decode("cp1252", errors="replace"), True
 
 
 def peek_headers(path: Path) -> list[str]:
@@ -65,18 +78,20 @@ def peek_headers(path: Path) -> list[str]:
         return []
 
 
-def read_table(path: Path, headers: Sequence[str] = (), *, numeric: bool = True) -> Table:
+def read_table(
+    path: Path, headers: Sequence[str] = (), code_page: str | None = None, *, numeric: bool = True
+) -> Table:
     """Read a table whose rows hold numbers. ``headers`` name the columns in place of its own.
 
     A table that is not ``numeric`` may hold mostly words, so its header is its first full row.
     """
     check_bytes(path, MOST_TEXT_BYTES)
-    text, guessed = decode(path.read_bytes())
+    text, guessed = decode(path.read_bytes(), code_page)
     ended = text.rstrip(" \x1a\x00").endswith(("\n", "\r"))
     numbers, lines = _lines(text)
     if guessed and re.search(r"[^\x00-\x7fµ°\xa0]", text):
         notify(
-            "Not UTF-8, so read as Windows-1252. If names look wrong, save it as UTF-8.", path.name
+            "Not UTF-8, so read as Windows-1252. If names look wrong, set data.encoding.", path.name
         )
     del text
     if not lines or "\x00" in "".join(lines[:_HEAD]):
@@ -84,6 +99,8 @@ def read_table(path: Path, headers: Sequence[str] = (), *, numeric: bool = True)
     separator = _separator(lines[:_HEAD])
     head = _rows(lines[:_HEAD], separator)
     own, start = _header(head) if numeric else _first_full_row(head)
+    if numeric and start == len(head):
+        raise ErrpnetError(f"{path} has no rows of numbers. Copy or export it again.")
     if not own and not headers:
         raise ErrpnetError(
             f"{path} has no header above rows of numbers. Add one, or name all of its columns "
@@ -92,17 +109,16 @@ def read_table(path: Path, headers: Sequence[str] = (), *, numeric: bool = True)
     if own and headers and len(own) != len(headers):
         raise ErrpnetError(f"{path} has {len(own)} columns. Give data.channels as many names.")
     repeated = set(lines[max(start - 1, 0) : start]) if own else set()
-    body = [i for i in range(start, len(lines)) if lines[i][0] not in "#%" or lines[i][1:2] == "N"]
+    body = [i for i in range(start, len(lines)) if not _COMMENT.match(lines[i])]
     body = [i for i in body if lines[i] not in repeated]
     while numeric and body and not _holds_data(_rows([lines[body[-1]]], separator)[0]):
         body.pop()  # a footer
     if not body and numeric:
         raise ErrpnetError(f"{path} has no rows of numbers. Copy or export it again.")
     lines, numbers = [lines[i] for i in body], [numbers[i] for i in body]
-    names = _fit_width(path, list(headers or own), lines, numbers, separator, ended)
+    names, width = _fit_width(path, list(headers or own), lines, numbers, separator, ended)
     check_shape(path, len(names), max(len(lines), 2))
     decimal = _decimal(head[start:])
-    width = max([len(names), *(_width(line, separator) for line in lines)])
     cells = pd.read_csv(
         io.BytesIO("\n".join(lines).encode()),
         sep=separator,
@@ -130,7 +146,11 @@ def _lines(text: str) -> tuple[list[int], list[str]]:
         elif line.strip(_SPACE + ',;|"'):
             numbers.append(number)
             lines.append(line)
-            if line.count('"') % 2 and re.search(r'(^|[,;\t|])"[^"]*$', line.replace('""', "")):
+            if (
+                '"' in line
+                and line.count('"') % 2
+                and re.search(r'(^|[,;\t|])"[^"]*$', line.replace('""', ""))
+            ):
                 inside = 20
     return numbers, lines
 
@@ -200,6 +220,7 @@ def _first_full_row(rows: list[list[str]]) -> tuple[list[str], int]:
 
 
 def _tidied(names: list[str]) -> list[str]:
+    names = [unicodedata.normalize("NFKC", name).replace("μ", "µ") for name in names]
     names = [" ".join(name.lstrip("#%").strip(' "').split()) for name in names]
     while not names[-1]:
         names.pop()
@@ -215,8 +236,11 @@ def _decimal(rows: Sequence[Sequence[str]]) -> str:
 
 def _fit_width(
     path: Path, names: list[str], lines: list[str], numbers: list[int], separator: str, ended: bool
-) -> list[str]:
-    """The headers, once no row has lost or gained a cell: its values would be misplaced."""
+) -> tuple[list[str], int]:
+    """The headers, and the most cells in a row, empty ones at its end included.
+
+    No row may have lost or gained a cell: its values would be misplaced.
+    """
 
     def used(row: list[str]) -> int:
         return max((i + 1 for i, cell in enumerate(row) if cell), default=0)
@@ -226,8 +250,10 @@ def _fit_width(
     firsts = [row[0] for row in _rows(lines[:3], separator)]
     if usual == len(names) + 1 and firsts == ["1", "2", "3"]:
         names = ["", *names]  # R gives its row numbers no header
-    for number, line in zip(numbers, lines, strict=True):
-        width = _width(line, separator)
+    widths = [_width(line, separator) for line in lines]
+    for number, line, width in zip(numbers, lines, widths, strict=True):
+        if width == len(names):
+            continue
         if width < min(usual, len(names)) and number == numbers[-1] and not ended:
             raise truncated(path, f"it ends in the middle of line {number}")
         if width > len(names):
@@ -237,4 +263,4 @@ def _fit_width(
                 f"{path} has {width} cells in line {number}, and {len(names)} columns. Mend that "
                 "line. Numbers with decimal commas need semicolons between them."
             )
-    return names
+    return names, max([len(names), *widths])

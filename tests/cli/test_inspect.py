@@ -1,0 +1,76 @@
+import re
+import shlex
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+from errpnet.config import compose
+from errpnet.data.events import as_names
+from tests.data import writers as w
+from tests.helpers import make_epochs
+
+
+def command_in(printed):
+    return shlex.split(printed.splitlines()[-1])[1:]
+
+
+def test_it_shows_what_is_there_and_a_command_that_runs(cli):
+    folder = Path("my data (März), 2")
+    for seed, name in enumerate(["S01_Sess1", "S01_Sess2", "S02_Sess1"]):
+        epochs = make_epochs(n=20, seed=seed).rename_channels({"Pz": "VEOG"})
+        epochs.set_eeg_reference(epochs.ch_names[:7], verbose="error")
+        w.export(epochs, folder / f"{name}-epo.fif")
+    printed = cli("inspect", f"data.path={folder}")
+    assert "2 subjects, 3 sessions, 3 recordings" in printed
+    assert re.search(r"S02_Sess1-epo.fif +S02 +Sess1 +1 +7 +6 +100 Hz +20 epochs, -0.2 to", printed)
+    assert "Unit: V" in printed and "Eye channels (1): VEOG" in printed
+    assert re.search(r"bad +1 +18 +3 +error", printed)
+    assert "GUESS" not in printed
+    extra = ["model=dummy", "cv.folds=2", "trainer.workers=1"]
+    assert "60 trials with 18 errors" in cli(*command_in(printed), *extra)
+
+
+@pytest.mark.parametrize(
+    ("correct", "error", "guessed"),
+    [
+        ("no_error", "error", False),
+        ("Correct", "Incorrect", False),
+        ("1", "2", True),
+        ("Stimulus/S  1", "Stimulus/S 02", True),
+        ("true", 'a "b", [c] ${d}\'s', True),
+    ],
+)
+def test_the_command_names_the_classes_and_says_when_it_guesses(cli, correct, error, guessed):
+    labels = np.where(w.CODES == 2, error, correct)
+    w.frame().assign(marker=marker_column(labels)).to_csv("a.csv", index=False)
+    printed = cli("inspect", "data.path=a.csv", "data.unit=uV")
+    data = compose("train", command_in(printed)[1:])["data"]
+    assert (as_names(data["error"]), as_names(data["correct"])) == ((error,), (correct,))
+    assert (data["unit"], "GUESS" in printed) == ("uV", guessed)
+
+
+def marker_column(labels):
+    column = np.full(10 * w.RATE, "", object)
+    column[w.SAMPLES] = labels
+    return column
+
+
+def test_classes_that_are_set_are_kept_and_a_wrong_one_is_named(cli):
+    w.export(w.raw(), "a.fif")
+    printed = cli("inspect", "data.path=a.fif", "data.error=1", "data.correct=2")
+    assert printed.endswith("data.path=a.fif data.error=1 data.correct=2\n")
+    assert "No recording has the event 9" in cli("inspect", "data.path=a.fif", "data.error=9")
+
+
+def test_a_damaged_file_does_not_hide_the_others(cli):
+    w.export(w.raw(labels=["\x1b[2Jred"] * 8), "d/S1.fif")
+    Path("d/S2.edf").write_bytes(b"0" * 100)
+    printed = cli("inspect", "data.path=d", status=1)
+    assert "S1.fif" in printed and "S2.edf is truncated" in printed
+    assert "\x1b[2J" not in printed and "errpnet train" not in printed
+
+
+def test_a_recording_without_events(cli):
+    printed = cli("inspect", f"data.path={w.export(w.raw(labels=None), 'a.fif')}")
+    assert "a.fif: No events" in printed and "needs two kinds of event" in printed
