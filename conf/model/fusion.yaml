@@ -16,6 +16,8 @@ members:
   theta: {band: [4, 8], smoothing: 0, components: 24, rank: 0, shrinkage: 0.01, ridge: 0.015}
   network: {teacher: 0, training: {steps: 200, background: 0.7}}
 # What each member counts for, once their scores have the same spread.
-weights: {waveform: 1.0, covariance: 1.0, focused: 0.5, delta: 0.4, theta: 0.4, network: 1.0}
+weights: {waveform: 1.5, covariance: 1.0, focused: 0.5, delta: 0.4, theta: 0.4, network: 1.0}
+# The same for a model of three subjects or more. Covariances carry over to a new person best.
+pooled_weights: {waveform: 0.7, covariance: 1.0, focused: 0.7, delta: 0.5, theta: 0.5, network: 0.1}
 folds: 3  # inner folds, whose held-out scores give that spread and calibrate the sum
 cost: balanced  # or how many false alarms a missed error is worth; 1 gives the best accuracy

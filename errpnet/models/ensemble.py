@@ -56,6 +56,11 @@ class Ensemble(Decoder):
         return [context] * len(self.members)
 
 
+def pooled(subjects: Tensor | None) -> bool:
+    """Whether training trials come from enough subjects for the model to be meant for new ones."""
+    return subjects is not None and len(subjects.unique()) >= 3
+
+
 def inner_folds(y: Tensor, subjects: Tensor | None, count: int) -> list[Tensor]:
     """Masks of the training trials to hold out in turn; the rest have two of each class.
 
@@ -63,7 +68,7 @@ def inner_folds(y: Tensor, subjects: Tensor | None, count: int) -> list[Tensor]:
     neighbouring trials resemble each other more than new ones will.
     """
     place, total = torch.arange(len(y), device=y.device), len(y)
-    if subjects is not None and len(subjects.unique()) >= 3:
+    if subjects is not None and pooled(subjects):
         place = subjects.unique(return_inverse=True)[1].to(y.device)
         total = int(place.max()) + 1
     masks = [place * count // total == fold for fold in range(count)]

@@ -9,7 +9,7 @@ from torch import Tensor
 
 from errpnet.messages import ErrpnetError, check_number
 from errpnet.models.base import FitContext, InputSpec
-from errpnet.models.ensemble import Ensemble, Members, combination, held_out_scores
+from errpnet.models.ensemble import Ensemble, Members, combination, held_out_scores, pooled
 from errpnet.models.layers import LinearScore, as_logits
 
 
@@ -29,6 +29,7 @@ class Fusion(Ensemble, kind="fusion"):
         weights: Mapping[str, float],
         folds: int,
         cost: float | str,
+        pooled_weights: Mapping[str, float] | None = None,
     ) -> None:
         super().__init__(spec, members)
         check_number("model.folds", folds, 2, whole=True)
@@ -37,9 +38,8 @@ class Fusion(Ensemble, kind="fusion"):
                 f"cost={cost} cannot be used. Set it to balanced, or to the number of false "
                 "alarms that a missed error is worth."
             )
-        self.weights = [weights.get(name, 1.0) for name in self.names]
-        for name, weight in zip(self.names, self.weights, strict=True):
-            check_number(f"model.weights.{name}", weight, 1e-6)
+        self.weights = _by_member("weights", weights, self.names)
+        self.pooled_weights = _by_member("pooled_weights", pooled_weights or weights, self.names)
         self.folds, self.cost = folds, cost
         self.head = LinearScore()
         self.register_buffer("rate", torch.tensor(0.5))
@@ -55,7 +55,9 @@ class Fusion(Ensemble, kind="fusion"):
             columns.append(held_out_scores(member.eval(), own, y, self.folds, inner))
             if context.progress is not None:
                 context.progress(len(columns) / len(self.members))
-        self.calibrate(columns, y, self.weights)
+        self.calibrate(
+            columns, y, self.pooled_weights if pooled(context.subjects) else self.weights
+        )
 
     def calibrate(self, columns: list[Tensor], y: Tensor, weights: list[float]) -> None:
         """Set the head from each member's held-out scores, which are NaN where there is none."""
@@ -68,6 +70,12 @@ class Fusion(Ensemble, kind="fusion"):
     def classify(self, features: Tensor) -> Tensor:
         logits = [member.classify(own).float() for member, own in self.shares(features)]
         return as_logits(self.head(torch.stack(logits, dim=1).diff(dim=-1)))
+
+
+def _by_member(key: str, weights: Mapping[str, float], names: list[str]) -> list[float]:
+    for name in names:
+        check_number(f"model.{key}.{name}", weights.get(name, 1.0), 1e-6)
+    return [weights.get(name, 1.0) for name in names]
 
 
 def with_cost(model: Mapping[str, Any], cost: float | str | None) -> dict[str, Any]:
