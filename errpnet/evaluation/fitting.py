@@ -60,7 +60,10 @@ class Fitter:
             cleaning, training = self._clean(replace(self.trials[rows], y=y[rows]), context.seed)
             features, labels, meta = self._embed(training), training.y, training.meta
         else:
-            cleaning, meta = self._pretrained_alignment(), self.trials.meta.iloc[rows]
+            cleaning, meta = (
+                Cleaning() if len(rows) else self._pretrained_cleaning(),
+                self.trials.meta.iloc[rows],
+            )
             features, labels = self._shared()[rows], y[rows]
         correct, errors = np.bincount(labels, minlength=2)
         if min(correct, errors) < FEWEST_TO_TRAIN and self.source is None:
@@ -119,13 +122,16 @@ class Fitter:
             cleaning = Cleaning([*cleaning.steps, step])
         return cleaning, training
 
-    def _pretrained_alignment(self) -> Cleaning:
-        """With no trial of its own, a subject is aligned as the pretrained model's were."""
-        if self.source is None or not (step := alignment_of(self.source.cleaning)):
-            return Cleaning()
+    def _pretrained_cleaning(self) -> Cleaning:
+        """With no trial of its own, a subject is cleaned and aligned as the pretrained ones."""
+        if self.source is None or not self.source.cleaning.steps:
+            return Cleaning.reference_only(self.trials)
         if self.source.decoder.spec.channels != self.spec.channels:
-            raise ErrpnetError("Aligning other channels needs trials. Take 0 out of cv.sizes.")
-        return Cleaning([step])
+            raise ErrpnetError(
+                "The checkpoint's cleaning and alignment are for other channels, and new ones "
+                "need trials. Take 0 out of cv.sizes."
+            )
+        return self.source.cleaning
 
     def _embed(self, trials: Trials) -> Tensor:
         return self._blank.embed_all(torch.from_numpy(trials.x))

@@ -1,6 +1,7 @@
 """Scores of one set of predictions, each with a 95% interval. NaN means not defined."""
 
 import math
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -83,7 +84,7 @@ def score(
         "accuracy": wilson(values["accuracy"], n),
         "recall_error": bounds[0],
         "recall_correct": bounds[1],
-        "mcc": _fisher(values["mcc"], n),
+        "mcc": mcc_interval([count * n / len(y) for count in (tn, fp, fn, tp)]),
         "brier": (max(values["brier"] - reach, 0), min(values["brier"] + reach, 1)),
     }
     return {
@@ -133,8 +134,14 @@ def mean_interval(values: Any, low: float, high: float) -> Interval:
     return max(float(defined.mean() - reach), low), min(float(defined.mean() + reach), high)
 
 
-def _fisher(correlation: float, n: float) -> Interval:
-    if math.isnan(correlation) or n <= 3:
+def mcc_interval(counts: Sequence[float]) -> Interval:
+    """Jeffreys's interval from the counts of `CELLS`, widened to hold the MCC itself.
+
+    Fisher's interval for a correlation is too narrow where one class is rare.
+    """
+    if math.isnan(value := mcc(*counts)):
         return _UNDEFINED
-    centre, reach = math.atanh(correlation * (1 - 1 / n)), _Z / math.sqrt(n - 3)
-    return min(math.tanh(centre - reach), correlation), max(math.tanh(centre + reach), correlation)
+    tn, fp, fn, tp = np.random.default_rng(0).dirichlet(np.add(counts, 0.5), 2000).T
+    draws = (tp * tn - fp * fn) / np.sqrt((tp + fp) * (tp + fn) * (tn + fp) * (tn + fn))
+    low, high = np.quantile(draws, [0.025, 0.975])
+    return min(low, value), max(high, value)

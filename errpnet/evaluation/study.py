@@ -96,6 +96,8 @@ class Study:
                 f"The checkpoint was trained on a subject called {listing(seen)}. If it saw these "
                 "trials, their scores are inflated."
             )
+        if (trials.preprocessing.get("cleaning") or {}).get("fit_on") == "all":
+            self.caveats.append("Cleaning was fitted on the test trials too, without their labels.")
         self.simulated |= trials.simulated
         if self.transfer.others:
             if len(subjects) < 2:
