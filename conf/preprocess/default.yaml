@@ -11,7 +11,7 @@ resample: null  # Hz; null keeps the recording's rate
 
 # The window, in seconds from the event. The sample at tmax is not in it.
 tmin: 0.0
-tmax: 0.6
+tmax: 0.8
 baseline: mean  # mean (the trial's own), before (the event), [from, to] in seconds, or null
 missing: auto  # trials with NaN samples: drop, refuse, or auto (drop in continuous data only)
 
