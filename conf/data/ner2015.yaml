@@ -3,5 +3,5 @@ name: ner2015
 path: null  # the folder with TrainLabels.csv and Data_S02_Sess01.csv and so on, or above them
 error: error  # Prediction 0
 correct: correct  # Prediction 1
-events: null  # feedback, to predict the sessions that have no labels
+events: null  # to predict sessions without labels: feedback, with error and correct null
 subjects: null

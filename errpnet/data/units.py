@@ -43,6 +43,7 @@ def settle_unit(size: float, stated: str | None, asked: str, name: str) -> tuple
     scale = VOLTS[stated or "uV"]
     if number and not _is_credible(number * scale):
         scale = 1000.0 ** round(math.log(_USUAL / number, 1000))
+        scale = 1.0 if scale > 1 and _is_credible(number) else scale
     # Outside these units, the signals were most likely scaled to volts twice.
     unit = next((u for u, v in VOLTS.items() if math.isclose(v, scale)), f"{scale:g} V")
     if unit == stated:

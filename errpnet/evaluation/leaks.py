@@ -56,10 +56,12 @@ def check_folds(meta: pd.DataFrame, folds: Sequence[Fold], seconds: float) -> No
         tested[fold.test] = True
         leaked[fold.test] |= nearest < seconds - 1e-6
     if leaked.any():
+        mend = "Shorten the window with preprocess.tmax, or set cv.shuffle=false or cv.by_run=true."
+        if leaked.sum() < 0.05 * tested.sum():
+            mend = "So few barely move a score."
         notify(
             f"Leak: the windows of {leaked.sum():,} of {tested.sum():,} test trials overlap a "
-            "training trial's. Shorten the window with preprocess.tmax, or keep neighbours "
-            "together with cv.shuffle=false or cv.by_run=true.",
+            f"training trial's. {mend}",
             listing(meta["subject"][leaked].unique(), 4),
         )
 

@@ -226,3 +226,11 @@ def test_names_from_files_stay_text_in_the_report_and_the_table(cli):
     assert "&lt;img src=x" in report and tag not in report
     table = pd.read_csv("run/predictions.csv")
     assert (set(table["event"]), set(table["subject"])) == ({f"'{formula}", "good"}, {f"'@{tag}"})
+
+
+@pytest.mark.parametrize("scale", [1, 1e-6])
+def test_faint_eeg_is_the_same_in_volts_and_microvolts(scale):
+    table = w.frame()
+    table[list(NAMES)] *= 0.02 * scale
+    table.to_csv("a.csv", index=False)
+    np.testing.assert_allclose(read("a.csv").signals[0], 2e-8 * w.microvolts(), atol=1e-15)

@@ -52,3 +52,11 @@ def test_a_folder_of_other_files():
     w.export(w.raw(), "other/S02_Sess01_raw.fif")
     with pytest.raises(ErrpnetError, match="no file like Data_S02_Sess01.csv.*data=files"):
         sources("other")
+
+
+def test_sessions_without_labels_can_be_predicted(cli):
+    trials = api.load_trials({"name": "ner2015", "path": "train"}, preprocess={"tmax": 0.6})
+    api.fit(trials, "windowed_means").save("a.ckpt")
+    events = ["data.events=feedback", "data.error=null", "data.correct=null"]
+    printed = cli("predict", "checkpoint=a.ckpt", "data=ner2015", "data.path=test", *events)
+    assert "Scored 8 trials" in printed
