@@ -14,3 +14,8 @@ resample: 64
 tmin: 0.2
 tmax: 0.81
 baseline: null
+
+# They fit it on a calibration recording (eog_calibration_path). It did not help them, and their
+# competition entry goes without it.
+cleaning:
+  eog_regression: true

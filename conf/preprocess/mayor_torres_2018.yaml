@@ -11,3 +11,10 @@ resample: 512
 tmin: -0.1
 tmax: 1.0
 baseline: mean
+
+# EEGLAB's clean_rawdata at its defaults, the four nearest channels, then ADJUST.
+cleaning:
+  bad_channels: true
+  interpolation: nearest
+  asr: 20
+  ica: adjust

@@ -11,3 +11,10 @@ resample: 100
 tmin: 0.05
 tmax: 0.95
 baseline: null
+
+# The paper gives no rule for choosing channels, components or the noisy sections that it cuts, and
+# cleans the whole recording (fit_on=all). Here no trial is left out unless `reject` is set.
+cleaning:
+  bad_channels: true
+  interpolation: spline
+  ica: [eye, muscle]

@@ -11,3 +11,7 @@ resample: 256
 tmin: 0.0
 tmax: 0.8
 baseline: null
+
+# They regress on horizontal, vertical and radial EOG: name yours in eog_derivations.
+cleaning:
+  eog_regression: true

@@ -11,3 +11,8 @@ resample: 256
 tmin: 0.1
 tmax: 0.6
 baseline: [-0.5, 0.0]
+
+# The paper gives no rule for choosing the eye components, and fits ICA on the whole recording
+# (fit_on=all).
+cleaning:
+  ica: eye
