@@ -15,7 +15,7 @@ sfreq: 256
 seed: 0
 
 # Sizes are in microvolts at the channel where a source is strongest.
-erp: 5.0  # the error potential's largest peak
+erp: 9.0  # the error potential's largest peak
 jitter: 0.025  # the spread of its latency from trial to trial, in seconds
 theta: 3.0  # the frontal theta burst after an error
 theta_link: 0.0  # the share of that burst that reaches a parietal source 30 ms later
