@@ -22,7 +22,7 @@ _INCIDENTAL: tuple[str, ...] = (
     "logger",
     "versions",
 )
-_INCIDENTAL += ("trainer.workers", "trainer.threads", "cv.permutations")
+_INCIDENTAL += ("trainer.workers", "trainer.threads", "cv.permutations", "model.kind")
 
 
 def on_shared_sizes(runs: Mapping[str, Results]) -> tuple[Mapping[str, Results], list[str]]:

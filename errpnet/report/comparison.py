@@ -124,7 +124,7 @@ def comparison_sections(comparison: Comparison, settings: Mapping[str, list[Any]
         Plot(
             "differences",
             with_notes(difference_figure(shown, wide, names, label), notes),
-            "Each mean difference with its uncorrected 95% interval (red where it is significant), "
+            "Each mean difference with its uncorrected 95% t interval (red where p is below 5%), "
             f"and its subjects (grey).{which}",
         ),
         Table(
@@ -180,7 +180,8 @@ def _within_section(comparison: Comparison, names: Mapping[str, str], notes: lis
     )
     folded = len(table) > _MOST_PAIRS
     return Section(
-        "Within subjects", [" ".join([text, *notes]), Table(table, "By subject", folded)]
+        "Within subjects",
+        [" ".join([text, *notes]), Table(table, "Each pair within each subject.", folded)],
     )
 
 

@@ -32,7 +32,7 @@ def _rows(labels: list[str], title: str) -> tuple[Figure, Axes]:
     figure = new_figure(9, 0.9 + (0.27 + 0.12 * lines) * len(labels))
     axes = figure.subplots()
     axes.set_yticks(range(len(labels)), labels)
-    axes.set(ylim=(len(labels) - 0.4, -0.6), xlabel=title)
+    axes.set(ylim=(len(labels) - 0.4, -0.6), xlabel=textwrap.fill(title, 70))
     axes.grid(color=GREY, alpha=0.15)
     return figure, axes
 

@@ -163,6 +163,7 @@ def _names(results: Sequence[Results], sources: Sequence[Path | Results]) -> lis
         if len(places) == 1:
             continue
         settings = differing_settings([results[place] for place in places])
+        settings = {key: values for key, values in settings.items() if not key.startswith("cv.")}
         labels = [
             " ".join(
                 f"{key.removeprefix('model.')}={values[i]}" for key, values in settings.items()
