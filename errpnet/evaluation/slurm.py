@@ -1,5 +1,6 @@
 """Running tasks as a Slurm array, through submitit. The nodes must see the run folder."""
 
+import shutil
 import subprocess
 import time
 from collections.abc import Callable, Iterator, Sequence
@@ -74,12 +75,16 @@ def _submit(tasks: Sequence[Task], compute: Compute, slurm: Slurm, journal: Jour
         "slurm_account": slurm.account,
         "slurm_additional_parameters": slurm.options,
     }
+    logs = journal.folder.parent / "slurm"
+    first = not logs.exists()
     try:
-        executor = submitit.AutoExecutor(journal.folder.parent / "slurm", cluster=slurm.executor)
+        executor = submitit.AutoExecutor(logs, cluster=slurm.executor)
         executor.update_parameters(**{key: value for key, value in wanted.items() if value})
         plain = replace(compute, device=compute.fit_device, slurm=None)
         return executor.map_array(_job, shares, [plain] * count, [journal] * count)
     except (RuntimeError, OSError, ValueError) as error:
+        if first:
+            shutil.rmtree(logs, ignore_errors=True)
         cause = " ".join(str(error).split()).rstrip(".")
         raise ErrpnetError(
             f"Slurm did not take the jobs: {cause}. Check trainer.slurm, or try it without a "

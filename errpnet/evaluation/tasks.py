@@ -1,28 +1,24 @@
-"""The pieces of a study, and running them here or in worker processes."""
+"""The pieces of a study, and running them here, in worker processes or on a cluster."""
 
 import itertools
 import multiprocessing
-import os
 import pickle
-import signal
 import time
-from collections.abc import Callable, Iterator, MutableSequence, Sequence
-from concurrent.futures import FIRST_COMPLETED, Future, ProcessPoolExecutor, wait
-from concurrent.futures.process import BrokenProcessPool
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import FIRST_COMPLETED, Future, wait
 from dataclasses import dataclass, field, replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 import numpy as np
-import torch
-from threadpoolctl import threadpool_limits
 
 from errpnet.evaluation.compute import Compute, limited_threads
 from errpnet.evaluation.fitting import Fitter
 from errpnet.evaluation.splits import Fold, Labels
 from errpnet.evaluation.transfer import Transfer
-from errpnet.messages import ErrpnetError, collect_notes, log
-from errpnet.models.lightning import can_fork, end_with
+from errpnet.evaluation.workers import worker_pool
+from errpnet.messages import collect_notes
 
 _CURVE_POINTS = 50
 
@@ -125,49 +121,22 @@ def _thinned(losses: list[float]) -> dict[str, list[float]]:
 def _in_workers(
     tasks: Sequence[Task], compute: Compute, progress: Callable[[float], None]
 ) -> Iterator[tuple[Task, Outcome]]:
-    context = multiprocessing.get_context("fork" if can_fork(compute.threads) else "spawn")
-    shares = context.RawArray("d", len(tasks))
-    others = set(multiprocessing.active_children())
-    pool = ProcessPoolExecutor(
-        min(compute.workers, len(tasks)), context, _start_worker, (compute, shares, os.getpid())
-    )
-    try:
+    shares = multiprocessing.RawArray("d", len(tasks))
+    with worker_pool(compute, len(tasks), partial(_work, Runner(compute), shares)) as submit:
         waiting = iter(enumerate(tasks))
         running: dict[Future[Outcome], Task] = {}
         while True:
             for index, task in itertools.islice(waiting, 4 * compute.workers - len(running)):
-                running[pool.submit(_work, index, task)] = task
+                running[submit(index, task)] = task
             if not running:
                 return
             done = wait(running, 0.25, FIRST_COMPLETED).done
             for future in sorted(done, key=lambda f: f.exception() is not None):  # failures last
                 yield running.pop(future), future.result()
             progress(float(np.frombuffer(shares).sum()))
-    except BrokenProcessPool as error:
-        raise ErrpnetError(
-            "A worker process was killed, most likely for lack of memory. Lower trainer.workers."
-        ) from error
-    finally:
-        for worker in set(multiprocessing.active_children()) - others:
-            worker.kill()
-        pool.shutdown(cancel_futures=True)
 
 
-_worker: tuple[Runner, MutableSequence[float]]
-
-
-def _start_worker(compute: Compute, shares: Any, parent: int) -> None:
-    global _worker
-    _worker = Runner(compute), shares
-    signal.signal(signal.SIGINT, signal.SIG_IGN)  # the parent answers Ctrl-C, and ends its workers
-    log.handlers, log.propagate = [], False  # notes go back with each outcome
-    threadpool_limits(compute.threads)
-    torch.set_num_threads(compute.threads)
-    end_with(parent)
-
-
-def _work(index: int, task: Task) -> Outcome:
-    runner, shares = _worker
+def _work(runner: Runner, shares: Any, index: int, task: Task) -> Outcome:
     outcome = runner.run(task, lambda share: shares.__setitem__(index, share))
     shares[index] = 1.0
     return outcome

@@ -3,7 +3,8 @@
 import shutil
 from collections.abc import Callable, Iterator
 from contextlib import closing, contextmanager, suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import partial
 from pathlib import Path
 
 from errpnet.config import Config, to_yaml
@@ -15,6 +16,7 @@ from errpnet.evaluation.results import Results, read_results, write_config, writ
 from errpnet.evaluation.splits import Protocol
 from errpnet.evaluation.study import Study
 from errpnet.evaluation.transfer import Transfer
+from errpnet.evaluation.workers import in_order
 from errpnet.messages import ErrpnetError, check_choice, collect_notes, notify, settings_from
 from errpnet.models.base import wanted_margin
 from errpnet.models.tuned import tuned
@@ -116,10 +118,15 @@ def _add_trials(study: Study, dataset: Dataset, config: Config, progress: Progre
     settings, margin = Preprocessing.from_config(config["preprocess"]), wanted_margin(study.model)
     check_events(dataset)
     parts = [dataset] if study.pools_subjects else list(map(dataset.only, dataset.subjects))
-    for done, part in enumerate(parts):
-        progress("Reading", done, len(parts))
-        study.add(prepare_trials(part, settings, margin))
-    progress("Reading", len(parts), len(parts))
+    compute = study.compute
+    if compute.slurm or config["data"]["name"] not in ("files", "simulated"):
+        compute = replace(compute, workers=1)  # spare a login node, and a server of downloads
+    progress("Reading", 0, len(parts))
+    prepare = partial(prepare_trials, settings=settings, margin=margin)
+    with closing(in_order(prepare, parts, compute)) as prepared:
+        for done, trials in enumerate(prepared, 1):
+            study.add(trials)
+            progress("Reading", done, len(parts))
     check_events(dataset, [unit.meta for unit in study.units])
 
 

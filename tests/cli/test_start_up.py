@@ -4,6 +4,8 @@ import json
 import subprocess
 import sys
 
+from tests.workflows.runs import write_subjects
+
 SCRIPT = """
 import json, sys
 from errpnet.cli import main
@@ -17,6 +19,14 @@ def status(words):
 statuses = [status(words) for words in json.loads(sys.argv[1])]
 print(json.dumps([statuses, sorted({name.partition(".")[0] for name in sys.modules})]))
 """
+
+
+def run_alone(commands):
+    """Each command's exit status, the packages that were imported, and the error stream."""
+    python = [sys.executable, "-c", SCRIPT, json.dumps(commands)]
+    done = subprocess.run(python, capture_output=True, text=True, check=True)
+    statuses, modules = json.loads(done.stdout.splitlines()[-1])
+    return statuses, set(modules), done.stderr
 
 
 def test_help_and_config_errors_import_no_torch():
@@ -33,11 +43,14 @@ def test_help_and_config_errors_import_no_torch():
         "train -m model=dummy,covnet": 1,
         "train -m sweep=optuna": 1,
     }
-    lines = json.dumps([command.split() for command in commands])
-    done = subprocess.run(
-        [sys.executable, "-c", SCRIPT, lines], capture_output=True, text=True, check=True
-    )
-    statuses, modules = json.loads(done.stdout.splitlines()[-1])
+    statuses, modules, errors = run_alone([command.split() for command in commands])
     assert statuses == list(commands.values())
-    assert not {"torch", "numpy", "mne"} & set(modules)
-    assert "Traceback" not in done.stderr
+    assert not {"torch", "numpy", "mne"} & modules
+    assert "Traceback" not in errors
+
+
+def test_a_run_imports_no_library_that_only_other_runs_need():
+    words = ["train", *write_subjects(1), "model=tangent_space"]
+    statuses, modules, _ = run_alone([words])
+    assert statuses == [0]
+    assert not {"wandb", "optuna", "submitit", "braindecode", "pyriemann", "mne_bids"} & modules

@@ -46,8 +46,11 @@ def count_fits(monkeypatch, stop_at=None):
 
 def test_serial_parallel_and_resumed_runs_agree(cli, monkeypatch):
     words = "train", *write_subjects(), *NETWORK
+    monkeypatch.setenv("ERRPNET_CACHE_GB", "0")
     cli(*words, "out=serial")
     cli(*words, "out=parallel", "trainer.workers=2")
+    notes = [errpnet.load_run(run).metrics["notes"] for run in ("serial", "parallel")]
+    assert notes[0] == notes[1] != []
     fits = count_fits(monkeypatch, stop_at=5)
     assert "5 of 8 fits are kept" in cli(*words, "out=cut", status=130)
     assert "Add resume=true" in cli(*words, "out=cut", status=1)
