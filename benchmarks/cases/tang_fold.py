@@ -1,0 +1,61 @@
+"""One fold of Tang's method at the paper's size: 300 simulated trials, matrices of 96 x 96."""
+
+import time
+
+import numpy as np
+import torch
+from threadpoolctl import threadpool_limits
+
+import errpnet
+from benchmarks.harness import Case
+from benchmarks.pyriemann_study import pipeline
+from errpnet.data.trials import Trials
+
+
+def tang_trials() -> Trials:
+    size = {"n_subjects": 1, "n_sessions": 1, "n_runs": 5, "n_trials": 60, "error_rate": 0.42}
+    data = {"name": "simulated", "channels": "biosemi32", **size}
+    return errpnet.load_trials(data, preprocess={"name": "tang_2021", "cleaning": None})
+
+
+def peer_fold(x: np.ndarray, y: np.ndarray, train: np.ndarray, test: np.ndarray) -> np.ndarray:
+    return pipeline("full").fit(x[train], y[train]).predict_proba(x[test])[:, 1]
+
+
+def same_probabilities(ours: np.ndarray, theirs: np.ndarray, allowed: float = 0.02) -> str:
+    gap, same = np.abs(ours - theirs).max(), ((ours > 0.5) == (theirs > 0.5)).sum()
+    assert gap < allowed, f"The probabilities differ by up to {gap:.3f}."
+    return f"probabilities within {gap:.0e}; {same} of {len(ours)} decisions the same"
+
+
+def case(device: torch.device) -> Case:
+    trials, train, test = tang_trials(), np.arange(270), np.arange(270, 300)
+    x, model = trials.x.astype(float), errpnet.build_model("tangent_space_paper")
+    threads = min((1, None), key=lambda threads: _eigh_seconds(x @ x.mT, threads))
+
+    def ours() -> np.ndarray:
+        fitted = errpnet.fit(trials[train], model, trainer={"device": str(device)})
+        return fitted.p_error(trials[test])
+
+    def theirs() -> np.ndarray:
+        with threadpool_limits(threads):
+            return peer_fold(x, trials.y, train, test)
+
+    return Case(
+        "A fold of Tang's method: 300 simulated trials, 96 × 96 matrices",
+        "pyRiemann with scikit-learn, on one thread or all, whichever is faster",
+        5,
+        ours,
+        theirs,
+        same_probabilities,
+        rounds=3,
+    )
+
+
+def _eigh_seconds(cov: np.ndarray, threads: int | None) -> float:
+    """At this size more threads may slow NumPy down, so the peer's number is found by trial."""
+    matrices = np.kron(np.eye(3) + 0.1, cov[:100])
+    with threadpool_limits(threads):
+        started = time.perf_counter()
+        np.linalg.eigh(matrices @ matrices)
+        return time.perf_counter() - started
