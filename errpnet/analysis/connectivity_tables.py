@@ -18,6 +18,12 @@ def pair_table(subjects: Sequence[Connectivity], alpha: float) -> pd.DataFrame:
 
     The subjects' rank-sum z are combined as ``sum z / sqrt(subjects)``. The false discovery rate
     is controlled for each measure over all pairs and bands (Benjamini and Hochberg).
+
+    ``leader`` is the channel that leads more in errors. The phase slope index tells that, but its
+    test has little power, and on the flank of a rhythm its sign can turn. The imaginary part's test
+    has much power, but its sign turns with a source's polarity. So a leader is named where the
+    imaginary part differs and the slope agrees, or where the slope differs in the band in which
+    the pair's imaginary part differs most.
     """
     first = subjects[0]
     pooled = np.mean([subject.pooled for subject in subjects], axis=0, dtype=float)
@@ -33,8 +39,12 @@ def pair_table(subjects: Sequence[Connectivity], alpha: float) -> pd.DataFrame:
         own |= {"z": z, "p": p, "q": q, "significant": q <= alpha}
         columns |= {prefix + name: values for name, values in own.items()}
     table = _by_pair({"band": first.bands}, first.channels, **columns)
-    leader = table["channel_a"].where(table["psi_z"] > 0, table["channel_b"])
-    return table.assign(leader=leader.where(table["psi_significant"], ""))
+    slope = table["psi_z"].where(table["psi_significant"], table["psi_difference"])
+    agreed = table["imaginary_significant"] & (table["imaginary_z"] * slope > 0)
+    leader = table["channel_a"].where(slope > 0, table["channel_b"])
+    lagged = np.abs(scores[MEASURES.index("imaginary")])
+    sloped = table["psi_significant"] & (lagged == lagged.max(0)).ravel()
+    return table.assign(leader=leader.where(agreed | sloped, ""))
 
 
 def subject_table(subjects: Sequence[Connectivity], alpha: float) -> pd.DataFrame:

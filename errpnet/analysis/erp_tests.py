@@ -16,6 +16,9 @@ from errpnet.analysis.settings import EVERYONE, Settings, within
 from errpnet.messages import notify
 
 _CLUSTER_STEP = 0.02  # seconds averaged into one point of the cluster test
+# What a point needs to join a cluster, over subjects and over trials. Among trials, slow noise
+# makes wide, weak clusters that would hide a sharp potential.
+_FORMING_P = {1: 0.05, 2: 0.01}
 _TEST_COLUMNS = ["subject", "start", "stop", "channel", "microvolts", "f", "df", "p"]
 _CLUSTER_COLUMNS = ["subject", "sign", "start", "stop", "n_channels", "strongest", "mass", "p"]
 
@@ -70,7 +73,7 @@ def cluster_test(
     if len(data) == 2:
         test = partial(mne.stats.spatio_temporal_cluster_test, data)
     t, clusters, p_values, _ = test(
-        threshold=stats.t.isf(settings.alpha / 2, freedom),
+        threshold=stats.t.isf(_FORMING_P[len(data)] / 2, freedom),
         n_permutations=settings.resamples,
         tail=0,
         stat_fun=_t,

@@ -23,7 +23,7 @@ _PAIR = ["channel_a", "channel_b", "band"]
 
 def connectivity_findings(pairs: pd.DataFrame, alpha: float) -> str:
     """The result in two sentences."""
-    found, leads = _found(pairs, ""), _found(pairs, "psi_")
+    found, leads = _found(pairs, ""), _found(_with_leads(pairs), "lead_")
     text = (
         f"Coherence differs in {_count(found)} of {len(pairs):,} pairs and bands at a false "
         f"discovery rate of {100 * alpha:g}%"
@@ -31,11 +31,12 @@ def connectivity_findings(pairs: pd.DataFrame, alpha: float) -> str:
     if len(found):
         top = found.iloc[0]
         text += f", most clearly at {top.channel_a}–{top.channel_b} in {_named(top.band)}"
-    text += f". The phase slope index differs in {_count(leads)}"
+    text += f". The direction of flow differs in {_count(leads)}"
     if len(leads):
         top = leads.iloc[0]
         other = top.channel_b if top.leader == top.channel_a else top.channel_a
         text += f", most clearly with {top.leader} leading {other} in {_named(top.band)}"
+        text += " after errors"
     return text + "."
 
 
@@ -91,10 +92,12 @@ def connectivity_sections(
         )
         direction.parts.append(Plot("psi", _heads_in_head(tables["psi"], layout), caption))
     if placed:
-        caption = f"Pairs whose phase slope index differs {strongest}. Arrows leave the leader."
-        direction.parts.append(
-            Plot("psi_maps", _link_maps(pairs, "band", "psi_", layout, alpha), caption)
+        caption = (
+            "Arrows leave the channel that leads more in errors, by the phase slope index and the "
+            f"imaginary coherence together. They join pairs that differ {strongest}."
         )
+        figure = _link_maps(_with_leads(pairs), "band", "lead_", layout, alpha)
+        direction.parts.append(Plot("psi_maps", figure, caption))
     direction.parts.extend(_listed(pairs, "psi_", "phase slope index"))
     direction.parts.extend(_listed(pairs, "imaginary_", "imaginary coherence"))
     return [section, direction]
@@ -114,6 +117,18 @@ def _found(pairs: pd.DataFrame, prefix: str) -> pd.DataFrame:
     return found.sort_values([f"{prefix}z", f"{prefix}difference"], key=abs, ascending=False)
 
 
+def _with_leads(pairs: pd.DataFrame) -> pd.DataFrame:
+    """The ``leader`` as a measure with the prefix ``lead_``, ranked by the clearer of its tests."""
+    named, sign = pairs["leader"] != "", np.where(pairs["leader"] == pairs["channel_a"], 1, -1)
+    size = pairs[["psi_z", "imaginary_z"]].abs().max(axis=1)
+    return pairs.assign(
+        lead_significant=named,
+        lead_z=pairs["psi_z"].mask(named, sign * size),
+        lead_p=pairs["psi_p"].mask(named, 0),
+        lead_difference=pairs["imaginary_difference"],
+    )
+
+
 def _listed(pairs: pd.DataFrame, prefix: str, measure: str) -> list[str | Table]:
     found = _found(pairs, prefix)
     if not len(found):
@@ -121,7 +136,10 @@ def _listed(pairs: pd.DataFrame, prefix: str, measure: str) -> list[str | Table]
     columns = {prefix + key: key for key in ("error", "correct", "z", "q")}
     rows = found[[*_PAIR, *columns]].head(_MOST_ROWS).rename(columns=columns)
     rows = headed(rows, channel_a="A", channel_b="B", z="Rank-sum z")
-    sign = " Positive values say that A leads B." * bool(prefix)
+    sign = {
+        "psi_": " Positive says that A leads B, but in the band beside a rhythm the sign can turn.",
+        "imaginary_": " Positive says that A leads B, unless their polarities are opposite.",
+    }.get(prefix, "")
     return [Table(rows, f"The clearest of {len(found):,} differences in {measure}.{sign}")]
 
 
@@ -159,7 +177,8 @@ def _link_maps(
     for axes, (name, own) in zip(panels(figure, len(groups), columns), groups, strict=True):
         found = _found(own, prefix)
         links = own.assign(**{key: own[prefix + key] for key in ("z", "p", "significant")})
-        links = links[links["p"] <= alpha].sort_values(["z", f"{prefix}difference"], key=abs)
+        links = links[links["p"] <= alpha]
+        links = links.sort_values(["significant", "z", f"{prefix}difference"], key=abs)
         links = links.tail(max(min(len(found), _MOST_LINKS), _FEWEST_LINKS))
         scalp.draw_links(axes, layout, links, arrows=bool(prefix))
         title = _named(name) if key == "band" else name

@@ -1,12 +1,14 @@
 """The section of an analysis report that shows changes of power."""
 
 import pandas as pd
+from matplotlib.cm import ScalarMappable
+from matplotlib.colors import TwoSlopeNorm
 from matplotlib.figure import Figure
 
 from errpnet.report import scalp
 from errpnet.report.erp import panels, resampled
 from errpnet.report.page import Plot, Section
-from errpnet.report.style import new_figure, styled
+from errpnet.report.style import DIVERGING, new_figure, styled
 
 ERS_TITLE = "Event-related synchronisation"
 
@@ -28,7 +30,9 @@ def _maps(table: pd.DataFrame) -> Figure:
     cells = [(channel, contrast) for channel in channels for contrast in contrasts]
     columns = 3 if len(contrasts) > 1 else 2
     figure = new_figure(9 if len(cells) > 1 else 6, 0.5 + 2.4 * -(-len(cells) // columns))
-    scale, groups = scalp.centred_scale(table["percent"]), table.groupby(["channel", "contrast"])
+    limit = max(table["percent"].abs().max(), 1)
+    scale = ScalarMappable(TwoSlopeNorm(0, -min(limit, 100), limit), DIVERGING)  # power is not < 0
+    groups = table.groupby(["channel", "contrast"])
     for axes, cell in zip(panels(figure, len(cells), columns, sharey=True), cells, strict=True):
         own = groups.get_group(cell).pivot(index="frequency", columns="time")
         grid = own["percent"]
@@ -38,7 +42,8 @@ def _maps(table: pd.DataFrame) -> Figure:
         scalp.mark_event(axes)
         against = "" if " vs " in cell[1] else " vs baseline"
         axes.set(title=f"{cell[0]}: {cell[1]}{against}", facecolor="0.3")
-    figure.colorbar(scale, ax=figure.axes, label="Change of power (%)", aspect=30)
+    bar = figure.colorbar(scale, ax=figure.axes, label="Change of power (%)", aspect=30)
+    bar.ax.set_yscale("linear")
     figure.supxlabel(scalp.TIME_LABEL, fontsize=10)
     figure.supylabel("Frequency (Hz)", fontsize=10)
     return figure

@@ -90,8 +90,10 @@ def draw_links(
         if arrows:
             tail, tip = np.where(rising[:, None, None], ends, ends[:, ::-1]).transpose(1, 0, 2)
             style: dict[str, Any] = {"angles": "xy", "scale_units": "xy", "scale": 1}
+            style |= {"headlength": 10, "headaxislength": 8}
             colour = VERMILION if sure else FAINT
-            axes.quiver(*tail.T, *(tip - tail).T, color=colour, width=0.005, headwidth=6, **style)
+            reach = 0.85 * (tip - tail)  # short of the channel, where heads would pile up
+            axes.quiver(*tail.T, *reach.T, color=colour, width=0.005, headwidth=8, **style)
             continue
         for part, colour, dashes in ((rising, VERMILION, "solid"), (~rising, BLUE, "dashed")):
             lines = LineCollection(list(ends[part]), linestyles=dashes)

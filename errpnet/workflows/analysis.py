@@ -121,7 +121,7 @@ def analyze_dataset(config: Config, progress: Progress) -> Analysis:
         progress("Analysing", len(files), len(files))
         data = config["data"]
         name = Path(data["path"]).resolve().name if data["name"] == "files" else data["name"]
-        title = f"Errors against correct trials in {name}"
+        title = f"Errors against correct trials: {name}"
         return _finish(
             survey, config | {"out": str(folder)}, notes, folder, title, dataset.simulated
         )

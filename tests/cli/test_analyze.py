@@ -1,0 +1,124 @@
+import re
+import shutil
+import subprocess
+from dataclasses import replace
+from pathlib import Path
+
+import pandas as pd
+import pytest
+
+import errpnet
+from errpnet.cli import main
+from errpnet.config import compose
+from tests.helpers import make_trials
+
+NETWORK = (
+    "data.channels=[Fp1,Fz,FCz,C3,C4,Pz]",
+    "data.n_sessions=1",
+    "data.n_runs=3",
+    "data.error_rate=0.4",
+    "data.sfreq=128",
+    "data.erp=12",
+    "data.theta=25",
+    "data.theta_link=1",
+    "breakdown=size",
+    "resamples=100",
+)
+CHROMIUM = next(filter(None, map(shutil.which, ("chromium", "chromium-browser"))), None)
+
+
+@pytest.fixture(scope="module")
+def folder(tmp_path_factory):
+    out = tmp_path_factory.mktemp("analysis")
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setenv("ERRPNET_CACHE", str(tmp_path_factory.mktemp("cache")))
+        assert main(["analyze", *NETWORK, f"out={out}"]) == 0
+    return out
+
+
+def test_every_figure_is_written_with_its_numbers(folder):
+    tables = {"waveforms_subjects": "waveforms", "coherence_maps": "coherence"}
+    tables |= {"psi_maps": "coherence"}
+    own = "waveforms breakdown scalp_maps fisher cluster_map ers psi coherence coherence_time"
+    names = {*own.split(), "coherence_subjects", *tables}
+    assert {file.stem for file in (folder / "figures").glob("*.svg")} == names
+    assert all(len(pd.read_csv(folder / f"{tables.get(name, name)}.csv")) for name in names)
+    assert "simulated data" in (folder / "report.html").read_text(encoding="utf-8")
+
+
+def test_the_simulators_link_is_found_through_the_scalp(folder):
+    pairs = pd.read_csv(folder / "coherence.csv")
+    assert len(pairs) == 15 * 3 == len(pairs.groupby(["channel_a", "channel_b", "band"]))
+    top = pairs.loc[pairs["difference"].idxmax()]
+    assert top.significant and top.band == "theta"
+    assert top.leader == top.channel_a in ("Fz", "FCz") and top.channel_b == "Pz"
+    page = (folder / "report.html").read_text(encoding="utf-8")
+    assert re.search("FC?z leading Pz in theta", page)
+
+
+@pytest.mark.skipif(CHROMIUM is None, reason="Chromium is not installed")
+def test_a_browser_shows_the_report_with_no_error_or_outside_request(folder, tmp_path):
+    """The page's policy refuses every request, and Chromium logs what it refuses."""
+    page = (folder / "report.html").read_text(encoding="utf-8")
+    assert "default-src 'none'" in page
+    assert all(url.startswith(("data:", "#")) for url in re.findall('(?:src|href)="(.*?)"', page))
+    # A script is let into this copy to see that every figure was decoded.
+    count = "document.title = [...document.images].filter(image => image.naturalWidth).length"
+    page = page.replace("default-src 'none';", "default-src 'none'; script-src 'unsafe-inline';")
+    (tmp_path / "report.html").write_text(f"{page}<script>onload = () => {count}</script>", "utf-8")
+    flags = "--headless --no-sandbox --disable-gpu --enable-logging=stderr --dump-dom"
+    offline = "--disable-background-networking", "--host-resolver-rules=MAP * ~NOTFOUND"
+    profile, url = f"--user-data-dir={tmp_path / 'profile'}", (tmp_path / "report.html").as_uri()
+    command = [CHROMIUM, *flags.split(), *offline, profile, url]
+    done = subprocess.run(command, capture_output=True, encoding="utf-8", timeout=300, check=True)
+    assert "CONSOLE" not in done.stderr
+    assert f"<title>{page.count('<img')}</title>" in done.stdout
+
+
+def test_short_epochs_of_one_unplaced_channel_adapt_or_say_why():
+    found = errpnet.analyze(make_trials(40, ["ch1"], tmax=0.4), resamples=100)
+    notes = " ".join(found.notes)
+    assert "Connectivity needs two channels" in notes and "coherence" not in found.tables
+    assert "No erp.baseline" in notes and "No test from 0.3 to 0.45 s" in notes
+    assert "are shortened to fit" in notes and "ERS covers 4 to 30 Hz" in notes
+    assert set(found.tables["ers"]["contrast"]) == {"error vs correct"}
+    assert found.folder is None and not list(Path().glob("[!.]*"))
+
+
+def test_real_short_epochs_keep_their_coherence(cli, real_data):
+    data = f"data.path={real_data / 'ner2015'}", "data.error=bad", "data.correct=good"
+    few = "data.subjects=S02", "preprocess.channels=[FCz,Cz,Pz]", "resamples=100", "ers=null"
+    printed = cli("analyze", *data, *few, "out=out")
+    assert "The waveforms differ" in printed and "No phase slope map at -0.3 s" in printed
+    assert len(pd.read_csv("out/coherence.csv").dropna(subset="q")) == 3 * 3
+
+
+def test_omedes_changes_the_analysis_and_leaves_training_its_window():
+    config = compose("analyze", ["experiment=omedes"])
+    assert (config["connectivity"]["order"], config["ers"]["cycles"]) == (11, 12)
+    assert config["preprocess"]["tmin"] < config["ers"]["baseline"][0]
+    assert compose("train", ["experiment=omedes"])["preprocess"]["tmin"] == 0
+
+
+@pytest.mark.parametrize(
+    ("settings", "message"),
+    [
+        ({"channels": ["Oz"]}, "lacks Oz"),
+        ({"breakdown": "mood"}, "No trial has a 'mood'"),
+        ({"window": [2, 3]}, "holds under four samples"),
+        ({"window": [1, 0]}, "from below to"),
+        ({"connectivity": {"band": "gamma"}}, "theta, alpha, low_beta"),
+        ({"connectivity": True}, "Set its keys"),
+        ({"colour": 1}, "is not a setting"),
+    ],
+)
+def test_a_setting_that_cannot_work_is_named(settings, message):
+    with pytest.raises(errpnet.ErrpnetError, match=message):
+        errpnet.analyze(make_trials(20), out="out", **settings)
+    assert not Path("out").exists()
+
+
+def test_one_class_is_refused():
+    trials = make_trials(20)
+    with pytest.raises(errpnet.ErrpnetError, match="No subject has 2 errors"):
+        errpnet.analyze(replace(trials, y=0 * trials.y))
