@@ -10,4 +10,4 @@ sweep:
     model.filters: choice(8, 16, 32)
     model.rank: choice(2, 4, 8)
     model.shrinkage: tag(log, interval(0.003, 0.3))
-    model.training.lr: tag(log, interval(0.0001, 0.01))
+    model.training.lr: tag(log, interval(0.00001, 0.001))
