@@ -17,9 +17,11 @@ _BLOCK = 1 << 20  # elements of a feature map to make at a time, so that it stay
 def conv_pool(x: Tensor, weight: Tensor, pool: tuple[int, int], stride: tuple[int, int]) -> Tensor:
     """``max_pool2d(conv2d(x, weight), pool, stride)`` of maps ``(batch, in, height, width)``."""
     _, n_in, height, width = weight.shape
-    if x.device.type != "cpu" or height * width < 64 or torch.is_autocast_enabled("cpu"):
+    if x.device.type != "cpu" or height * width < 64:
         x, weight = (t.contiguous(memory_format=torch.channels_last) for t in (x, weight))
         return F.max_pool2d(F.conv2d(x, weight), pool, stride)
+    if torch.is_autocast_enabled("cpu"):
+        x, weight = (t.to(torch.get_autocast_dtype("cpu")) for t in (x, weight))
     if n_in == 1:
         return _one_map(x[:, 0], weight[:, 0], pool, stride)
     return F.max_pool2d(_many_maps(x, weight), pool, stride)

@@ -32,3 +32,15 @@ def test_values_and_gradients_are_those_of_conv2d(maps, kernel):
         torch.autograd.grad(ours, (x, weight), upstream),
         torch.autograd.grad(plain, (x, weight), upstream),
     )
+
+
+@pytest.mark.parametrize("n_in", [1, 4])
+def test_mixed_precision_is_as_close_as_bfloat16_allows(n_in):
+    torch.manual_seed(0)
+    x, weight = torch.randn(2, n_in, 21, 21), torch.randn(3, n_in, 10, 10, requires_grad=True)
+    with torch.autocast("cpu", torch.bfloat16):
+        ours = conv_pool(x, weight, (2, 2), (2, 2))
+    plain = F.max_pool2d(F.conv2d(x, weight), 2, 2)
+
+    assert ours.dtype == torch.bfloat16 and (ours - plain).norm() < 0.01 * plain.norm()
+    assert torch.autograd.grad(ours.sum(), weight)[0].dtype == torch.float32
