@@ -6,11 +6,11 @@ rank: 8  # prototypes per class; null is one per filter
 shrinkage: 0.03  # of each covariance toward a sphere; or oas, ledoit_wolf, schafer_strimmer
 start: closed_form  # tangent_space's solution; or random, which needs more steps and a higher lr
 training:
-  steps: 60
+  steps: 40
   batch_size: 32
   optimizer: adamw
-  lr: 1.0e-3
+  lr: 1.0e-4  # higher rates overfit a few hundred trials, which the start already separates
   weight_decay: 1.0  # pulls the weights toward their start, not toward zero
   schedule: cosine
   balance: batches
-  mixup: 1.0
+  mixup: 0.0
