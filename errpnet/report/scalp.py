@@ -92,7 +92,8 @@ def draw_links(
             style: dict[str, Any] = {"angles": "xy", "scale_units": "xy", "scale": 1}
             style |= {"headlength": 10, "headaxislength": 8}
             colour = VERMILION if sure else FAINT
-            reach = 0.85 * (tip - tail)  # short of the channel, where heads would pile up
+            length = np.linalg.norm(tip - tail, axis=1, keepdims=True)
+            reach = (tip - tail) * (1 - 0.05 / np.maximum(length, 0.15))  # heads stop at the dot
             axes.quiver(*tail.T, *reach.T, color=colour, width=0.005, headwidth=8, **style)
             continue
         for part, colour, dashes in ((rising, VERMILION, "solid"), (~rising, BLUE, "dashed")):
