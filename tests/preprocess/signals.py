@@ -55,7 +55,7 @@ def prepare(*recordings, preset="none", margin=0.0, **settings):
 def simulated(**changes):
     """One simulated run of 32 channels with many blinks, and what was planted in it."""
     settings = group_config("data", "simulated") | {"channels": "biosemi32", "sfreq": 128}
-    settings |= {"n_trials": 80, "blinks": 20} | changes
+    settings |= {"n_trials": 80, "blinks": 20, "erp": 5.0} | changes
     for key in ("name", "error", "correct", "events", "subjects"):
         del settings[key]
     return Simulation.from_settings(**settings).run(0, 0, 0)
