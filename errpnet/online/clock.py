@@ -30,7 +30,7 @@ class Clock:
         """The samples that do not follow the one before, each with the seconds lost before it."""
         before = stamps[0] - 1 / self._sfreq if self.latest is None else self.latest
         lost = stamps - np.concatenate([[before], stamps[:-1]]) - 1 / self._sfreq
-        return {int(place): float(lost[place]) for place in np.flatnonzero(np.abs(lost) > _GAP)}
+        return {int(place): float(lost[place]) for place in (np.abs(lost) > _GAP).nonzero()[0]}
 
     def restart(self, index: int) -> None:
         """Forget what came before a gap. The next sample has this index."""

@@ -96,8 +96,8 @@ class Detector:
         self._eyes, self._n_rows = checkpoint.cleaning.eog_channels, len(channels)
         settings = source_settings(checkpoint, sfreq, name)
         self._front = FrontEnd(settings, sfreq, self._eyes, name)
-        self._rows = channel_rows(self._front.channels, list(map(standard_name, channels)), name)
-        self._volts = _scales(unit, self._rows, len(channels))
+        rows = channel_rows(self._front.channels, list(map(standard_name, channels)), name)
+        self._rows, self._volts = np.array(rows), _scales(unit, rows, len(channels))
         self._cutter = Windows(settings, checkpoint.decoder.spec.margin, self.rule.rate)
         self._trigger = Trigger(self.rule)
 
@@ -139,7 +139,7 @@ class Detector:
             if low in gaps:
                 self._bridge(gaps[low])
             self._clock.add(stamps[low:high])
-            for first, signal in self._front.push(x[self._rows, low:high] * self._volts):
+            for first, signal in self._front.push(x[:, low:high].take(self._rows, 0) * self._volts):
                 if first == self._stop:
                     self._signal = np.concatenate([self._signal[:, -self._keep :], signal], axis=1)
                 else:

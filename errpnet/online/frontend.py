@@ -12,7 +12,8 @@ from scipy import signal
 
 from errpnet.data.recording import Recording
 from errpnet.messages import ErrpnetError, listing, notify
-from errpnet.preprocess.filters import Array, CausalFilter, design_filter
+from errpnet.online.filtering import StreamFilter
+from errpnet.preprocess.filters import Array, design_filter
 from errpnet.preprocess.fixed import stretches
 from errpnet.preprocess.reference import reference_matrix
 from errpnet.preprocess.settings import Preprocessing
@@ -81,7 +82,7 @@ class FrontEnd:
         self._reference = reference_matrix(settings)
         self._memory = max(round(_MEMORY * sfreq), 8)
         self._recent = np.empty((len(self.channels), 0))
-        self._filter: CausalFilter | None = None
+        self._filter: StreamFilter | None = None
         self._trusted_from = 0  # an output index
         self._reported = False  # a fault is told once, however often it recurs before settling
 
@@ -89,13 +90,18 @@ class FrontEnd:
         """Unbroken pieces of output for ``(channels, samples)``, each with its first index."""
         first, self.position = self.position, self.position + x.shape[1]
         finite = np.isfinite(x)
-        if not finite.all():
+        whole = finite.all()
+        if not whole:
             x = np.where(finite, x, np.nan)
-        frozen, jumps = self._faults(x)
-        usable = finite.all(axis=0) & ~frozen & ~jumps
-        if usable.all():
+        joined = np.concatenate([self._recent, x], axis=1)
+        self._recent = joined[:, -self._memory - 1 :].copy()
+        changes = np.abs(joined[:, 1:] - joined[:, :-1])
+        largest = changes.max(axis=0)
+        if whole and ((largest > 0) & (largest < _JUMP)).all():
             return self._filtered(x, first)
 
+        frozen, jumps = self._faults(changes, x.shape[1])
+        usable = finite.all(axis=0) & ~frozen & ~jumps
         pieces, done = [], 0
         for start, stop in [*stretches(usable), (len(usable), len(usable))]:
             if start > done:
@@ -124,7 +130,7 @@ class FrontEnd:
         if not x.shape[1]:
             return []
         if self._filter is None:
-            self._filter = CausalFilter(self._settings, self._sfreq, first)
+            self._filter = StreamFilter(self._settings, self._sfreq, first)
             self._trusted_from = math.ceil((first + self.settling) / self.step - 1e-6)
         index, n_eeg = self._filter.next_out, self._reference.shape[1]
         x = self._filter.push(np.concatenate([self._reference @ x[:n_eeg], x[n_eeg:]]))
@@ -145,15 +151,9 @@ class FrontEnd:
             )
         self._reported = True
 
-    def _faults(self, x: Array) -> tuple[NDArray[np.bool_], NDArray[np.bool_]]:
-        """Which samples are frozen, and which jump, judged by those before them alone."""
-        n, memory = x.shape[1], self._memory
-        joined = np.concatenate([self._recent, x], axis=1)
-        self._recent = joined[:, -memory - 1 :].copy()
-        changes = np.abs(joined[:, 1:] - joined[:, :-1])
-        largest = changes.max(axis=0)
-        if ((largest > 0) & (largest < _JUMP)).all():
-            return np.zeros(n, dtype=bool), np.zeros(n, dtype=bool)
+    def _faults(self, changes: Array, n: int) -> tuple[NDArray[np.bool_], NDArray[np.bool_]]:
+        """Which of the last ``n`` samples are frozen, and which jump, judged by those before."""
+        memory, largest = self._memory, changes.max(axis=0)
 
         def with_past(values: Array) -> Array:
             """``(n, memory + 1)``: each sample's value after those of the samples before it."""

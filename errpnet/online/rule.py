@@ -103,6 +103,8 @@ class Trigger:
         rule = self._rule
         joined = np.concatenate([self._recent, p]) if first == self._next else p
         self._recent, self._next = joined[-rule.count :], first + len(p)
+        if not (joined >= rule.threshold - 1e-12).any():  # as in most windows
+            return np.zeros(len(p), dtype=bool)
         above = rule.evidence(joined)[-len(p) :] >= rule.threshold
         above &= first + np.arange(len(p)) >= self._awake_from
         fired = fire(above[None], rule.pause)[0]

@@ -13,6 +13,7 @@ from errpnet.evaluation.metrics import (
     CELLS,
     auc_interval,
     mcc,
+    mcc_interval,
     mean_defined,
     mean_interval,
     roc_auc,
@@ -140,18 +141,6 @@ def trial_mcc(tn: float, fp: float, fn: float, tp: float, errors: float) -> floa
     return 0.0 if errors and not tp + fn else mcc(tn, fp, fn, tp)
 
 
-def mcc_interval(counts: Sequence[int]) -> tuple[float, float]:
-    """Jeffreys's interval from the counts of `CELLS`, widened to hold the MCC itself.
-
-    Fisher's interval for a correlation is far too narrow where errors are this rare.
-    """
-    tn, fp, fn, tp = np.random.default_rng(0).dirichlet(np.add(counts, 0.5), 4000).T
-    draws = (tp * tn - fp * fn) / np.sqrt((tp + fp) * (tp + fn) * (tn + fp) * (tn + fn))
-    low, high = np.quantile(draws, [0.025, 0.975])
-    value = np.nan_to_num(mcc(*counts))
-    return min(low, value), max(high, value)
-
-
 def _summary(parts: Sequence[Scored]) -> Scores:
     trials = pd.concat([part.trials for part in parts])
     detections = pd.concat([part.detections for part in parts])
@@ -173,7 +162,7 @@ def _summary(parts: Sequence[Scored]) -> Scores:
     undefined = (math.nan, math.nan)
     rank = int(stats.binom.ppf(0.025, hits, 0.5))  # of the values that enclose the median
     intervals = {
-        "mcc": undefined if math.isnan(values["mcc"]) else mcc_interval(counts),
+        "mcc": mcc_interval(counts),
         "hit_rate": wilson(values["hit_rate"], errors),
         "false_alarms_per_minute": (  # Garwood's interval for a Poisson count
             stats.gamma.ppf(0.025, false_alarms) * per_minute if false_alarms else 0 * per_minute,

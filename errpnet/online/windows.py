@@ -6,9 +6,9 @@ from collections.abc import Sequence
 import numpy as np
 import torch
 from numpy.typing import NDArray
+from scipy.special import expit
 
 from errpnet.evaluation.checkpoint import Checkpoint
-from errpnet.models.base import probability
 from errpnet.preprocess.epoching import baseline_samples, needed_samples
 from errpnet.preprocess.filters import Array
 from errpnet.preprocess.settings import Preprocessing
@@ -52,9 +52,14 @@ class Windows:
     def numbers(self, low: int, high: int) -> Indices:
         """The windows with an anchor from sample ``low`` up to, but not including, ``high``."""
         hop = self.sfreq / self.rate
-        near = np.arange(math.floor(low / hop) - 1, math.ceil(high / hop) + 1)
-        anchors = self.anchors(near)
-        return near[(anchors >= low) & (anchors < high)]
+
+        def first_from(sample: int) -> int:
+            number = math.floor((sample - 0.5) / hop)
+            while math.floor(number * hop + 0.5) < sample:
+                number += 1
+            return number
+
+        return np.arange(first_from(low), first_from(high))
 
     def complete(self, signal: NDArray[np.floating], anchors: Indices) -> NDArray[np.bool_]:
         """Which windows lie within ``(channels, samples)`` and hold no NaN."""
@@ -64,23 +69,26 @@ class Windows:
 
     def cut(self, signal: NDArray[np.floating], anchors: Indices) -> Batch:
         """Complete windows ``(anchors, channels, times)`` of ``(channels, samples)``."""
-        x = signal[:, anchors[:, None] + self._given]
+        x = signal.take(anchors[:, None] + self._given, axis=1)
         if self._baseline is not None:
             x = x - signal[:, anchors[:, None] + np.arange(*self._baseline)].mean(-1, keepdims=True)
         return np.ascontiguousarray(x.transpose(1, 0, 2), dtype=np.float32)
 
 
+@torch.no_grad()
 def posteriors(checkpoints: Sequence[Checkpoint], x: Batch, eyes: Sequence[str]) -> Array:
     """``(checkpoints, windows)``: the probability of an error under several fits of one model.
 
-    The last rows of each window in ``x`` are the channels ``eyes``. Without fitted cleaning, the
-    part of the model that learns nothing runs once for all fits.
+    ``x`` is at most `BATCH` windows, whose last rows are the channels ``eyes``. Without fitted
+    cleaning, the part of the model that learns nothing runs once for all fits.
     """
-    n_eeg, odds, features = x.shape[1] - len(eyes), [], None
-    for checkpoint in checkpoints:
+    n_eeg, features = x.shape[1] - len(eyes), None
+    logits = np.empty((len(checkpoints), len(x), 2))
+    for index, checkpoint in enumerate(checkpoints):
+        decoder = checkpoint.decoder
         if features is None or checkpoint.preprocessing.cleaning:
             rows = [n_eeg + eyes.index(name) for name in checkpoint.cleaning.eog_channels]
             clean = checkpoint.cleaning.clean(x[:, :n_eeg], x[:, rows] if rows else None)
-            features = checkpoint.decoder.embed_all(torch.from_numpy(clean))
-        odds.append(checkpoint.decoder.log_odds(features))
-    return probability(torch.stack(odds)).numpy()
+            features = decoder.embed(torch.from_numpy(clean).to(decoder.device))
+        logits[index] = decoder.classify(features).numpy(force=True)
+    return expit(logits[..., 1] - logits[..., 0])

@@ -6,11 +6,11 @@ import numpy as np
 import pytest
 from sklearn.metrics import matthews_corrcoef
 
+from errpnet.evaluation.metrics import mcc_interval
 from errpnet.online.adapting import online_defaults
 from errpnet.online.rule import Rule, allowed_rate
 from errpnet.online.scoring import (
     Scored,
-    mcc_interval,
     mean_over_subjects,
     score_by,
     trade_off,
