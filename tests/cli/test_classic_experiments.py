@@ -23,7 +23,7 @@ def test_mayor_torres_gives_the_convnet_64_channels_of_563_samples(cli):
     data = ("data.channels=biosemi64", "data.sfreq=512", "data.n_runs=1", "cv.holdout=0.2")
     small = ("model.filters=[2,2]", "model.training.steps=1", "model.training.batch_size=2")
     experiment = ("experiment=mayor_torres_2018", "preprocess.cleaning=null")
-    cli("train", *experiment, *ONE_SESSION, *data, *small)
+    cli("train", *experiment, *ONE_SESSION, *data, *small, "crop.test_crops=1")
     decoder = errpnet.load_checkpoint("saved/S01.ckpt").decoder
     assert (decoder.kind, decoder.spec.n_times) == ("convnet_paper", 563)
     assert decoder.crop.shape == (64, 64)
