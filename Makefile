@@ -3,6 +3,8 @@ BIN := .venv/bin
 # Python compiles the few modules that are used when it first imports them, and must keep them.
 unexport PYTHONDONTWRITEBYTECODE
 PIP := $(BIN)/python -m pip install --quiet --no-compile
+# The tests already run on every core.
+ONE_THREAD := OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 MKL_NUM_THREADS=1
 
 .PHONY: train test lint
 
@@ -11,7 +13,7 @@ train: .venv/installed
 	$(BIN)/python train.py model=convnet $(ARGS)
 
 test: .venv/installed-dev
-	$(BIN)/python -m pytest -n auto --maxprocesses 4 --dist worksteal $(ARGS)
+	$(ONE_THREAD) $(BIN)/python -m pytest -n auto --maxprocesses 4 --dist worksteal $(ARGS)
 
 lint: .venv/installed-dev
 	$(BIN)/ruff check .

@@ -22,12 +22,13 @@ OTHER_DATA = {
 # Each protocol's data folder, events and settings.
 PROTOCOLS = {
     "within": (*_NER, _BLOCKS),
+    "one_subject": (*_NER, f"{_BLOCKS} data.subjects=[S02]"),
     "across": (*_NER, "cv=cross_subject"),
     "alone": (*_NER, _CALIBRATION),
     "others": (*_NER, f"{_CALIBRATION} transfer.others=true"),
 } | {name: (name, events, _BLOCKS) for name, events in OTHER_DATA.items()}
 # Seven subjects' trials need more steps than one's.
-_POOLED_STEPS = dict.fromkeys(("convnet", "eegnet", "shallow", "deep4", "braindecode"), 1200)
+_POOLED_STEPS = {"convnet": 1200, "eegnet": 1200}
 
 
 class Runs:

@@ -63,10 +63,10 @@ def write_json(path: Path, content: Any) -> None:
 
 def write_csv(path: Path, table: "pd.DataFrame") -> None:
     """Write a table atomically. Text that a spreadsheet would run gets a leading apostrophe."""
-    safe = table.rename(columns=_as_text)
+    safe = table.rename(columns=as_text)
     for column in safe.columns:
         if safe[column].dtype.kind == "O":
-            safe[column] = safe[column].map(_as_text)
+            safe[column] = safe[column].map(as_text)
     write_text(path, safe.to_csv(index=False, lineterminator="\n"))
 
 
@@ -100,7 +100,7 @@ def make_folder(path: Path, key: str = "out") -> Path:
     return path
 
 
-def _as_text(cell: Any) -> Any:
+def as_text(cell: Any) -> Any:
     return f"'{cell}" if isinstance(cell, str) and cell.startswith(_FORMULA_STARTS) else cell
 
 

@@ -6,7 +6,7 @@ from pathlib import Path
 
 from errpnet.messages import ErrpnetError
 from errpnet.online.detector import Detection
-from errpnet.storage import _as_text
+from errpnet.storage import as_text
 
 _FILES = ("detections.csv", "posteriors.csv")
 
@@ -35,7 +35,7 @@ class Log:
                 self._append(name, [[*Detection._fields, *self._columns]])
 
     def add(self, windows: list[Detection], detections: list[Detection], *labels: str) -> None:
-        texts = list(map(_as_text, labels))
+        texts = list(map(as_text, labels))
         for name, rows in zip(_FILES, (detections, windows), strict=True):
             if rows:
                 self.open()
