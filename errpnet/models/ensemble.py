@@ -19,6 +19,7 @@ from errpnet.models.base import (
 )
 
 Members = Mapping[str, Mapping[str, Any] | None]
+_SHARED_TRIALS = 500  # about as many as it takes to compare two fits' offsets
 
 
 class Ensemble(Decoder):
@@ -75,16 +76,15 @@ def inner_folds(y: Tensor, subjects: Tensor | None, count: int) -> list[Tensor]:
     return [m for m in masks if m.any() and y[~m].bincount(minlength=2).min() >= 2]
 
 
-def scores_by_fold(
+def fits_by_fold(
     blank: Decoder, features: Tensor, y: Tensor, folds: list[Tensor], context: FitContext
-) -> Iterator[tuple[Tensor, Tensor]]:
-    """Each fold's mask and log odds on the CPU, from a fit of ``blank``'s kind to the others."""
+) -> Iterator[tuple[Tensor, Decoder]]:
+    """Each fold's mask, and a model of ``blank``'s kind that is fitted to the other trials."""
     for index, held in enumerate(folds):
         subjects = None if context.subjects is None else context.subjects[~held.cpu()]
         seed = context.seed + index + 1
         inner = replace(context, seed=seed, curves={}, chosen={}, progress=None, subjects=subjects)
-        fitted = fit_decoder(blank.config, blank.spec, features[~held], y[~held], inner)
-        yield held.cpu(), fitted.log_odds(features[held])
+        yield held, fit_decoder(blank.config, blank.spec, features[~held], y[~held], inner)
 
 
 def held_out_scores(
@@ -92,14 +92,18 @@ def held_out_scores(
 ) -> Tensor:
     """Each trial's log odds from a fit that did not see it, or NaN if it is in no inner fold.
 
-    Where a class is too rare to be held out at all, they are ``fitted``'s own.
+    A fit to fewer trials has another offset, which would mislead a threshold for ``fitted``. So
+    each is shifted to agree with ``fitted`` on average, over trials that both were trained on.
+    Where a class is too rare to be held out at all, the scores are ``fitted``'s own.
     """
     folds = inner_folds(y, context.subjects, count)
     if not folds or len(y[torch.stack(folds).any(0)].unique()) < 2:
         return fitted.log_odds(features)
     scores = torch.full((len(y),), torch.nan, dtype=torch.float64)
-    for held, odds in scores_by_fold(fitted, features, y, folds, context):
-        scores[held] = odds
+    for held, inner in fits_by_fold(fitted, features, y, folds, context):
+        seen = features[~held][:: 1 + len(y) // _SHARED_TRIALS]
+        shift = (fitted.log_odds(seen) - inner.log_odds(seen)).mean()
+        scores[held.cpu()] = inner.log_odds(features[held]) + shift
     return scores
 
 

@@ -43,6 +43,7 @@ class Fusion(Ensemble, kind="fusion"):
         self.folds, self.cost = folds, cost
         self.head = LinearScore()
         self.register_buffer("rate", torch.tensor(0.5))
+        self.held_out: Tensor | None = None  # after a fit: the training trials' held-out log odds
 
     @property
     def threshold(self) -> float:
@@ -64,7 +65,7 @@ class Fusion(Ensemble, kind="fusion"):
         scores = torch.stack(columns, dim=1)
         rows = ~scores.isnan().any(1)
         weight, bias = combination(scores[rows], y.cpu()[rows], torch.tensor(weights))
-        self.rate = y.float().mean()
+        self.held_out, self.rate = scores @ weight + bias, y.float().mean()
         self.head.set(weight.to(self.rate), bias.to(self.rate) + self.rate.logit())
 
     def classify(self, features: Tensor) -> Tensor:

@@ -58,7 +58,9 @@ class Transferred(Fusion, kind="transferred"):
             self.head.set(self.rate.new_tensor([1.0, 0.0]), self.rate.new_zeros(()))
             return
         own.fit(embedded, y, context)
-        held_out = held_out_scores(own.eval(), embedded, y, 3, replace(context, subjects=None))
+        held_out = own.held_out if isinstance(own, Fusion) else None
+        if held_out is None:
+            held_out = held_out_scores(own.eval(), embedded, y, 3, replace(context, subjects=None))
         self.calibrate([pretrained.log_odds(embedded), held_out], y, [_WORTH, len(y)])
 
 

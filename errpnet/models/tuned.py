@@ -18,7 +18,7 @@ from errpnet.models.base import (
     fit_decoder,
     wanted_margin,
 )
-from errpnet.models.ensemble import inner_folds, scores_by_fold
+from errpnet.models.ensemble import fits_by_fold, inner_folds
 from errpnet.models.fusion import with_cost
 from errpnet.search import Point, parse_space, search
 
@@ -99,8 +99,12 @@ class Tuned(Decoder, kind="tuned"):
             settings = {key: parse_value(text) for key, text in point.items()}
             try:
                 blank = build_decoder(self._with(settings), self.spec).to(self.device)
-                scored = scores_by_fold(blank, blank.embed_all(x), y, folds, context)
-                auc = float(np.mean([roc_auc_score(y.cpu()[held], odds) for held, odds in scored]))
+                own = blank.embed_all(x)
+                aucs = [
+                    roc_auc_score(y[held].cpu(), fitted.log_odds(own[held]))
+                    for held, fitted in fits_by_fold(blank, own, y, folds, context)
+                ]
+                auc = float(np.mean(aucs))
             except ErrpnetError as error:
                 notify(f"Tuning passed over a setting that cannot be used. {error}")
                 return math.nan

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 import torch
-from sklearn.metrics import balanced_accuracy_score, brier_score_loss
+from sklearn.metrics import balanced_accuracy_score, brier_score_loss, recall_score
 
 import errpnet
 from errpnet import ErrpnetError
@@ -42,6 +42,18 @@ def test_any_model_decides_at_the_cost_that_is_given(later):
 
     assert paid(decisions[1], 1) < paid(decisions[10], 1)
     assert paid(decisions[10], 10) < paid(decisions[1], 10)
+
+
+def test_with_few_errors_the_threshold_favours_neither_class():
+    model = with_cost(errpnet.build_model("toeplitz_lda"), "balanced")
+    effects = {"erp": 0.5, "power": 0, "error_rate": 0.1}
+    later, recalls = make_trials(400, seed=99, **effects), []
+    for seed in range(12):
+        checkpoint = errpnet.fit(make_trials(90, seed=seed, **effects), model)
+        called = checkpoint.p_error(later) > checkpoint.decoder.threshold
+        recalls.append(recall_score(later.y, called, average=None))
+    correct, error = np.mean(recalls, axis=0)
+    assert abs(correct - error) < 0.1
 
 
 def test_inner_folds_hold_out_whole_subjects_or_else_blocks_in_time():
