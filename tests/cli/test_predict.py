@@ -4,6 +4,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
+from sklearn.metrics import roc_auc_score
 
 import errpnet
 from tests.helpers import CHANNELS, make_epochs, make_raw
@@ -49,3 +50,12 @@ def test_an_absent_channel_is_named(cli):
     printed = predict(cli, make_epochs().drop_channels(["FCz"]), "a-epo.fif", status=1)
     assert "a-epo.fif" in printed and "FCz" in printed and "Traceback" not in printed
     assert not Path("a-epo").exists()
+
+
+def test_the_example_checkpoint_opens_and_finds_simulated_errors():
+    example = Path(__file__).parents[2] / "checkpoints" / "simulated-example.ckpt"
+    unseen_day = {"name": "simulated", "n_subjects": 1, "n_sessions": 3, "n_runs": 1}
+    table = errpnet.predict(example, unseen_day).query("session == '3'")
+
+    assert errpnet.load_checkpoint(example).simulated
+    assert roc_auc_score(table["label"].astype(int), table["p_error"]) > 0.6
