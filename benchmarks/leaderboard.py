@@ -16,18 +16,17 @@ from errpnet.config import options
 
 PAGE = Path(__file__).parents[1] / "docs" / "leaderboard.md"
 PEERS = ("windowed_means", "tangent_space_paper", "mdm", "eegnet")
-# On two cores these are run on one subject, or not at all. The page names them too.
-SLOW = ("crest", "crest_wm", "drm_s", "drm_t", "drm_st", "shallow", "deep4", "dbn", "majority_vote")
-TOO_SLOW = ("convnet_paper", "convnet_fcz_cz", "braindecode")
-SEEDED = (("fusion", "within"), ("fusion", "across"), ("convnet", "within"))
+# The page names these, which would take two cores too long.
+TOO_SLOW = {"convnet_paper", "convnet_fcz_cz", "braindecode", "shallow", "deep4", "dbn"}
+TOO_SLOW |= {"majority_vote", "crest", "crest_wm", "drm_s", "drm_t", "drm_st"}
+WITHIN_ONLY = ("tangent_net", "coherence", "gaussian", "csp", "ctp", "csp_ctp")
+SEEDED = (("fusion", "within"), ("convnet", "within"))
 CALIBRATED = (
     ("fusion", "others"),
-    ("toeplitz_lda", "others"),
-    ("toeplitz_lda", "alone"),
     ("tangent_space_paper", "alone"),
     ("windowed_means", "alone"),
 )
-CONFIRMED = ("fusion", "convnet", "toeplitz_lda", "tangent_space_paper", "windowed_means", "eegnet")
+CONFIRMED = ("fusion", "convnet", "tangent_space_paper", "windowed_means")
 
 
 def table(header: Sequence[str], rows: Iterable[Sequence[str]]) -> str:
@@ -35,31 +34,22 @@ def table(header: Sequence[str], rows: Iterable[Sequence[str]]) -> str:
 
 
 def label(model: str) -> str:
-    return f"`{model}`" + " (peer)" * (model in (*PEERS, "shallow", "deep4"))
+    return f"`{model}`" + " (peer)" * (model in PEERS)
 
 
 def scores(runs: Runs) -> str:
     def cells(model: str, protocol: str) -> list[str]:
+        if protocol == "across" and model in WITHIN_ONLY:
+            return ["", "", ""]
         mean = runs.mean(model, protocol)
         minutes = runs.cpu_seconds(model, protocol) / 60
         return [f"{mean['auc']:.3f}", f"{mean['balanced_accuracy']:.3f}", f"{minutes:.1f}"]
 
-    models = sorted(set(options("model")) - {*SLOW, *TOO_SLOW})
+    models = sorted(set(options("model")) - TOO_SLOW)
     models.sort(key=lambda model: -runs.mean(model, "within")["auc"])
     columns = ["Within: AUC", "bal. acc.", "CPU min", "Across: AUC", "bal. acc.", "CPU min"]
     rows = [[label(model), *cells(model, "within"), *cells(model, "across")] for model in models]
     return table(["Model", *columns], rows) + f"\nMeasured on {machine()}.\n"
-
-
-def one_subject(runs: Runs) -> str:
-    rows = []
-    for model in (*SLOW, "fusion", "tangent_space_paper"):
-        protocol = "one_subject" if model in SLOW else "within"
-        own = errpnet.load_run(runs.folder(model, protocol)).table().set_index("subject").loc["S02"]
-        minutes = f"{runs.cpu_seconds(model, protocol) / 60:.1f}" if model in SLOW else ""
-        rows.append([label(model), f"{own['auc']:.3f}", f"{own['balanced_accuracy']:.3f}", minutes])
-    rows.sort(key=lambda row: row[1], reverse=True)
-    return table(["Model", "AUC", "bal. acc.", "CPU min"], rows)
 
 
 def paired_tests(runs: Runs) -> str:
@@ -116,7 +106,7 @@ def other_data(runs: Runs) -> str:
 
 def main(folder: str = "runs/leaderboard") -> None:
     runs = Runs(Path(folder))
-    for make in (scores, one_subject, paired_tests, seeds, calibration, other_data):
+    for make in (scores, paired_tests, seeds, calibration, other_data):
         try:
             text = make(runs)
         except Skip as reason:

@@ -22,7 +22,6 @@ OTHER_DATA = {
 # Each protocol's data folder, events and settings.
 PROTOCOLS = {
     "within": (*_NER, _BLOCKS),
-    "one_subject": (*_NER, f"{_BLOCKS} data.subjects=[S02]"),
     "across": (*_NER, "cv=cross_subject"),
     "alone": (*_NER, _CALIBRATION),
     "others": (*_NER, f"{_CALIBRATION} transfer.others=true"),
