@@ -20,7 +20,7 @@ from errpnet.storage import atomic
 
 FORMAT_VERSION = 1
 _FORMAT = "errpnet checkpoint"
-_UNIT_SLIP = 100  # EEG that differs in size by this factor is in another unit
+UNIT_SLIP = 100  # EEG that differs in size by this factor is in another unit
 
 
 def amplitude(x: NDArray[np.floating]) -> float:
@@ -64,7 +64,7 @@ class Checkpoint:
         size = amplitude(x)
         if size == 0:
             raise ErrpnetError(f"{source} is flat on every channel. Check the recording.")
-        if not 1 / _UNIT_SLIP < size / self.amplitude < _UNIT_SLIP:
+        if not 1 / UNIT_SLIP < size / self.amplitude < UNIT_SLIP:
             raise ErrpnetError(
                 f"{source} is {size / self.amplitude:.2g} times the size of the EEG that the "
                 "checkpoint was trained on, so one of them is in another unit. Set data.unit."
