@@ -1,0 +1,163 @@
+format_version: 1
+seed: 0
+out: detector-run
+checkpoint_dir: saved/detector-run
+resume: false
+metric: mcc
+breakdown: null
+cost: null
+transfer:
+  others: false
+  checkpoint: null
+  align: null
+  align_on: training
+data:
+  name: simulated
+  error: error
+  correct: correct
+  events: null
+  subjects: null
+  n_subjects: 1
+  n_sessions: 1
+  n_runs: 3
+  n_trials: 30
+  error_rate: 0.3
+  channels:
+  - Fp1
+  - Fp2
+  - Fz
+  - FCz
+  - C3
+  - Cz
+  - C4
+  - Pz
+  sfreq: 128
+  seed: 0
+  erp: 20
+  jitter: 0.025
+  theta: 3.0
+  theta_link: 0.0
+  background: 10.0
+  alpha: 7.0
+  line_noise: 1.0
+  blinks: 10
+  flat_channels: []
+  noisy_channels: []
+preprocess:
+  exclude: []
+  reference: null
+  channels: null
+  highpass: 1.0
+  lowpass: 10.0
+  notch: null
+  filter_order: 2
+  causal: true
+  resample: 64
+  tmin: 0.2
+  tmax: 0.81
+  baseline: null
+  missing: auto
+  cleaning:
+    bad_channels: false
+    interpolation: nearest
+    asr: false
+    eog_regression: true
+    eog_derivations: null
+    eog_calibration_path: null
+    ica: false
+    ica_components: null
+    reject: false
+    fit_on: training
+model:
+  name: cca_qda
+  kind: cca_qda
+  rate: 64
+  spatial_filter: cca
+  components: 4
+  fisher_z: 0.8
+  variance: 0.75
+  classifier: qda
+crop:
+  mode: random
+  size: null
+  jitter: null
+  test_crops: 9
+cv:
+  name: within_subject
+  folds: 3
+  repeats: 1
+  shuffle: false
+  by_run: false
+  balance: false
+  holdout: null
+  shuffle_labels: false
+  permutations: 0
+trainer:
+  device: auto
+  precision: 32-true
+  workers: 1
+  threads: 1
+  devices: 1
+  slurm: null
+logger:
+  name: csv
+online:
+  rate: 32
+  threshold:
+  - 0.05
+  - 0.1
+  - 0.15
+  - 0.2
+  - 0.3
+  - 0.4
+  - 0.5
+  - 0.55
+  - 0.6
+  - 0.65
+  - 0.7
+  - 0.75
+  - 0.8
+  - 0.85
+  - 0.88
+  - 0.9
+  - 0.92
+  - 0.94
+  - 0.96
+  - 0.97
+  - 0.98
+  - 0.99
+  - 0.995
+  - 0.998
+  - 0.999
+  - 0.9999
+  - 0.99999
+  - 0.999999
+  - 0.99999999
+  count:
+  - 1
+  - 2
+  - 3
+  - 4
+  - 5
+  - 6
+  - 7
+  - 8
+  combine: consecutive
+  false_alarms: null
+  refractory: 1.0
+  start: null
+  dead_time: 0.25
+  tolerance: 0.3
+  background: null
+versions:
+  python: 3.11.7
+  errpnet: 0.1.0
+  torch: 2.14.1
+  pytorch-lightning: 2.6.6
+  braindecode: 1.8.1
+  numpy: 2.4.6
+  scipy: 1.17.1
+  pandas: 3.1.2
+  scikit-learn: 1.9.1
+  mne: 1.13.2
+  hydra-core: 1.3.8
