@@ -15,7 +15,7 @@ import errpnet
 from benchmarks.harness import machine
 from errpnet.config import group_config
 from errpnet.data.catalog import open_dataset
-from errpnet.evaluation.compute import limited_threads
+from errpnet.processes import limited_threads
 
 Clock = Callable[[], float]
 

@@ -5,7 +5,12 @@ imported when first used, so that the command line starts without torch.
 """
 
 import importlib
+import sys
 from typing import TYPE_CHECKING, Any
+
+from errpnet.moved import OldNames
+
+sys.meta_path.append(OldNames())
 
 if TYPE_CHECKING:
     from errpnet.api import *  # noqa: F403

@@ -13,20 +13,21 @@ import pandas as pd
 from errpnet.config import Config, group_config, options
 from errpnet.data.catalog import open_dataset
 from errpnet.data.dataset import Dataset, Source
-from errpnet.data.events import as_names
 from errpnet.data.from_mne import recording_from_mne
 from errpnet.data.trials import Trials
-from errpnet.evaluation.checkpoint import Checkpoint
-from errpnet.evaluation.compute import Compute, limited_threads, pick_device
-from errpnet.evaluation.fitting import Fitter
+from errpnet.evaluation.cross_validation import CrossValidation
 from errpnet.evaluation.results import Results, read_results
-from errpnet.evaluation.splits import Protocol
-from errpnet.evaluation.study import Study
-from errpnet.evaluation.transfer import Transfer
+from errpnet.execution.resources import TrainerSettings, pick_device
 from errpnet.messages import ErrpnetError, notes_once, settings_from
 from errpnet.models.base import wanted_margin
 from errpnet.preprocess.prepare import check_events, prepare_trials
 from errpnet.preprocess.settings import Preprocessing
+from errpnet.processes import limited_threads
+from errpnet.training.checkpoint import Checkpoint
+from errpnet.training.fitter import Fitter
+from errpnet.training.splits import CVSettings
+from errpnet.training.transfer import TransferSettings
+from errpnet.values import as_names
 from errpnet.workflows.prediction import predict_dataset
 
 Events = str | int | Sequence[str | int] | None
@@ -89,10 +90,12 @@ def cross_validate(
     """
     config: Config = {"model": _model(model), "cv": _choose("cv", cv, "within_session")}
     config["seed"] = seed
-    protocol = settings_from(Protocol, config["cv"], "cv")
-    moves = settings_from(Transfer, transfer or {}, "transfer")
+    protocol = settings_from(CVSettings, config["cv"], "cv")
+    moves = settings_from(TransferSettings, transfer or {}, "transfer")
     with tempfile.TemporaryDirectory(prefix="errpnet-") as scratch:
-        study = Study(config["model"], protocol, _compute(trainer), seed, Path(scratch), moves)
+        study = CrossValidation(
+            config["model"], protocol, _compute(trainer), seed, Path(scratch), moves
+        )
         study.add(trials)
         study.plan()
         for _ in study.run():
@@ -157,8 +160,10 @@ def _model(model: Choice) -> Config:
     return _choose("model", model, "convnet")
 
 
-def _compute(trainer: Mapping[str, Any] | None) -> Compute:
-    return Compute.choose(**group_config("trainer", "default", {"workers": 1, **(trainer or {})}))
+def _compute(trainer: Mapping[str, Any] | None) -> TrainerSettings:
+    return TrainerSettings.choose(
+        **group_config("trainer", "default", {"workers": 1, **(trainer or {})})
+    )
 
 
 def _dataset(data: Data, error: Events, correct: Events) -> Dataset:

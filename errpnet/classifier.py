@@ -17,10 +17,10 @@ from errpnet import api
 from errpnet.data.channels import kind_by_name, standard_name
 from errpnet.data.from_mne import positions_in
 from errpnet.data.trials import Trials
-from errpnet.evaluation.checkpoint import UNIT_SLIP, amplitude
 from errpnet.messages import ErrpnetError, check_number, listing
 from errpnet.models.base import build_decoder, seeded
 from errpnet.preprocess.settings import Preprocessing
+from errpnet.training.checkpoint import MAX_AMPLITUDE_RATIO, amplitude
 
 
 class ErrpClassifier(ClassifierMixin, BaseEstimator):
@@ -123,7 +123,11 @@ class ErrpClassifier(ClassifierMixin, BaseEstimator):
         check_is_fitted(self, "decoder_")
         decoder, x = self.decoder_, self._like_training(X)
         size = amplitude(x)
-        if size and self._amplitude and not 1 / UNIT_SLIP < size / self._amplitude < UNIT_SLIP:
+        if (
+            size
+            and self._amplitude
+            and not 1 / MAX_AMPLITUDE_RATIO < size / self._amplitude < MAX_AMPLITUDE_RATIO
+        ):
             raise ErrpnetError(
                 f"X is {size / self._amplitude:.2g} times the size of the training trials, so it "
                 "is in another unit. Give both in the same one; MNE's is the volt."

@@ -6,7 +6,7 @@ import math
 import numbers
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from typing import Any, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
 T = TypeVar("T")
 
@@ -17,67 +17,84 @@ class ErrpnetError(ValueError):
     """Input that errpnet cannot use. The message names the file, the cause and the mend."""
 
 
-def notify(message: str, source: str | None = None, *, always: bool = False) -> None:
+class Note(NamedTuple):
+    """The arguments of one call of `notify`."""
+
+    message: str
+    source: str | None = None
+    always: bool = False
+
+    def __str__(self) -> str:
+        return f"{self.source}: {self.message}" if self.source else self.message
+
+
+class Notes:
+    """The distinct notes that were given within a block of `collect_notes`, in order."""
+
+    def __init__(self, hold: bool, on_note: Callable[[Note], None] | None) -> None:
+        self.hold, self._on_note = hold, on_note
+        self._notes: dict[Note, None] = {}
+
+    def __iter__(self) -> Iterator[Note]:
+        return iter(self._notes)
+
+    def add(self, note: Note) -> None:
+        if self._on_note is None:
+            self._notes[note] = None
+        else:
+            self._on_note(note)
+
+    def lines(self) -> list[str]:
+        """One line per message, with the files that it concerns."""
+        sources: dict[str, dict[str, None]] = {}
+        for note in self:
+            named = sources.setdefault(note.message, {})
+            if note.source:
+                named[note.source] = None
+        return [str(Note(message, listing(named, most=4))) for message, named in sources.items()]
+
+
+_collectors: list[Notes] = []
+
+
+def notify(message: str, source: str | None = None, always: bool = False) -> None:
     """Tell the user of something that was adapted, left out or looks wrong.
 
     Pass a file's name as ``source`` instead of writing it into the message, so that a note which
     holds for forty files is shown once. With ``always``, the terminal shows it for each source.
+    A note goes to the collectors, from the innermost out, and then to the logger ``errpnet``.
     """
-    text = f"{source}: {message}" if source else message
-    log.warning("%s", text, extra={"note": (message, source), "always": always})
-
-
-class Notes(logging.Handler):
-    """The distinct notes given while it was listening, each with the files it concerns."""
-
-    def __init__(self) -> None:
-        super().__init__()
-        self._sources: dict[str, list[str | None]] = {}
-
-    def emit(self, record: logging.LogRecord) -> None:
-        message, source = getattr(record, "note", (record.getMessage(), None))
-        sources = self._sources.setdefault(message, [])
-        if source not in sources:
-            sources.append(source)
-
-    def pairs(self) -> list[tuple[str, str | None]]:
-        """Every ``(message, source)``, in a form that can be stored and given to `notify` again."""
-        return [(text, source) for text, sources in self._sources.items() for source in sources]
-
-    def lines(self) -> list[str]:
-        """One line per distinct note."""
-        lines = []
-        for message, sources in self._sources.items():
-            named = [source for source in sources if source]
-            lines.append(f"{listing(named, most=4)}: {message}" if named else message)
-        return lines
+    note = Note(message, source, always)
+    for collector in reversed(_collectors):
+        collector.add(note)
+        if collector.hold:
+            return
+    log.warning("%s", note)
 
 
 @contextmanager
-def collect_notes() -> Iterator[Notes]:
-    """Gather the notes given inside the block."""
-    notes = Notes()
-    log.addHandler(notes)
+def collect_notes(
+    *, hold: bool = False, on_note: Callable[[Note], None] | None = None
+) -> Iterator[Notes]:
+    """Gather the notes given inside the block, or hand each to ``on_note``.
+
+    With ``hold``, they go no further.
+    """
+    notes = Notes(hold, on_note)
+    _collectors.append(notes)
     try:
         yield notes
     finally:
-        log.removeHandler(notes)
+        _collectors.remove(notes)
 
 
 @contextmanager
 def notes_once() -> Iterator[None]:
     """Hold notes back until the block ends, then give each once, with the files it concerns."""
-    notes = Notes()
-
-    def hold(record: logging.LogRecord) -> bool:
-        notes.emit(record)
-        return False
-
-    log.addFilter(hold)
     try:
-        yield
+        with collect_notes(hold=True) as notes:
+            yield
     finally:
-        log.removeFilter(hold)
         for line in notes.lines():
             notify(line)
 
@@ -88,6 +105,11 @@ def listing(items: Iterable[object], most: int = 12) -> str:
     if len(names) > most:
         return f"{', '.join(names[:most])} and {len(names) - most} more"
     return ", ".join(names)
+
+
+def counted(count: int, noun: str) -> str:
+    """A count with its noun: ``1 error``, ``1,200 errors``."""
+    return f"{count:,} {noun}" if count == 1 else f"{count:,} {noun}s"
 
 
 def check_choice(key: str, value: object, choices: Sequence[object]) -> None:
@@ -112,12 +134,16 @@ def check_number(
     kind = numbers.Integral if whole else numbers.Real
     if isinstance(value, kind) and not isinstance(value, bool) and low <= float(value) <= high:
         return
+    wanted = number_wanted(low, high, whole=whole)
+    raise ErrpnetError(f"{key}={value} cannot be used. Set it to {wanted}.")
+
+
+def number_wanted(low: float, high: float, *, whole: bool) -> str:
+    """A range in words: ``a whole number of 2 or more``."""
     wanted = "a whole number" if whole else "a number"
     if math.isfinite(high):
-        wanted += f" from {low:g} to {high:g}"
-    elif math.isfinite(low):
-        wanted += f" of {low:g} or more"
-    raise ErrpnetError(f"{key}={value} cannot be used. Set it to {wanted}.")
+        return f"{wanted} from {low:g} to {high:g}"
+    return f"{wanted} of {low:g} or more" if math.isfinite(low) else wanted
 
 
 def settings_from(make: Callable[..., T], values: Mapping[str, Any], group: str) -> T:

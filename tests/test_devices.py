@@ -9,8 +9,6 @@ from torch.utils._pytree import tree_leaves
 
 import errpnet
 from errpnet.config import flatten, options, with_settings
-from errpnet.evaluation.fitting import Fitter
-from errpnet.evaluation.metrics import roc_auc
 from errpnet.kernels import (
     binning,
     convolution,
@@ -29,6 +27,8 @@ from errpnet.kernels import (
 )
 from errpnet.models import lightning, network
 from errpnet.models.base import FitContext
+from errpnet.stats.metrics import roc_auc
+from errpnet.training.fitter import Fitter
 from tests.devices import DEVICE, PretendGpu
 from tests.models.test_contract import config, data
 

@@ -9,7 +9,7 @@ from benchmarks.cases.tang_fold import same_probabilities
 from benchmarks.cases.tang_study import start_workers
 from benchmarks.harness import Case
 from benchmarks.plain_crest import band_features, logistic, member_scores
-from errpnet.evaluation.splits import Protocol, make_folds
+from errpnet.training.splits import CVSettings, make_folds
 
 CV = {"name": "within_subject", "repeats": 10, "balance": True, "holdout": 0.2}
 
@@ -20,7 +20,7 @@ def case(device: torch.device) -> Case:
     data = {"name": "simulated", "channels": "biosemi64", "sfreq": 200, **size}
     preprocess = {"name": "mousavi_2019", "cleaning": None}
     trials = errpnet.load_trials(data, preprocess=preprocess, model=model)
-    fold = make_folds(trials.meta, trials.y, Protocol(**CV), seed=0)[0]
+    fold = make_folds(trials.meta, trials.y, CVSettings(**CV), seed=0)[0]
     start_workers(band_features)
 
     def ours() -> np.ndarray:

@@ -7,7 +7,7 @@ import torch
 import errpnet
 from benchmarks.cases.tang_fold import peer_fold, same_probabilities, tang_trials
 from benchmarks.harness import Case
-from errpnet.evaluation.splits import Protocol, make_folds
+from errpnet.training.splits import CVSettings, make_folds
 
 CV = {"name": "within_subject", "folds": 10, "repeats": 10}
 
@@ -20,7 +20,7 @@ def start_workers(function) -> None:
 def case(device: torch.device) -> Case:
     trials = tang_trials()
     x, y = trials.x.astype(float), trials.y
-    folds = make_folds(trials.meta, y, Protocol(**CV), seed=0)[:10]
+    folds = make_folds(trials.meta, y, CVSettings(**CV), seed=0)[:10]
     start_workers(peer_fold)
 
     def ours() -> np.ndarray:

@@ -3,21 +3,20 @@
 from collections.abc import Sequence
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy import stats
 
-from errpnet.analysis.settings import FEWEST_FOR_POPULATION, Settings
+from errpnet.aliases import Floats
+from errpnet.analysis.settings import MIN_FOR_POPULATION, Settings
 
-Array = NDArray[np.floating]
 # Independent samples (observations, ...), each with its weight in a sum of their means.
-Contrast = Sequence[tuple[float, Array]]
+Contrast = Sequence[tuple[float, Floats]]
 
-FEWEST_TO_RESAMPLE = 5
+MIN_TO_RESAMPLE = 5
 
 
 def interval(
     contrast: Contrast, settings: Settings, *, studentised: bool = False
-) -> tuple[Array, Array, Array]:
+) -> tuple[Floats, Floats, Floats]:
     """A weighted sum of means, and the two ends of its bootstrap interval at each point.
 
     It is a percentile interval, widened for small samples as Student's t widens the normal one,
@@ -26,7 +25,7 @@ def interval(
     """
     rng, resamples = np.random.default_rng(settings.seed), settings.resamples
     estimate = np.sum([weight * x.mean(0, dtype=float) for weight, x in contrast], axis=0)
-    if (fewest := min(len(x) for _, x in contrast)) < FEWEST_TO_RESAMPLE:
+    if (fewest := min(len(x) for _, x in contrast)) < MIN_TO_RESAMPLE:
         return estimate, np.full_like(estimate, np.nan), np.full_like(estimate, np.nan)
     shift, spread = np.zeros((2, estimate.size, resamples), np.float32)
     variance = np.zeros(estimate.size)
@@ -54,13 +53,13 @@ def interval(
 
 def grand_interval(
     subjects: Sequence[Contrast], settings: Settings, *, studentised: bool = False
-) -> tuple[Array, Array, Array]:
+) -> tuple[Floats, Floats, Floats]:
     """The mean over subjects of a contrast, with its interval.
 
     With enough subjects they are resampled, and the interval speaks of their population. With
     fewer, trials are resampled within each, and it speaks of these subjects alone.
     """
-    if len(subjects) >= FEWEST_FOR_POPULATION:
+    if len(subjects) >= MIN_FOR_POPULATION:
         means = [sum(weight * x.mean(0) for weight, x in contrast) for contrast in subjects]
         return interval([(1, np.array(means))], settings, studentised=studentised)
     pooled = [(weight / len(subjects), x) for own in subjects for weight, x in own]

@@ -14,7 +14,7 @@ from errpnet.kernels.mvar import fit_mvar, information_criterion, spectral_radiu
 
 MEASURES = ("coherence", "imaginary", "psi")
 _RIDGE = 1e-6
-_MOST_PRODUCTS = 8_000_000  # held at once
+_MAX_PRODUCTS = 8_000_000  # held at once
 _PAIR_PRODUCTS = 300_000  # fitted at once: this many stay in a processor's cache
 _CHECKED_PAIRS = 64
 
@@ -71,7 +71,7 @@ class Estimator:
         }
 
     def _at_once(self, x: Tensor) -> int:
-        return max(_MOST_PRODUCTS // (x.shape[1] * (self.order + 1)) ** 2, 1)
+        return max(_MAX_PRODUCTS // (x.shape[1] * (self.order + 1)) ** 2, 1)
 
     def _pairs(self, products: Products) -> Iterator[Products]:
         n, batch = products.n_channels, products.matrix[..., 0, 0].numel()

@@ -19,10 +19,10 @@ from errpnet.data.trials import Trials
 from errpnet.messages import notify
 
 _EQUATIONS = 4  # per unknown, in every fit
-_GROUPS, _FEWEST_GROUPS = 20, 5  # of the rarer class, for the rank-sum test
-_MOST_SETS = 4  # of the larger class, for the pooled fits
+_GROUPS, _MIN_GROUPS = 20, 5  # of the rarer class, for the rank-sum test
+_MAX_SETS = 4  # of the larger class, for the pooled fits
 _HIGHEST_ORDER = 16
-_FEWEST_SAMPLES = 12
+_MIN_SAMPLES = 12
 
 
 @dataclass(frozen=True)
@@ -60,9 +60,9 @@ def subject_connectivity(subject: str, trials: Trials, settings: Settings) -> Co
     if (highest := max(map(max, bands.values()))) >= sfreq / 2:
         raise LeftOut(f"connectivity.bands reach {highest:g} Hz, beyond half of {sfreq:g} Hz.")
     inside = np.flatnonzero(within(times, own.window))
-    if len(inside) < _FEWEST_SAMPLES:
+    if len(inside) < _MIN_SAMPLES:
         raise LeftOut(
-            f"connectivity.window={list(own.window)} holds under {_FEWEST_SAMPLES} samples at "
+            f"connectivity.window={list(own.window)} holds under {_MIN_SAMPLES} samples at "
             f"{sfreq:.4g} Hz: {held(trials)}."
         )
     window = (times[inside[0]], times[inside[-1]] + 1 / sfreq)
@@ -116,7 +116,7 @@ def subject_connectivity(subject: str, trials: Trials, settings: Settings) -> Co
 
 def matched_sets(rows: np.ndarray, size: int) -> np.ndarray:
     """Sets of ``size`` different trials that cover ``rows``, or as many of them as is useful."""
-    return np.resize(rows, (min(math.ceil(len(rows) / size), _MOST_SETS), size))
+    return np.resize(rows, (min(math.ceil(len(rows) / size), _MAX_SETS), size))
 
 
 def rank_sum(first: np.ndarray, second: np.ndarray) -> np.ndarray:
@@ -150,7 +150,7 @@ def _estimator(
             "Lower connectivity.order."
         )
     needed = max(
-        _FEWEST_GROUPS * _trials_needed(2, order, x.shape[-1]), _trials_needed(2, order, shortest)
+        _MIN_GROUPS * _trials_needed(2, order, x.shape[-1]), _trials_needed(2, order, shortest)
     )
     if rare < needed:
         raise LeftOut(f"Connectivity needs {needed} trials of each class.")

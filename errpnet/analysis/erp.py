@@ -8,15 +8,16 @@ import numpy as np
 import pandas as pd
 from scipy.signal import find_peaks
 
-from errpnet.analysis.bootstrap import Array, Contrast, grand_interval, interval
+from errpnet.aliases import Floats
+from errpnet.analysis.bootstrap import Contrast, grand_interval, interval
 from errpnet.analysis.settings import EVERYONE, Settings, held, within
 from errpnet.data.trials import Trials
 from errpnet.messages import ErrpnetError, notify
 
-_MOST_PEAKS = 4
+_MAX_PEAKS = 4
 _PEAK_REACH = 0.06  # seconds from the grand average's peak in which a subject's is sought
 _MAP_REACH = 0.02  # seconds on each side of a peak that its map averages
-_MOST_VALUES = 6
+_MAX_VALUES = 6
 
 
 @dataclass(frozen=True)
@@ -32,12 +33,12 @@ class Erp:
     subject: str
     channels: tuple[str, ...]
     shown: tuple[str, ...]
-    times: Array
-    x: Array
+    times: Floats
+    x: Floats
     y: np.ndarray
     values: pd.Series
-    difference: Array
-    fisher: Array
+    difference: Floats
+    fisher: Floats
 
     def contrast(self, condition: str) -> Contrast:
         error, correct = self.x[self.y == 1], self.x[self.y == 0]
@@ -48,7 +49,7 @@ class Erp:
         }[condition]
 
 
-def baselined(trials: Trials, settings: Settings) -> tuple[Array, Array]:
+def baselined(trials: Trials, settings: Settings) -> tuple[Floats, Floats]:
     """The trials in the window, less their baseline, and the window's times."""
     inside, baseline = within(trials.times, settings.window), settings.erp.baseline
     if inside.sum() < 4:
@@ -102,11 +103,11 @@ def breakdown_table(erps: Sequence[Erp], settings: Settings) -> pd.DataFrame:
     A number with many values is cut at its quartiles. Of many names, the most frequent are kept.
     """
     values = pd.concat([erp.values for erp in erps], ignore_index=True)
-    if values.nunique() > _MOST_VALUES and pd.api.types.is_numeric_dtype(values):
+    if values.nunique() > _MAX_VALUES and pd.api.types.is_numeric_dtype(values):
         values = pd.qcut(values, 4, duplicates="drop")
-    elif values.nunique() > _MOST_VALUES:
-        notify(f"Only the {_MOST_VALUES} most frequent values of {settings.breakdown} are drawn.")
-        values = values.where(values.isin(values.value_counts().index[:_MOST_VALUES]))
+    elif values.nunique() > _MAX_VALUES:
+        notify(f"Only the {_MAX_VALUES} most frequent values of {settings.breakdown} are drawn.")
+        values = values.where(values.isin(values.value_counts().index[:_MAX_VALUES]))
     x, y = np.concatenate([erp.x for erp in erps]), np.concatenate([erp.y for erp in erps])
     parts = []
     for label, condition in ((1, "error"), (0, "correct")):
@@ -156,7 +157,7 @@ def peak_tables(erps: Sequence[Erp]) -> tuple[pd.DataFrame, pd.DataFrame]:
     )
 
 
-def _main_peaks(wave: Array, times: Array) -> list[tuple[int, int]]:
+def _main_peaks(wave: Floats, times: Floats) -> list[tuple[int, int]]:
     """``(sample, sign)`` in order of time: peaks of a quarter of the largest or more."""
     least, found = np.abs(wave[times > 0]).max(initial=0) / 4, []
     apart = max(round(_PEAK_REACH / (times[1] - times[0])), 1) + 1
@@ -167,10 +168,10 @@ def _main_peaks(wave: Array, times: Array) -> list[tuple[int, int]]:
             for size, sample in zip(sizes["peak_heights"], samples, strict=True)
             if times[sample] > 0
         ]
-    return sorted((sample, sign) for _, sample, sign in sorted(found)[-_MOST_PEAKS:])
+    return sorted((sample, sign) for _, sample, sign in sorted(found)[-_MAX_PEAKS:])
 
 
-def _waves(erp: Erp, labels: dict, estimate: tuple[Array, Array, Array]) -> pd.DataFrame:
+def _waves(erp: Erp, labels: dict, estimate: tuple[Floats, Floats, Floats]) -> pd.DataFrame:
     axes = {key: [value] for key, value in labels.items()}
     mean, low, high = estimate
     return long_table(

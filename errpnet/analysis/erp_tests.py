@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 from scipy import stats
 
-from errpnet.analysis.bootstrap import Array
+from errpnet.aliases import Floats
 from errpnet.analysis.erp import Erp, long_table
 from errpnet.analysis.layout import adjacency
 from errpnet.analysis.settings import EVERYONE, Settings, within
@@ -54,7 +54,7 @@ def amplitude_tests(erps: Sequence[Erp], settings: Settings) -> pd.DataFrame:
 
 
 def cluster_test(
-    subject: str, samples: Sequence[Array], times: Array, layout: pd.DataFrame, settings: Settings
+    subject: str, samples: Sequence[Floats], times: Floats, layout: pd.DataFrame, settings: Settings
 ) -> tuple[pd.DataFrame, pd.DataFrame]:
     """MNE's cluster permutation test over channels and times: the clusters, and the map of t.
 
@@ -63,7 +63,7 @@ def cluster_test(
     """
     width = min(max(round(_CLUSTER_STEP / (times[1] - times[0])), 1), len(times) // 2)
 
-    def coarse(x: Array) -> Array:
+    def coarse(x: Floats) -> Floats:
         whole = x[..., : len(times) // width * width]
         return whole.reshape(*x.shape[:-1], -1, width).mean(-1)
 
@@ -97,7 +97,7 @@ def cluster_test(
     )
 
 
-def _t(first: Array, second: Array | None = None) -> Array:
+def _t(first: Floats, second: Floats | None = None) -> Floats:
     """Student's t of one sample or between two. It is 0 on a flat channel, where MNE's is NaN."""
     samples = [first] if second is None else [first, second]
     means = [x.mean(0) for x in samples]

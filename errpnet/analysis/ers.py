@@ -8,7 +8,8 @@ import pandas as pd
 from mne.time_frequency import morlet
 from scipy import fft
 
-from errpnet.analysis.bootstrap import Array, Contrast, grand_interval
+from errpnet.aliases import Floats
+from errpnet.analysis.bootstrap import Contrast, grand_interval
 from errpnet.analysis.erp import long_table
 from errpnet.analysis.settings import LeftOut, Settings, held, within
 from errpnet.data.trials import Trials
@@ -16,7 +17,7 @@ from errpnet.messages import notify
 
 _STEP = 0.025  # seconds between the columns of a map
 _REACH = 2  # a wavelet's reach on each side, in standard deviations of its envelope
-_FEWEST_CYCLES = 2
+_MIN_CYCLES = 2
 BETWEEN_CLASSES = "error vs correct"
 
 
@@ -28,8 +29,8 @@ class Ers:
     """
 
     channels: list[str]
-    frequencies: Array
-    times: Array
+    frequencies: Floats
+    times: Floats
     contrasts: dict[str, Contrast]
     sound: np.ndarray
 
@@ -83,14 +84,14 @@ def ers_table(subjects: Sequence[Ers], settings: Settings) -> pd.DataFrame:
     return pd.concat(parts, ignore_index=True)
 
 
-def _wavelet_plan(trials: Trials, settings: Settings) -> tuple[Array, Array]:
+def _wavelet_plan(trials: Trials, settings: Settings) -> tuple[Floats, Floats]:
     """Frequencies, and cycles that are cut where a wavelet would be longer than the epoch."""
     assert settings.ers is not None
     low, high = settings.ers.frequencies
     frequencies = np.arange(low, high + 1e-9)
     room = 2 * np.pi * frequencies * (trials.times[-1] - trials.times[0]) / (2 * _REACH)
     cycles = np.minimum(settings.ers.cycles, room)
-    usable = (cycles >= _FEWEST_CYCLES) & (frequencies < 0.45 * trials.sfreq)
+    usable = (cycles >= _MIN_CYCLES) & (frequencies < 0.45 * trials.sfreq)
     reason = f"{held(trials)} at {trials.sfreq:g} Hz"
     if usable.sum() < 2:
         raise LeftOut(f"No wavelets from {low:g} to {high:g} Hz fit: {reason}.")
@@ -105,7 +106,7 @@ def _wavelet_plan(trials: Trials, settings: Settings) -> tuple[Array, Array]:
     return frequencies, cycles
 
 
-def _power(x: Array, sfreq: float, frequencies: Array, cycles: Array, every: int) -> Array:
+def _power(x: Floats, sfreq: float, frequencies: Floats, cycles: Floats, every: int) -> Floats:
     """Power in µV² at every few samples. Unlike MNE's, it takes a wavelet with longer tails."""
     wavelets, n = morlet(sfreq, frequencies, cycles, zero_mean=True), x.shape[-1]
     size = fft.next_fast_len(n + max(map(len, wavelets)))
@@ -117,6 +118,6 @@ def _power(x: Array, sfreq: float, frequencies: Array, cycles: Array, every: int
     return np.stack(rows, axis=-2)
 
 
-def _percent(power: Array, reference: Array) -> Array:
+def _percent(power: Floats, reference: Floats) -> Floats:
     level = reference.mean(0)
     return 100 * power / np.where(level > 0, level, np.inf)

@@ -8,7 +8,6 @@ import numpy as np
 from numpy.typing import NDArray
 
 from errpnet.data.channels import channel_positions, standard_name
-from errpnet.data.events import as_names
 from errpnet.data.trials import Trials
 from errpnet.messages import (
     ErrpnetError,
@@ -18,14 +17,15 @@ from errpnet.messages import (
     notify,
     settings_from,
 )
-from errpnet.models.coherence import band_frequencies
+from errpnet.models.classical.coherence import band_frequencies
+from errpnet.values import as_names
 
 T = TypeVar("T")
 Span = Sequence[float]
 
 EVERYONE = "Grand average"  # stands in a table's subject column
 # With this many subjects, a sign-flip test can reach p < 0.05. With fewer, trials are resampled.
-FEWEST_FOR_POPULATION = 6
+MIN_FOR_POPULATION = 6
 
 
 class LeftOut(ErrpnetError):

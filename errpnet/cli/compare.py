@@ -8,7 +8,7 @@ from errpnet.report.comparison import difference_rows, footnotes, score_rows, ve
 from errpnet.workflows.comparison import compare
 from errpnet.workflows.folders import output_folder
 
-_MOST_LINES = 30
+_MAX_LINES = 30
 
 
 def run(config: Config) -> None:
@@ -19,9 +19,9 @@ def run(config: Config) -> None:
     _print(score_rows(comparison, names))
     for name in ("across", "sizes"):
         if len(pairs := getattr(comparison, name)):
-            _print(difference_rows(pairs.head(_MOST_LINES), names))
-        if len(pairs) > _MOST_LINES:
-            say(f"The other {len(pairs) - _MOST_LINES} rows are in {folder / name}.csv.")
+            _print(difference_rows(pairs.head(_MAX_LINES), names))
+        if len(pairs) > _MAX_LINES:
+            say(f"The other {len(pairs) - _MAX_LINES} rows are in {folder / name}.csv.")
     for line in (*notes, verdict(comparison), f"Report: {folder / 'report.html'}"):
         say(line)
 

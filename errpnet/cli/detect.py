@@ -4,7 +4,7 @@ from typing import Any
 
 from errpnet.cli.terminal import print_table, progress_bar, say
 from errpnet.config import Config
-from errpnet.online.scoring import SCORES
+from errpnet.evaluation.continuous.scoring import SCORES
 from errpnet.report.online import headline
 from errpnet.report.page import cell_text
 from errpnet.report.training import with_interval

@@ -10,7 +10,7 @@ from errpnet.messages import ErrpnetError, Notes, listing, log
 from errpnet.workflows.inspection import Inspection, Summary, inspect
 
 _KINDS = {"eeg": "EEG", "eog": "Eye", "marker": "Marker", "time": "Time", "other": "Other"}
-_MOST_EVENTS = 40
+_MAX_EVENTS = 40
 
 
 def run(config: Config) -> None:
@@ -72,7 +72,7 @@ def _print_channels(recordings: list[Summary]) -> None:
 
 
 def _print_events(found: Inspection) -> None:
-    shown = found.events.nlargest(_MOST_EVENTS, "count") if len(found.events) else found.events
+    shown = found.events.nlargest(_MAX_EVENTS, "count") if len(found.events) else found.events
     if shown.empty:
         say()
         return

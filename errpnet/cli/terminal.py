@@ -1,6 +1,5 @@
 """What the commands print: notes, errors, progress and tables. Names are never read as markup."""
 
-import logging
 import time
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
@@ -11,7 +10,7 @@ from rich.progress import BarColumn, MofNCompleteColumn, Progress, TaskID, TextC
 from rich.table import Table
 from rich.text import Text
 
-from errpnet.messages import log
+from errpnet.messages import Note, collect_notes
 
 _err = Console(stderr=True, markup=False, highlight=False, emoji=False)
 _LINE_EVERY = 30  # seconds between progress lines in a log file
@@ -35,31 +34,19 @@ def print_table(header: Sequence[str], rows: Iterable[Sequence[str]]) -> None:
     Console(width=1000, highlight=False).print(table)
 
 
-class _FirstOfEach(logging.Handler):
-    """Prints a note the first time it is given, however many files it holds for."""
-
-    def __init__(self) -> None:
-        super().__init__()
-        self._seen: set[str] = set()
-
-    def emit(self, record: logging.LogRecord) -> None:
-        message, _ = getattr(record, "note", (record.getMessage(), None))
-        key = record.getMessage() if getattr(record, "always", False) else message
-        if key not in self._seen:
-            self._seen.add(key)
-            _err.print(Text.assemble(("Note: ", "yellow"), record.getMessage()), soft_wrap=True)
-
-
 @contextmanager
 def show_notes() -> Iterator[None]:
-    handler, propagate = _FirstOfEach(), log.propagate
-    log.addHandler(handler)
-    log.propagate = False
-    try:
+    """Print a note the first time it is given, however many files it holds for."""
+    seen: set[str] = set()
+
+    def show(note: Note) -> None:
+        key = str(note) if note.always else note.message
+        if key not in seen:
+            seen.add(key)
+            _err.print(Text.assemble(("Note: ", "yellow"), str(note)), soft_wrap=True)
+
+    with collect_notes(hold=True, on_note=show):
         yield
-    finally:
-        log.removeHandler(handler)
-        log.propagate = propagate
 
 
 @contextmanager

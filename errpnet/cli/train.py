@@ -3,9 +3,9 @@
 from errpnet.cli.scores import print_scores
 from errpnet.cli.terminal import print_table, progress_bar, say
 from errpnet.config import Config
-from errpnet.evaluation.metrics import METRICS
 from errpnet.report.page import cell_text
 from errpnet.report.training import headline, with_interval
+from errpnet.stats.metrics import METRICS
 from errpnet.workflows.training import Run, train
 
 

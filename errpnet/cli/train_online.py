@@ -3,7 +3,7 @@
 from errpnet.cli.detect import print_detector_scores
 from errpnet.cli.terminal import progress_bar, say
 from errpnet.config import Config
-from errpnet.online.adapting import RULE_KEYS
+from errpnet.online.checkpoint_settings import RULE_KEYS
 from errpnet.online.rule import Rule
 from errpnet.workflows.online_training import train_online
 from errpnet.workflows.training import Run

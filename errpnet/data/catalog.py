@@ -6,8 +6,8 @@ from collections.abc import Mapping
 from typing import Any
 
 from errpnet.data.dataset import Dataset, chosen_subjects
-from errpnet.data.events import as_names
 from errpnet.messages import check_choice, settings_from
+from errpnet.values import as_names
 
 _NAMES = ("simulated", "files", "bnci2015_013", "ner2015", "erp_core", "moabb")
 _COMMON = ("name", "error", "correct", "events", "subjects")
@@ -21,7 +21,9 @@ def open_dataset(config: Mapping[str, Any]) -> Dataset:
     """
     name = config["name"]
     check_choice("data.name", name, _NAMES)
-    module = importlib.import_module(f"{__package__}.{name}")
+    module = importlib.import_module(
+        f"{__package__}.{name}" if name == "files" else f"{__package__}.datasets.{name}"
+    )
     own = {key: value for key, value in config.items() if key not in _COMMON}
     wanted = as_names(config.get("subjects"))
     if "subjects" in inspect.signature(module.sources).parameters:

@@ -1,7 +1,7 @@
 """Channel names: their standard spelling, what they measure, and where they sit."""
 
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from functools import cache
 
 import mne
@@ -46,6 +46,17 @@ def standard_name(name: str) -> str:
     """
     name = str(name).strip()
     return _spellings().get(_DECORATION.sub("", name).strip().casefold(), name)
+
+
+def find_channels(wanted: Iterable[str], channels: Sequence[str]) -> tuple[list[int], list[str]]:
+    """The rows of the wanted channels that are among ``channels``, and the names that are not.
+
+    Letter case does not count, unless two of the channels differ in nothing else.
+    """
+    exact = {name: row for row, name in enumerate(channels)}
+    folded = {name.casefold(): row for row, name in enumerate(channels)}
+    found = [(name, exact.get(name, folded.get(name.casefold()))) for name in wanted]
+    return [row for _, row in found if row is not None], [n for n, row in found if row is None]
 
 
 def is_electrode(name: str) -> bool:

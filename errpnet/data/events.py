@@ -3,13 +3,12 @@
 import re
 import unicodedata
 from collections.abc import Iterable, Sequence
-from typing import Any
 
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike, NDArray
 
-from errpnet.messages import listing
+from errpnet.messages import ErrpnetError, listing
 
 _NUMBER = re.compile(r"(?:stimulus/)?(?:s ?)?(-?\d+)(?:[.,]0*)?")
 
@@ -42,14 +41,6 @@ def with_metadata(table: pd.DataFrame, extra: pd.DataFrame) -> pd.DataFrame:
     return table.join(
         extra.rename(columns=lambda name: f"{name}_metadata" if name in table else name)
     )
-
-
-def as_names(value: Any) -> tuple[str, ...]:
-    """A setting that takes one name or code, or a list of them, as a tuple of text."""
-    if value is None:
-        return ()
-    values = value if isinstance(value, list | tuple) else [value]
-    return tuple(str(item) for item in values)
 
 
 def matches(events: pd.DataFrame, wanted: Sequence[str]) -> NDArray[np.bool_]:
@@ -85,3 +76,14 @@ def _aliases(name: str, code: str) -> set[str]:
         return {key}
     by_code = [event_key(code), f"{key}/{event_key(code)}"] if code else []
     return {key, *map(event_key, key.split("/")), *by_code}
+
+
+def check_present(events: pd.DataFrame, named: dict[str, Sequence[str]]) -> None:
+    """Refuse an event name that none of the events go by. ``named`` is by config key."""
+    for key, names in named.items():
+        for name in names:
+            if not matches(events, [name]).any():
+                raise ErrpnetError(
+                    f"The data has no event '{name}'. It has: {describe_events(events)}. "
+                    f"Set {key} to one of them."
+                )

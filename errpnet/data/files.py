@@ -54,17 +54,17 @@ def sources(path: str | Path | None, pattern: str | None = None, **options: Any)
     settings = Options.from_config(**options)
     if path is None:
         raise ErrpnetError("data=files needs recordings. Set data.path to a file or a folder.")
-    root = existing(path)
+    root = resolve_path(path)
     if (header := _HEADERS.get(suffix_of(root))) and root.with_suffix(header).is_file():
         root = root.with_suffix(header)
     single = not root.is_dir() or suffix_of(root) == ".mff"
     return sources_of([root] if single else recordings_in(root), root, pattern, settings)
 
 
-def existing(path: str | Path) -> Path:
+def resolve_path(path: str | Path) -> Path:
     """The file or folder that ``data.path`` names. Systems differ in how they store accents."""
     spellings = [str(path), *(unicodedata.normalize(form, str(path)) for form in ("NFC", "NFD"))]
-    with explained(Path(path)):
+    with translate_read_errors(Path(path)):
         for spelling in spellings:
             if (found := Path(spelling).expanduser()).exists():
                 return found
@@ -93,14 +93,14 @@ def sources_of(
 def read_file(path: Path, options: Options | None = None, name: str | None = None) -> Recording:
     """Read one file of epochs or of continuous signal. Messages call it ``name``."""
     options, name = options or Options(), name or path.name
-    with explained(path):
+    with translate_read_errors(path):
         contents = _contents(path, name, options)
         table = _events_file(path)
     events = None
     if table is not None:
-        with explained(table):
+        with translate_read_errors(table):
             events = event_files.read(table, contents, options)
-    with explained(path):
+    with translate_read_errors(path):
         return make_recording(contents, name, options, events)
 
 
@@ -157,14 +157,14 @@ def _samples_file(path: Path) -> Path:
     if suffix_of(path) not in (".vhdr", ".set"):
         return path
     try:
-        with explained(path):
+        with translate_read_errors(path):
             return [*_parts(path), path][0]
     except ErrpnetError:  # reading it will say what is wrong
         return path
 
 
 def _fingerprint(path: Path, options: Options, name: str) -> str:
-    with explained(path):
+    with translate_read_errors(path):
         root, table = bids.root_of(path), _events_file(path)
         files = [path] * (not path.is_dir()) + _parts(path)
         files += bids.side_files(path, root) if root else [table] if table else []
@@ -172,7 +172,7 @@ def _fingerprint(path: Path, options: Options, name: str) -> str:
 
 
 @contextmanager
-def explained(path: Path) -> Iterator[None]:
+def translate_read_errors(path: Path) -> Iterator[None]:
     """Each library fails in its own way on a damaged file, and warns of what we check ourselves."""
     try:
         with warnings.catch_warnings():

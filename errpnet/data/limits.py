@@ -4,33 +4,33 @@ from pathlib import Path
 
 from errpnet.messages import ErrpnetError
 
-MOST_CHANNELS = 4096
-MOST_VALUES = 2**31  # channels × samples of one recording: 17 GB in memory
-MOST_BYTES = 32 * 10**9
-MOST_TEXT_BYTES = 4 * 10**9
+MAX_CHANNELS = 4096
+MAX_VALUES = 2**31  # channels × samples of one recording: 17 GB in memory
+MAX_BYTES = 32 * 10**9
+MAX_TEXT_BYTES = 4 * 10**9
 
 
 def check_shape(name: object, channels: int, samples: int) -> None:
     """Refuse a recording that is empty or past the limits. Call it before allocating."""
     if channels < 1 or samples < 2:
         raise ErrpnetError(f"{name} holds no signal. Copy or export it again.")
-    if channels > MOST_CHANNELS:
+    if channels > MAX_CHANNELS:
         raise ErrpnetError(
-            f"{name} claims {channels:,} channels, and the limit is {MOST_CHANNELS:,}. "
+            f"{name} claims {channels:,} channels, and the limit is {MAX_CHANNELS:,}. "
             "It is damaged, or has its channels and samples the other way round."
         )
     check_values(name, int(channels) * int(samples))
 
 
 def check_values(name: object, values: int) -> None:
-    if values > MOST_VALUES:
+    if values > MAX_VALUES:
         raise ErrpnetError(
-            f"{name} claims {values:,} values, and the limit is {MOST_VALUES:,}. "
+            f"{name} claims {values:,} values, and the limit is {MAX_VALUES:,}. "
             "Unless it is damaged, split it into runs or lower its rate."
         )
 
 
-def check_bytes(file: Path, most: int = MOST_BYTES) -> None:
+def check_bytes(file: Path, most: int = MAX_BYTES) -> None:
     size = file.stat().st_size
     if size == 0:
         raise ErrpnetError(f"{file} is empty. Copy or export it again.")

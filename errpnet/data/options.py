@@ -3,9 +3,9 @@
 from dataclasses import dataclass
 from typing import Any
 
-from errpnet.data.events import as_names
 from errpnet.data.units import VOLTS, unit_named
 from errpnet.messages import ErrpnetError, check_choice, check_number, settings_from
+from errpnet.values import as_names
 
 AXES = ("trials", "channels", "times")
 

@@ -1,15 +1,13 @@
 """What a channel's samples say about it: EEG or not, flat, clipped, or a sum of others."""
 
 import numpy as np
-from numpy.typing import NDArray
 
+from errpnet.aliases import Floats
 from errpnet.data.recording import Recording
 from errpnet.messages import listing, notify
 
-Array = NDArray[np.floating]
 
-
-def kind_by_content(signal: Array) -> str | None:
+def kind_by_content(signal: Floats) -> str | None:
     """``marker`` for a channel that holds a few values in turn, ``other`` for a count or a clock.
 
     EEG neither keeps its value nor rises steadily for long.
@@ -62,7 +60,7 @@ def rank_of(recording: Recording) -> int:
     return int(np.linalg.matrix_rank(slopes @ slopes.T, rtol=1e-9, hermitian=True))
 
 
-def _fault(signal: Array) -> str | None:
+def _fault(signal: Floats) -> str | None:
     """Flat is still for most of the time; clipped is resting at an extreme for 0.1% of it."""
     if np.isnan(signal[:, ::8]).mean() > 0.9:
         return "Empty"

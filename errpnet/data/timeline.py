@@ -6,14 +6,13 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from scipy.ndimage import maximum_filter1d, minimum_filter1d
 
+from errpnet.aliases import Array
 from errpnet.data.limits import check_shape
 from errpnet.messages import ErrpnetError, notify
 
-Array = NDArray[np.float64]
-
 SECONDS = {"s": 1.0, "ms": 1e-3, "us": 1e-6, "ns": 1e-9}
 _LONGEST_GAP = 60  # seconds; a longer pause is shortened to this
-_FEWEST_FALLS = 4  # fewer times than this, a step back is a fault and not jitter
+_MIN_FALLS = 4  # fewer times than this, a step back is a fault and not jitter
 _WORST_JITTER = 1000  # samples
 _LOWEST_RATE = 16  # Hz; stamps that seem slower are in a smaller unit
 _USUAL_RATES = np.array([100, 125, 128, 200, 250, 256, 300, 500, 512, 600, 1e3, 1024, 2e3, 2048])
@@ -114,11 +113,11 @@ def _jitter(late: Array, step: float, reach: int) -> tuple[int, Array]:
     """
     falls = -np.diff(late)
     slack = np.zeros(len(falls))
-    if (falls > step / 2).sum() < _FEWEST_FALLS:
+    if (falls > step / 2).sum() < _MIN_FALLS:
         return reach, slack
     while reach < 2048 and (_lasting_rise(-late, reach)[reach:-reach] > step / 2).any():
         reach *= 4
-    size = np.sort(falls)[-_FEWEST_FALLS]
+    size = np.sort(falls)[-_MIN_FALLS]
     slack[:] = size / 2 if reach > 32 else 0
     slack[:reach] = slack[-reach:] = size
     return reach, slack

@@ -13,7 +13,7 @@ _WORDS = {"volt": "V", "millivolt": "mV", "microvolt": "uV", "nanovolt": "nV"}
 # usual. Units are a factor of 1,000 apart, so one of them is always nearest.
 _CREDIBLE = (2e-7, 1.5e-3)
 _USUAL = 1.5e-5
-_MOST_WINDOWS = 64
+_MAX_WINDOWS = 64
 
 
 def unit_named(text: str) -> str | None:
@@ -65,7 +65,7 @@ def band_rms(signals: NDArray[np.floating], rows: list[int], sfreq: float) -> fl
     """
     length = min(signals.shape[-1], max(round(sfreq), 16))
     per_segment = signals.shape[-1] // length
-    spots = np.unique(np.linspace(0, len(signals) * per_segment - 1, _MOST_WINDOWS).astype(int))
+    spots = np.unique(np.linspace(0, len(signals) * per_segment - 1, _MAX_WINDOWS).astype(int))
     places = zip(*np.divmod(spots, per_segment), strict=True)
     x = np.concatenate([signals[s, rows, i * length : (i + 1) * length] for s, i in places])
     x = x[np.isfinite(x).all(axis=-1)].astype(np.float64)

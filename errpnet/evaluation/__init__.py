@@ -1,1 +1,1 @@
-"""Folds, the cross-validation loop, scores, checkpoints and run folders."""
+"""Cross-validation, its results, and comparisons between them."""

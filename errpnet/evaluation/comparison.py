@@ -8,11 +8,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from errpnet.evaluation import statistics
 from errpnet.evaluation.matching import check_same_folds, on_shared_sizes
-from errpnet.evaluation.metrics import METRICS
 from errpnet.evaluation.results import Results
-from errpnet.evaluation.scores import fold_columns
+from errpnet.stats import paired_tests
+from errpnet.stats.aggregate import fold_columns
+from errpnet.stats.metrics import METRICS
 
 Pairs = list[tuple[str, str]]
 Sets = list[tuple[np.ndarray, float]]
@@ -168,11 +168,11 @@ def _within(
         differences = (folds[run] - folds[against]).to_numpy()
         for subject, own in sets.items():
             parts = [differences[part][~np.isnan(differences[part])] for part, _ in own]
-            result = statistics.corrected_t(parts, [ratio for _, ratio in own])
+            result = paired_tests.corrected_t(parts, [ratio for _, ratio in own])
             about = {"run": run, "against": against, "subject": subject}
             rows.append(about | {"n_folds": sum(map(len, parts))} | result._asdict())
     within = pd.DataFrame(rows)
-    within["p_adjusted"] = statistics.adjust(within["p"].to_numpy(), correction)
+    within["p_adjusted"] = paired_tests.adjust(within["p"].to_numpy(), correction)
     return within.assign(significant=within["p_adjusted"] < ALPHA)
 
 
@@ -182,9 +182,9 @@ def _pair(
     """The tests that take one pair at a time, and each subject's difference."""
     by_subject = subjects[run] - subjects[against]
     differences = by_subject.dropna().to_numpy()
-    student = statistics.paired_t(differences)
+    student = paired_tests.paired_t(differences)
     paired = [] if folds is None else folds[[run, against]].dropna().groupby("subject")
-    z, p_tang = statistics.tang_permutation([tuple(own.to_numpy().T) for _, own in paired])
+    z, p_tang = paired_tests.tang_permutation([tuple(own.to_numpy().T) for _, own in paired])
     return {
         "run": run,
         "against": against,
@@ -206,10 +206,10 @@ def _across(
     """Add the tests that take all pairs at once, and correct each column of p as one family."""
     across, by_max_t = pd.DataFrame(row for row, _ in pairs), {}
     differences = pd.DataFrame([by_subject for _, by_subject in pairs]).to_numpy()
-    across["p_sign_flip"], by_max_t["sign_flip"] = statistics.sign_flip(differences)
-    across["p_wilcoxon"], by_max_t["wilcoxon"] = statistics.wilcoxon(differences)
+    across["p_sign_flip"], by_max_t["sign_flip"] = paired_tests.sign_flip(differences)
+    across["p_wilcoxon"], by_max_t["wilcoxon"] = paired_tests.wilcoxon(differences)
     for name in TESTS:
-        adjusted = statistics.adjust(across[f"p_{name}"].to_numpy(), correction)
+        adjusted = paired_tests.adjust(across[f"p_{name}"].to_numpy(), correction)
         flipped = correction == "max_t" and name in by_max_t
         across[f"p_{name}_adjusted"] = by_max_t[name] if flipped else adjusted
     across["p_adjusted"] = across[f"p_{test}_adjusted"]

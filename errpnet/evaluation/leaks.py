@@ -9,20 +9,20 @@ from scipy.signal import fftconvolve
 from scipy.spatial import KDTree
 from scipy.stats import rankdata
 
+from errpnet.aliases import Floats
 from errpnet.data.trials import CORRECT, ERROR, Trials
-from errpnet.evaluation.splits import Fold
 from errpnet.messages import listing, notify
+from errpnet.training.splits import Fold
 
-Array = NDArray[np.floating]
 # For each set of channels and length: the sketches of some trials, and what each is called.
-Seen = dict[object, tuple[Array, list[str]]]
+Seen = dict[object, tuple[Floats, list[str]]]
 
 _SKETCH = 16  # random directions
 _SAME = 0.02  # the distance of two trials of norm 1: a correlation of 0.9998
 _TELLTALE_AUC = 0.98
 _TELLTALE_Z = 4.5  # of the rank-sum test, so that few trials cannot reach that AUC by chance
 _SHARED = 0.99  # the correlation of a stretch that two epochs both hold
-_MOST_PAIRS = 200
+_MAX_PAIRS = 200
 
 
 def check_trials(trials: Trials, seen: Seen | None = None) -> None:
@@ -66,7 +66,7 @@ def check_folds(meta: pd.DataFrame, folds: Sequence[Fold], seconds: float) -> No
         )
 
 
-def _sketches(window: Array, channels: Sequence[str]) -> Array:
+def _sketches(window: Floats, channels: Sequence[str]) -> Floats:
     """Each trial's slopes at norm 1, along a few random directions that keep distances.
 
     So a copy in another unit, precision or order of channels has the same sketch.
@@ -81,7 +81,7 @@ def _sketches(window: Array, channels: Sequence[str]) -> Array:
     return sketches / np.sqrt(np.where(energy > 0, energy, np.nan))[:, None]
 
 
-def _note_copies(trials: Trials, window: Array, seen: Seen) -> None:
+def _note_copies(trials: Trials, window: Floats, seen: Seen) -> None:
     sketches = _sketches(window, trials.channels)
     live = np.isfinite(sketches).all(axis=-1)
     meta, key = trials.meta[live], (frozenset(trials.channels), trials.n_times)
@@ -103,13 +103,13 @@ def _note_copies(trials: Trials, window: Array, seen: Seen) -> None:
 
 
 def _note_overlapping_epochs(
-    window: Array, meta: pd.DataFrame, rows: NDArray[np.intp], subject: str
+    window: Floats, meta: pd.DataFrame, rows: NDArray[np.intp], subject: str
 ) -> None:
     """Files of epochs keep no onsets, so look for the end of one window in the next one's start."""
     cut = rows[meta["onset"].iloc[rows].isna().to_numpy()]
     if len(cut) < 2 or window.shape[-1] < 32:
         return
-    pairs = np.unique(np.linspace(0, len(cut) - 2, _MOST_PAIRS).astype(int))
+    pairs = np.unique(np.linspace(0, len(cut) - 2, _MAX_PAIRS).astype(int))
     step = -(-window.shape[1] // 8)
     one, two = (np.diff(window[cut[pairs + i], ::step].astype(np.float64)) for i in (0, 1))
     length = one.shape[-1]
@@ -131,7 +131,7 @@ def _note_overlapping_epochs(
 
 
 def _note_telltales(
-    window: Array, y: NDArray[np.int64], channels: Sequence[str], subject: str
+    window: Floats, y: NDArray[np.int64], channels: Sequence[str], subject: str
 ) -> None:
     """No scalp channel sorts single trials almost perfectly, by one sample or by its variance."""
     errors, corrects = y == ERROR, y == CORRECT

@@ -8,8 +8,8 @@ import pandas as pd
 
 from errpnet.config import flatten
 from errpnet.evaluation.results import Results
-from errpnet.evaluation.scores import score_levels
 from errpnet.messages import ErrpnetError, listing
+from errpnet.stats.aggregate import score_levels
 
 _TRIAL = ["subject", "session", "trial"]
 # Settings that say where and how a run was carried out, not what it computed.

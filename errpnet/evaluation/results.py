@@ -17,8 +17,8 @@ from yaml import YAMLError
 from errpnet.config import Config, to_yaml
 from errpnet.data.events import with_metadata
 from errpnet.data.trials import UNLABELLED
-from errpnet.evaluation.scores import as_table
 from errpnet.messages import ErrpnetError
+from errpnet.stats.aggregate import as_table
 from errpnet.storage import read_csv, write_csv, write_json, write_text
 
 FORMAT_VERSION = 1

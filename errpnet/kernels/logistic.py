@@ -6,7 +6,7 @@ import torch
 from torch import Tensor
 from torch.nn import functional as F
 
-_MOST_STEPS = 100
+_MAX_STEPS = 100
 
 
 def logistic_regression(
@@ -32,7 +32,7 @@ def logistic_regression(
     solution = design.new_zeros(design.shape[1] + 1)  # the last entry is the bias
     odds = torch.zeros_like(target)
     solve: Callable[..., Tensor] = _ridge_by_trials if wide else _ridge_by_features
-    for _ in range(_MOST_STEPS):
+    for _ in range(_MAX_STEPS):
         p = odds.sigmoid()
         curvature = (p * (1 - p)).clamp_min(1e-10)
         goal = solve(design, cost * curvature, odds + (target - p) / curvature)

@@ -18,7 +18,7 @@ from errpnet.kernels.covariance import mean_variance
 from errpnet.kernels.geometry import null_projector, vectorize
 from errpnet.kernels.spd import expm, from_spectrum, invsqrtm, log_spectrum, logm, powm, sqrtm
 
-_MOST_STEPS, _MOST_ROUGH_STEPS = 50, 4
+_MAX_STEPS, _MAX_ROUGH_STEPS = 50, 4
 # What a step leaves of the way, over the square of its size. These are the most that was seen on
 # spatial, temporal and prototype covariances of EEG. A poor guess at the first only costs time.
 _ROUGH_REMAINDER, _NEWTON_REMAINDER = 0.4, 0.15
@@ -98,13 +98,13 @@ class _Search:
         self.absent = null_projector(arithmetic)
         last = (self.tolerance / _NEWTON_REMAINDER) ** 0.5  # a Newton step this short is the last
         self.step = self.rough_step()
-        for _ in range(_MOST_ROUGH_STEPS - 1):
+        for _ in range(_MAX_ROUGH_STEPS - 1):
             if not _ROUGH_REMAINDER * _size(self.step) ** 2 > max(last, 0.05):
                 break
             self.move()
             self.step = self.rough_step()
         rate, before = 1.0, torch.inf
-        for _ in range(_MOST_STEPS):
+        for _ in range(_MAX_STEPS):
             self.move()
             gradient = self.decompose()
             size = _size(gradient)
@@ -171,7 +171,7 @@ class _Search:
         """``D`` with ``mean H_i D = target``, by conjugate gradients."""
         solution, residual, direction = torch.zeros_like(target), target, target
         power = residual.square().sum()
-        for _ in range(_MOST_STEPS):
+        for _ in range(_MAX_STEPS):
             if not _size(residual) > allowed:
                 break
             bent = self.hessian(direction)

@@ -13,7 +13,7 @@ from torch import Tensor
 from errpnet.kernels.lagged import Products
 from errpnet.messages import ErrpnetError, check_choice
 
-FEWEST_EQUATIONS = 2  # per unknown
+MIN_EQUATIONS = 2  # per unknown
 
 
 class Mvar(NamedTuple):
@@ -107,11 +107,11 @@ def whiteness(model: Mvar, x: Tensor, lags: int) -> tuple[Tensor, Tensor]:
 def _factorise(products: Products, ridge: float) -> tuple[Tensor, Tensor, Tensor]:
     """The present's products, the Cholesky factor L of the past's, and ``L^-1`` of the mixed."""
     matrix, n, order = products.matrix, products.n_channels, products.order
-    if products.n_equations < FEWEST_EQUATIONS * n * order:
+    if products.n_equations < MIN_EQUATIONS * n * order:
         raise ErrpnetError(
             f"An MVAR model of {n} channels and order {order} has {n * order} unknowns per "
             f"channel, and the data gives {products.n_equations} equations, not the "
-            f"{FEWEST_EQUATIONS * n * order} needed. Pool more trials, lower the order, or fit "
+            f"{MIN_EQUATIONS * n * order} needed. Pool more trials, lower the order, or fit "
             "pairs of channels."
         )
     precision = torch.finfo(matrix.dtype)

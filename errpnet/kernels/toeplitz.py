@@ -7,7 +7,7 @@ from errpnet.kernels.binning import smooth
 from errpnet.kernels.covariance import shrink
 from errpnet.kernels.whitening import rms
 
-_MOST_FEATURES = 2000  # beyond this, only the strongest principal components are used
+_MAX_FEATURES = 2000  # beyond this, only the strongest principal components are used
 _SPATIAL_SHRINKAGE = 0.03
 
 
@@ -23,7 +23,7 @@ def toeplitz_lda(
     size, n_times = rms(features), features.shape[-1]
     x = features / size
     values, axes = torch.linalg.eigh(shrink((x @ x.mT).mean(0), _SPATIAL_SHRINKAGE))
-    kept = max(_MOST_FEATURES // n_times, 1)
+    kept = max(_MAX_FEATURES // n_times, 1)
     axes, spread = axes[:, -kept:], values[-kept:].clamp_min(1e-12).sqrt().unsqueeze(1)
     x = axes.mT @ x
 

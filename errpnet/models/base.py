@@ -2,11 +2,9 @@
 
 import importlib
 import inspect
-import pkgutil
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass, field
-from pathlib import Path
 from typing import Any, ClassVar
 
 import torch
@@ -16,6 +14,7 @@ from torch import Tensor
 
 from errpnet.data.trials import Trials
 from errpnet.messages import ErrpnetError, listing
+from errpnet.moved import model_module
 
 _KINDS: dict[str, type["Decoder"]] = {}
 _CHUNK = 256  # trials per call, which bounds the memory that scoring takes
@@ -185,9 +184,8 @@ def probability(log_odds: Tensor) -> Tensor:
 
 def decoder_class(kind: str) -> type[Decoder]:
     """Find a model by its kind. Only errpnet's own modules are ever imported for this."""
-    modules = {module.name for module in pkgutil.iter_modules([str(Path(__file__).parent)])}
-    if kind not in _KINDS and kind in modules:
-        importlib.import_module(f"{__package__}.{kind}")
+    if kind not in _KINDS and (module := model_module(kind)):
+        importlib.import_module(module)
     if kind not in _KINDS:
         raise ErrpnetError(
             f"errpnet has no model of the kind '{kind}'. If it comes from a newer errpnet, "

@@ -4,8 +4,6 @@ import logging
 import os
 import sys
 import tempfile
-import threading
-import time
 import warnings
 from collections.abc import Iterable, Iterator
 from contextlib import ExitStack, contextmanager
@@ -20,22 +18,7 @@ from pytorch_lightning.utilities.warnings import PossibleUserWarning
 
 from errpnet.messages import ErrpnetError
 from errpnet.models.base import FitContext
-
-
-def can_fork(threads: int) -> bool:
-    """Forking spares a child the import of torch. It is not safe with CUDA or OpenMP threads."""
-    return sys.platform == "linux" and threads == 1 and not torch.cuda.is_available()
-
-
-def end_with(parent: int) -> None:
-    """End this process when its parent is gone, even if that was killed without a word."""
-
-    def watch() -> None:
-        while os.getppid() == parent:
-            time.sleep(0.2)
-        os._exit(1)
-
-    threading.Thread(target=watch, daemon=True).start()
+from errpnet.processes import can_fork, exit_with_parent
 
 
 class _OneMachine(DDPStrategy):
@@ -47,7 +30,7 @@ class _OneMachine(DDPStrategy):
         super().__init__(start_method=method, find_unused_parameters=True)
 
     def setup_distributed(self) -> None:
-        end_with(self.parent)
+        exit_with_parent(self.parent)
         torch.set_num_threads(self.threads)  # Lightning has shared out all of the machine's
         if sys.platform == "linux":
             for name in ("GLOO_SOCKET_IFNAME", "NCCL_SOCKET_IFNAME"):

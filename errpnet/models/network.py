@@ -27,7 +27,7 @@ class Network(Decoder):
 
     def __init__(self, spec: InputSpec, training: Mapping[str, Any]) -> None:
         super().__init__(spec)
-        self.plan = settings_from(Training, training, "model.training")
+        self.training_settings = settings_from(Training, training, "model.training")
         self._losses: list[Tensor] = []
         self._curve = torch.empty(0)
         self._context = FitContext()
@@ -65,25 +65,30 @@ class Network(Decoder):
                 self.restore(context.start.state_dict())
             self.fit_targets(features, y, context)
             inputs = self.transform(features)
-        if self.plan.steps == 0:
+        if self.training_settings.steps == 0:
             return
         tensors = [inputs, *self.state_dict().values()]
         device = context.device
         if context.mps and self.runs_on_mps and all(t.dtype != torch.float64 for t in tensors):
             device = torch.device("mps")
-        self._context, self._curve = replace(context, start=None), torch.zeros(self.plan.steps)
+        self._context, self._curve = (
+            replace(context, start=None),
+            torch.zeros(self.training_settings.steps),
+        )
         if context.devices > 1:  # other processes train, and only shared memory reaches this one
             self._context.progress = None
             self._curve.share_memory_()
         self.train()
-        run_trainer(self, Batches(inputs.to(device), y.to(device), self.plan), device, context)
+        run_trainer(
+            self, Batches(inputs.to(device), y.to(device), self.training_settings), device, context
+        )
         self._context = FitContext()
         self.zero_grad()
         self.to(context.device).eval()
         if not self._curve.isfinite().all():
             raise ErrpnetError(
                 f"Training of {self.kind} diverged: its loss is not finite. "
-                f"Lower model.training.lr from {self.plan.lr:g}."
+                f"Lower model.training.lr from {self.training_settings.lr:g}."
             )
         context.curves[self.kind] = self._curve.tolist()
 
@@ -98,7 +103,7 @@ class Network(Decoder):
         loss = (self.loss(self.logits(inputs), self.targets(inputs, labels)) * weight).mean()
         self._losses.append(loss.detach())
         if self._context.progress is not None:
-            self._context.progress((index + 1) / self.plan.steps)
+            self._context.progress((index + 1) / self.training_settings.steps)
         return loss
 
     def on_train_end(self) -> None:
@@ -107,7 +112,7 @@ class Network(Decoder):
         self._losses = []
 
     def configure_optimizers(self) -> OptimizerLRScheduler:
-        plan = self.plan
+        plan = self.training_settings
         optimizer = OPTIMIZERS[plan.optimizer](
             self.parameters(), lr=plan.lr, weight_decay=plan.weight_decay, fused=True
         )

@@ -5,8 +5,8 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
+from errpnet.aliases import Array
 from errpnet.messages import notify
-from errpnet.preprocess.filters import Array
 
 _GAP = 0.1  # seconds; a smaller step may be the jitter of a wireless amplifier's timestamps
 _SPAN = 5.0  # seconds over which the jitter is taken out

@@ -10,11 +10,11 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
+from errpnet.aliases import Array
 from errpnet.data.channels import standard_name
-from errpnet.data.events import as_names, event_table, matches
-from errpnet.evaluation.checkpoint import Checkpoint
+from errpnet.data.events import event_table, matches
 from errpnet.messages import ErrpnetError, check_number, notify
-from errpnet.online.adapting import (
+from errpnet.online.checkpoint_settings import (
     check_causal,
     choose_rule,
     online_settings,
@@ -25,7 +25,8 @@ from errpnet.online.clock import Clock
 from errpnet.online.frontend import FrontEnd, channel_rows
 from errpnet.online.rule import Trigger
 from errpnet.online.windows import BATCH, Indices, Windows, posteriors
-from errpnet.preprocess.filters import Array
+from errpnet.training.checkpoint import Checkpoint
+from errpnet.values import as_names
 
 Names = str | int | Sequence[str | int] | None
 

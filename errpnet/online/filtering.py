@@ -3,7 +3,8 @@
 import numpy as np
 from scipy import signal
 
-from errpnet.preprocess.filters import Array, CausalFilter
+from errpnet.aliases import Array
+from errpnet.preprocess.filters import CausalFilter
 from errpnet.preprocess.settings import Preprocessing
 
 _SHORT = 64  # samples

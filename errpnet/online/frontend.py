@@ -10,10 +10,11 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import signal
 
+from errpnet.aliases import Array
 from errpnet.data.recording import Recording
 from errpnet.messages import ErrpnetError, listing, notify
 from errpnet.online.filtering import StreamFilter
-from errpnet.preprocess.filters import Array, design_filter
+from errpnet.preprocess.filters import design_filter
 from errpnet.preprocess.fixed import stretches
 from errpnet.preprocess.reference import reference_matrix
 from errpnet.preprocess.settings import Preprocessing

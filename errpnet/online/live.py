@@ -9,12 +9,12 @@ from contextlib import ExitStack, closing, contextmanager, suppress
 from dataclasses import dataclass
 from typing import Any
 
-from errpnet.evaluation.checkpoint import Checkpoint
+from errpnet.aliases import Array
 from errpnet.messages import ErrpnetError, check_number, notify
 from errpnet.online import lsl
 from errpnet.online.detector import Detection, Detector
 from errpnet.online.markers import Markers
-from errpnet.preprocess.filters import Array
+from errpnet.training.checkpoint import Checkpoint
 
 _POLL = 0.002  # seconds between looks at a stream that has nothing new
 _STALL = 2.0  # seconds without a sample
@@ -22,7 +22,7 @@ _RETELL = 30.0  # seconds before the user hears again that signal is skipped
 
 
 @dataclass(frozen=True)
-class Link:
+class StreamSettings:
     """The LSL keys of ``conf/detect.yaml``, which explains them, and ``data.unit``."""
 
     stream: str
@@ -84,7 +84,7 @@ class Listener:
         self,
         checkpoint: Checkpoint,
         options: Mapping[str, Any],
-        link: Link,
+        link: StreamSettings,
         keep: Callable[[list[Detection], list[Detection]], None],
         say: Callable[[str], None],
     ) -> None:

@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 
+from errpnet.aliases import Array
 from errpnet.messages import ErrpnetError, listing, notify
-from errpnet.online.adapting import volts_per
-from errpnet.preprocess.filters import Array
+from errpnet.online.checkpoint_settings import volts_per
 
 _SEARCH = 1.0  # seconds for one look; liblsl asks its known peers only after half a second
 _HANDSHAKE = 5.0  # seconds

@@ -3,17 +3,11 @@
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
-import numpy as np
-
 from errpnet.data.events import matches
 from errpnet.data.recording import Recording
-from errpnet.evaluation.checkpoint import Checkpoint
 from errpnet.online.detector import Detection, Detector
 from errpnet.online.frontend import check_continuous
-from errpnet.online.rule import Rule
-from errpnet.online.timeline import Timeline, Truth
-from errpnet.online.windows import Windows
-from errpnet.preprocess.filters import Array
+from errpnet.training.checkpoint import Checkpoint
 
 _CHUNK = 4.0  # seconds
 
@@ -33,18 +27,3 @@ def play(
             detector.mark(names[0], sample / sfreq)
         detections = detector.push(recording.signals[0, :, low : low + size])
         yield detector.windows, detections
-
-
-def lay_out(
-    trace: Array, seconds: float, truth: Truth, checkpoint: Checkpoint, rule: Rule, tolerance: float
-) -> tuple[Timeline, Array]:
-    """A replay's timeline and its posteriors, from its scored windows ``(windows, 3)``."""
-    windows = Windows(checkpoint.preprocessing, checkpoint.decoder.spec.margin, rule.rate)
-    _, probability, onset = trace.T
-    found = np.round(onset * windows.sfreq)
-    low, high = int(found.min(initial=0)), int(found.max(initial=seconds * windows.sfreq)) + 1
-    anchors = windows.anchors(windows.numbers(low, high))
-    p, onsets = np.full(len(anchors), np.nan), anchors / windows.sfreq
-    p[np.searchsorted(anchors, found)] = probability
-    dead = rule.dead(onsets, truth.starts, windows.end)
-    return Timeline(onsets, ~np.isnan(p), dead, truth, windows, tolerance), p

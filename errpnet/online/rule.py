@@ -6,10 +6,10 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
+from errpnet.aliases import Array
 from errpnet.messages import check_choice, check_number
-from errpnet.preprocess.filters import Array
 
-EARLIEST = 1e-3  # seconds by which limits in time give way, so that rounding decides no tie
+TIME_TOLERANCE = 1e-3  # seconds by which limits in time give way, so that rounding decides no tie
 
 
 @dataclass(frozen=True)
@@ -53,7 +53,7 @@ class Rule:
         ``onsets`` are their anchors and ``starts`` the trials', sorted, in seconds. A window's
         last sample is ``end`` after its anchor.
         """
-        onsets = onsets + EARLIEST
+        onsets = onsets + TIME_TOLERANCE
         return np.searchsorted(starts, onsets + end) > np.searchsorted(
             starts, onsets - self.dead_time
         )

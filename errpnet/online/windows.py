@@ -8,10 +8,10 @@ import torch
 from numpy.typing import NDArray
 from scipy.special import expit
 
-from errpnet.evaluation.checkpoint import Checkpoint
+from errpnet.aliases import Array
 from errpnet.preprocess.epoching import baseline_samples, needed_samples
-from errpnet.preprocess.filters import Array
 from errpnet.preprocess.settings import Preprocessing
+from errpnet.training.checkpoint import Checkpoint
 
 Indices = NDArray[np.int64]
 Batch = NDArray[np.float32]

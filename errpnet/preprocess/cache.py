@@ -6,7 +6,6 @@ worst two of them do the same work. Whatever goes wrong with the disk costs only
 
 import hashlib
 import json
-import logging
 import math
 import os
 from collections.abc import Callable
@@ -19,7 +18,7 @@ from typing import Any, TypeVar
 import numpy as np
 from numpy.typing import NDArray
 
-from errpnet.messages import ErrpnetError, log, notify
+from errpnet.messages import ErrpnetError, collect_notes, notify
 from errpnet.storage import atomic, cache_dir
 
 T = TypeVar("T")
@@ -27,7 +26,7 @@ T = TypeVar("T")
 Packed = tuple[Any, dict[str, NDArray[Any]]]
 
 _GIGABYTES = 5
-_MOST_ENTRIES = 10_000
+_MAX_ENTRIES = 10_000
 _HEADER = "header"
 _LIBRARIES = ("numpy", "scipy", "pandas", "mne", "meegkit", "pyprep", "python-picard")
 
@@ -46,8 +45,7 @@ def cached(
     limit = _limit()
     if not limit:
         return make()
-    # A caller who has silenced the notes must not leave an entry without them for others.
-    digest = _digest([_code_version(), log.isEnabledFor(logging.WARNING), *key()])
+    digest = _digest([_code_version(), *key()])
     path = cache_dir() / "prepared" / f"{digest}.npz"
     try:
         header, arrays = _read(path)
@@ -55,34 +53,19 @@ def cached(
     except Exception:  # absent, or damaged in one of the many ways that a zip file can be
         pass
     else:
-        for message, source, always in header["notes"]:
-            notify(message, source, always=always)
+        for note in header["notes"]:
+            notify(*note)
         with suppress(OSError):
             os.utime(path)
         return result
 
-    recorder = _Recorder()
-    log.filters.insert(0, recorder)  # ahead of any filter that holds notes back
-    try:
+    with collect_notes() as notes:
         result = make()
-    finally:
-        log.removeFilter(recorder)
     if (packed := pack(result)) and sum(array.nbytes for array in packed[1].values()) < limit:
         with suppress(OSError, ErrpnetError):
-            _write(path, {"key": digest, "notes": recorder.notes, "content": packed[0]}, packed[1])
+            _write(path, {"key": digest, "notes": list(notes), "content": packed[0]}, packed[1])
             _evict(path.parent, limit)
     return result
-
-
-class _Recorder(logging.Filter):
-    def __init__(self) -> None:
-        super().__init__()
-        self.notes: list[tuple[str, str | None, bool]] = []
-
-    def filter(self, record: logging.LogRecord) -> bool:
-        if note := getattr(record, "note", None):
-            self.notes.append((note[0], note[1], getattr(record, "always", False)))
-        return True
 
 
 def _limit() -> float:
@@ -151,5 +134,5 @@ def _evict(folder: Path, limit: float) -> None:
     total = 0
     for count, (_, size, path) in enumerate(sorted(entries, reverse=True), 1):
         total += size
-        if total > limit or count > _MOST_ENTRIES:
+        if total > limit or count > _MAX_ENTRIES:
             path.unlink(missing_ok=True)

@@ -4,9 +4,10 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
+from errpnet.aliases import Array
 from errpnet.messages import ErrpnetError, listing, notify
-from errpnet.preprocess.bad_channels import spline_matrix
-from errpnet.preprocess.scalp import Array, scalp_directions
+from errpnet.preprocess.artifacts.bad_channels import spline_matrix
+from errpnet.preprocess.scalp import scalp_directions
 
 _FEWEST = 3  # placed channels to interpolate from
 

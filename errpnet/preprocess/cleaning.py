@@ -6,13 +6,13 @@ from typing import Any
 
 import numpy as np
 
+from errpnet.aliases import Array
 from errpnet.data.trials import Trials
 from errpnet.messages import ErrpnetError, listing, notify
+from errpnet.preprocess.artifacts.eog import calibration_sources
 from errpnet.preprocess.cache import Packed, cached
 from errpnet.preprocess.cleaning_settings import CleaningSettings
-from errpnet.preprocess.eog import calibration_sources
 from errpnet.preprocess.reference import postponed_reference
-from errpnet.preprocess.scalp import Array
 from errpnet.preprocess.settings import Preprocessing
 from errpnet.preprocess.steps import Signals, Step, eye_signals, fit_steps
 
@@ -64,8 +64,8 @@ class Cleaning:
     @classmethod
     def reference_only(cls, trials: Trials) -> "Cleaning":
         """What makes trials as they would be without cleaning: a reference that waited for it."""
-        fixed = Preprocessing(**trials.preprocessing)
-        if not fixed.reference_waits:
+        fixed = Preprocessing.of(trials)
+        if not fixed.reference_is_deferred:
             return cls()
         return cls([Step("reference", {"matrix": postponed_reference(fixed)})])
 
@@ -135,7 +135,7 @@ def _fitted(settings: CleaningSettings, trials: Trials, seed: int) -> list[Step]
             trials.eog,
             [trials.channels, trials.eog_channels, trials.positions, trials.sfreq],
             {key: value for key, value in trials.preprocessing.items() if key != "cleaning"},
-            Preprocessing(**trials.preprocessing).reference_waits,
+            Preprocessing.of(trials).reference_is_deferred,
             trials.meta[["subject", "session"]].astype(str).to_numpy().tolist(),
             [source.fingerprint() for source in calibration if source.fingerprint],
         ]

@@ -4,10 +4,10 @@ from collections.abc import Mapping
 from dataclasses import asdict, dataclass, field
 from typing import Any
 
-from errpnet.data.events import as_names
 from errpnet.messages import ErrpnetError, check_choice, check_number, settings_from
+from errpnet.values import as_names
 
-FEWEST_COMPONENTS = 4
+MIN_COMPONENTS = 4
 _KEY = "preprocess.cleaning"
 _STEPS = ("bad_channels", "asr", "eog_regression", "ica", "reject")
 # What `true` stands for.
@@ -65,7 +65,7 @@ class CleaningSettings:
         check_number(
             f"{_KEY}.ica_components",
             self.ica_components,
-            FEWEST_COMPONENTS,
+            MIN_COMPONENTS,
             whole=True,
             optional=True,
         )

@@ -4,9 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from errpnet.aliases import Array
 from errpnet.data.trials import CORRECT, ERROR, Trials
 from errpnet.preprocess.cleaning import Cleaning
-from errpnet.preprocess.scalp import Array
 from errpnet.preprocess.steps import Step
 
 _ERRP_CHANNELS = ("FCz", "Cz", "Fz")

@@ -6,9 +6,8 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import interpolate, signal
 
+from errpnet.aliases import Array
 from errpnet.preprocess.settings import Preprocessing
-
-Array = NDArray[np.float64]
 
 _NOTCH_QUALITY = 30
 _ANTI_ALIAS = 0.42  # the corner of the low-pass before downsampling, as a share of the new rate

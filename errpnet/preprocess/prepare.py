@@ -59,7 +59,7 @@ def prepare_trials(
         settings, dataset.error, dataset.correct, dataset.unlabelled, margin, predicting
     )
     parts = [prepare_source(source, request) for source in dataset.sources]
-    adapted = [Preprocessing(**part.trials.preprocessing) for part in parts]
+    adapted = [Preprocessing.of(part.trials) for part in parts]
     if any(one != adapted[0] for one in adapted):
         if not predicting:
             settings = shared_settings(settings, adapted)

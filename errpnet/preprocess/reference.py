@@ -4,12 +4,10 @@ from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
 import numpy as np
-from numpy.typing import NDArray
 
+from errpnet.aliases import Array
 from errpnet.data.channels import channel_positions
 from errpnet.preprocess.settings import Preprocessing
-
-Array = NDArray[np.float64]
 
 _NEIGHBOURS = 4
 
@@ -19,7 +17,9 @@ def reference_matrix(settings: Preprocessing) -> Array:
 
     Where the reference waits for the cleaning (`Preprocessing.reference_waits`), it only selects.
     """
-    return _referring(replace(settings, reference=None) if settings.reference_waits else settings)
+    return _referring(
+        replace(settings, reference=None) if settings.reference_is_deferred else settings
+    )
 
 
 def postponed_reference(settings: Preprocessing) -> Array:

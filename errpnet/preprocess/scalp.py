@@ -7,10 +7,9 @@ import mne
 import numpy as np
 from numpy.typing import NDArray
 
+from errpnet.aliases import Array
 from errpnet.data.channels import channel_positions
 from errpnet.data.head import electrode_directions
-
-Array = NDArray[np.float64]
 
 # Rounding to float32 leaves about 1e-13 of the largest variance in a direction that is empty.
 _EMPTY = 1e-9

@@ -6,8 +6,8 @@ from dataclasses import asdict, dataclass, field, replace
 from typing import Any
 
 from errpnet.data.channels import channel_positions, standard_name
-from errpnet.data.events import as_names
 from errpnet.data.recording import Recording
+from errpnet.data.trials import Trials
 from errpnet.messages import (
     ErrpnetError,
     check_choice,
@@ -17,6 +17,7 @@ from errpnet.messages import (
     settings_from,
 )
 from errpnet.preprocess.cleaning_settings import CleaningSettings
+from errpnet.values import as_names
 
 _BEFORE = 0.2  # seconds of baseline where the window itself has none before the event
 _REFERENCES = ("average", "laplacian")
@@ -67,6 +68,14 @@ class Preprocessing:
         settings._check()
         return settings
 
+    @classmethod
+    def of(cls, trials: Trials) -> "Preprocessing":
+        """What some trials went through. Those that were made from arrays went through nothing."""
+        if trials.preprocessing:
+            return cls(**trials.preprocessing)
+        names, tmax = list(trials.channels), trials.tmin + trials.n_times / trials.sfreq
+        return cls(trials.tmin, tmax, resample=trials.sfreq, channels=names, inputs=names)
+
     def to_config(self) -> dict[str, Any]:
         return asdict(self)
 
@@ -93,7 +102,7 @@ class Preprocessing:
                 )
 
     @property
-    def reference_waits(self) -> bool:
+    def reference_is_deferred(self) -> bool:
         """Whether cleaning applies the reference, in place of the fixed steps. Needs `adapt`.
 
         Referring first would spread a bad channel over the good ones, and hide a flat one. The

@@ -7,16 +7,16 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from errpnet.aliases import Array
 from errpnet.data.dataset import Source
 from errpnet.data.trials import Trials
 from errpnet.messages import notify
-from errpnet.preprocess.asr import apply_asr, fit_asr
-from errpnet.preprocess.bad_channels import find_bad_channels, interpolation_matrix
+from errpnet.preprocess.artifacts.asr import apply_asr, fit_asr
+from errpnet.preprocess.artifacts.bad_channels import find_bad_channels, interpolation_matrix
+from errpnet.preprocess.artifacts.eog import calibration_trials, fit_regression
+from errpnet.preprocess.artifacts.ica import fit_ica
 from errpnet.preprocess.cleaning_settings import CleaningSettings
-from errpnet.preprocess.eog import calibration_trials, fit_regression
-from errpnet.preprocess.ica import fit_ica
 from errpnet.preprocess.reference import postponed_reference
-from errpnet.preprocess.scalp import Array
 from errpnet.preprocess.settings import Preprocessing
 
 Signals = NDArray[np.float32]
@@ -61,7 +61,7 @@ def fit_steps(
     settings: CleaningSettings, trials: Trials, calibration: Sequence[Source], seed: int
 ) -> list[Step]:
     """Fit each step that is on to what the steps before it leave. Labels are not read."""
-    fixed = Preprocessing(**trials.preprocessing)
+    fixed = Preprocessing.of(trials)
     steps: list[Step] = []
 
     def add(name: str, arrays: dict[str, Array], found: dict[str, Any]) -> None:
@@ -87,7 +87,7 @@ def fit_steps(
         matrix = interpolation_matrix(trials, [*bad], settings.interpolation)
         add("bad_channels", {"matrix": matrix}, {"bad": bad, "method": settings.interpolation})
     # Components are judged by their scalp maps, which a Laplacian would distort.
-    if fixed.reference_waits and fixed.reference != "laplacian":
+    if fixed.reference_is_deferred and fixed.reference != "laplacian":
         add("reference", {"matrix": postponed_reference(fixed)}, {})
     if settings.eog_regression:
         source = (
@@ -101,7 +101,7 @@ def fit_steps(
             add("eog_regression", *fitted)
     if settings.ica and (fitted := fit_ica(trials, settings.ica, settings.ica_components, seed)):
         add("ica", *fitted)
-    if fixed.reference_waits and fixed.reference == "laplacian":
+    if fixed.reference_is_deferred and fixed.reference == "laplacian":
         add("reference", {"matrix": postponed_reference(fixed)}, {})
     return steps
 

@@ -1,7 +1,7 @@
 """The summary of an analysis report, and the order of its sections."""
 
+from errpnet.analysis.group import GroupAnalysis
 from errpnet.analysis.settings import EVERYONE
-from errpnet.analysis.survey import Survey
 from errpnet.report.connectivity import (
     COHERENCE_TITLE,
     connectivity_findings,
@@ -35,7 +35,7 @@ def analysis_summary(tables: Tables, alpha: float, simulated: bool) -> str:
     return text
 
 
-def analysis_sections(tables: Tables, survey: Survey) -> list[Section]:
+def analysis_sections(tables: Tables, survey: GroupAnalysis) -> list[Section]:
     settings, layout = survey.settings, survey.layout
     sections = erp_sections(tables, layout, settings)
     counts = headed(tables["trials"], n_trials="Trials", n_errors="Errors")

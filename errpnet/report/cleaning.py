@@ -23,7 +23,7 @@ from errpnet.report.scalp import (
 )
 from errpnet.report.style import BLUE, GREY, VERMILION, new_figure, styled
 
-_MOST_FIGURES, _MOST_MAPS, _MOST_OPEN_ROWS = 8, 8, 30
+_MAX_FIGURES, _MAX_MAPS, _MAX_OPEN_ROWS = 8, 8, 30
 # A step, which is also its setting, and its column in the summary.
 _COLUMNS = {
     "bad_channels": "Channels interpolated",
@@ -54,7 +54,7 @@ def cleaning_section(settings: CleaningSettings, effects: Sequence[Effect]) -> S
     if findings := [(effect.name, *row) for effect in effects for row in _findings(effect)]:
         table = pd.DataFrame(findings, columns=["Subject", "What", "Done", "Why"])
         caption = "Each channel and component, with the reason. Components count from 0."
-        parts.append(Table(table, caption, folded=len(table) > _MOST_OPEN_ROWS))
+        parts.append(Table(table, caption, folded=len(table) > _MAX_OPEN_ROWS))
     if rejected := [row for effect in effects for row in _rejected(effect)]:
         caption = (
             f"The trials left out of training for spanning over {settings.reject:g} µV. "
@@ -63,9 +63,9 @@ def cleaning_section(settings: CleaningSettings, effects: Sequence[Effect]) -> S
         parts.append(Table(pd.DataFrame(rejected), caption, folded=True))
 
     changed = [(index, effect) for index, effect in enumerate(effects, 1) if effect.change > 0]
-    if len(changed) > _MOST_FIGURES:
-        parts.append(f"The figures show the {_MOST_FIGURES} subjects whose signal changed most.")
-        changed = sorted(changed, key=lambda pair: -pair[1].change)[:_MOST_FIGURES]
+    if len(changed) > _MAX_FIGURES:
+        parts.append(f"The figures show the {_MAX_FIGURES} subjects whose signal changed most.")
+        changed = sorted(changed, key=lambda pair: -pair[1].change)[:_MAX_FIGURES]
     parts += [
         Plot(f"cleaning_{index}", _before_and_after(effect), _caption(effect))
         for index, effect in changed
@@ -142,7 +142,7 @@ def _maps(effect: Effect) -> list[tuple[str, pd.Series]]:
         for name, own in titles.items()
         for column, title in enumerate(own)
     ]
-    return maps[:_MOST_MAPS] if has_scalp(scalp_layout(effect.channels, effect.positions)) else []
+    return maps[:_MAX_MAPS] if has_scalp(scalp_layout(effect.channels, effect.positions)) else []
 
 
 def _caption(effect: Effect) -> str:

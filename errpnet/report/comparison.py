@@ -7,7 +7,6 @@ from typing import Any
 import pandas as pd
 
 from errpnet.evaluation.comparison import ALPHA, TESTS, Comparison
-from errpnet.evaluation.metrics import METRICS
 from errpnet.report.comparison_figures import (
     difference_figure,
     paired_figure,
@@ -16,8 +15,9 @@ from errpnet.report.comparison_figures import (
     with_notes,
 )
 from errpnet.report.page import Plot, Section, Table, cell_text
+from errpnet.stats.metrics import METRICS
 
-_MOST_PAIRS = 30  # in a figure; of more, it shows those with the best run
+_MAX_PAIRS = 30  # in a figure; of more, it shows those with the best run
 _CORRECTIONS = {"holm": "Holm's correction", "fdr": "the FDR correction", "none": "no correction"}
 
 
@@ -94,7 +94,7 @@ def comparison_sections(comparison: Comparison, settings: Mapping[str, list[Any]
     wide = comparison.subjects.pivot(index="subject", columns="run", values=comparison.metric)
     wide = wide[comparison.scores["run"]]
     shown, which = pairs, ""
-    if len(pairs) > _MOST_PAIRS and pairs["against"].nunique() > 1:
+    if len(pairs) > _MAX_PAIRS and pairs["against"].nunique() > 1:
         shown, which = pairs[pairs["run"] == pairs["run"].iloc[0]], " Only the best run's pairs."
     by_subject = wide.T.rename(index=names).rename_axis(index="Run", columns=None).reset_index()
     scores: list[str | Plot | Table] = [
@@ -160,7 +160,7 @@ def _size_section(comparison: Comparison, names: Mapping[str, str], notes: list[
         "By training size",
         [
             Plot("sizes", figure, "Each run's mean over the subjects that all have at that size."),
-            Table(table, " ".join([caption, *notes]), len(table) > _MOST_PAIRS),
+            Table(table, " ".join([caption, *notes]), len(table) > _MAX_PAIRS),
         ],
     )
 
@@ -178,7 +178,7 @@ def _within_section(comparison: Comparison, names: Mapping[str, str], notes: lis
         "the corrected resampled t-test over a subject's folds, with "
         f"{_correction(comparison, False)}."
     )
-    folded = len(table) > _MOST_PAIRS
+    folded = len(table) > _MAX_PAIRS
     return Section(
         "Within subjects",
         [" ".join([text, *notes]), Table(table, "Each pair within each subject.", folded)],

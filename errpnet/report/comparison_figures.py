@@ -11,8 +11,8 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from errpnet.evaluation.comparison import Comparison
-from errpnet.evaluation.metrics import METRICS
 from errpnet.report.style import BLUE, GREY, INK, PALETTE, VERMILION, new_figure, styled
+from errpnet.stats.metrics import METRICS
 
 
 @styled

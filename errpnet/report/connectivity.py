@@ -16,7 +16,7 @@ from errpnet.report.page import Plot, Section, Table
 from errpnet.report.style import BLUE, GREY, INK, PALETTE, VERMILION, new_figure, styled
 
 COHERENCE_TITLE = "Coherence"
-_FEWEST_LINKS, _MOST_LINKS, _MOST_ROWS = 10, 30, 8
+_MIN_LINKS, _MAX_LINKS, _MAX_ROWS = 10, 30, 8
 _DIFFERENCE = "Error − correct coherence (Fisher's z)"
 _PAIR = ["channel_a", "channel_b", "band"]
 
@@ -60,7 +60,7 @@ def connectivity_sections(
         ],
     )
     strongest = (
-        f"under false discovery control, and of many the {_MOST_LINKS} clearest. Where few do, "
+        f"under false discovery control, and of many the {_MAX_LINKS} clearest. Where few do, "
         f"grey shows the next clearest with an uncorrected p ≤ {alpha:g}, which chance also gives"
     )
     if placed:
@@ -134,7 +134,7 @@ def _listed(pairs: pd.DataFrame, prefix: str, measure: str) -> list[str | Table]
     if not len(found):
         return [f"No pair differs in its {measure}."]
     columns = {prefix + key: key for key in ("error", "correct", "z", "q")}
-    rows = found[[*_PAIR, *columns]].head(_MOST_ROWS).rename(columns=columns)
+    rows = found[[*_PAIR, *columns]].head(_MAX_ROWS).rename(columns=columns)
     rows = headed(rows, channel_a="A", channel_b="B", z="Rank-sum z")
     sign = {
         "psi_": " Positive says that A leads B, but in the band beside a rhythm the sign can turn.",
@@ -179,7 +179,7 @@ def _link_maps(
         links = own.assign(**{key: own[prefix + key] for key in ("z", "p", "significant")})
         links = links[links["p"] <= alpha]
         links = links.sort_values(["significant", "z", f"{prefix}difference"], key=abs)
-        links = links.tail(max(min(len(found), _MOST_LINKS), _FEWEST_LINKS))
+        links = links.tail(max(min(len(found), _MAX_LINKS), _MIN_LINKS))
         scalp.draw_links(axes, layout, links, arrows=bool(prefix))
         title = _named(name) if key == "band" else name
         axes.set_title(f"{title}: {len(found):,} of {len(own):,} pairs")

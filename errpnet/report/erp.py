@@ -10,7 +10,7 @@ from matplotlib.cm import ScalarMappable
 from matplotlib.colors import Normalize
 from matplotlib.figure import Figure
 
-from errpnet.analysis.settings import EVERYONE, FEWEST_FOR_POPULATION, Settings
+from errpnet.analysis.settings import EVERYONE, MIN_FOR_POPULATION, Settings
 from errpnet.report import scalp
 from errpnet.report.page import Plot, Section, Table
 from errpnet.report.style import CORRECT_COLOUR, ERROR_COLOUR, INK, SEQUENTIAL, new_figure, styled
@@ -42,7 +42,7 @@ def headed(table: pd.DataFrame, **headings: str) -> pd.DataFrame:
 
 def resampled(n_subjects: int) -> str:
     """What a grand average's bootstrap draws."""
-    return "subjects" if n_subjects >= FEWEST_FOR_POPULATION else "each subject's trials"
+    return "subjects" if n_subjects >= MIN_FOR_POPULATION else "each subject's trials"
 
 
 def panels(figure: Figure, count: int, columns: int, *, sharey: bool = False) -> list[Axes]:

@@ -10,14 +10,14 @@ from matplotlib.axes import Axes
 from matplotlib.cm import ScalarMappable
 from matplotlib.figure import Figure
 
-from errpnet.analysis.evidence import STEP, Evidence
+from errpnet.analysis.activation_patterns import STEP, ActivationPattern
 from errpnet.analysis.layout import front_to_back
 from errpnet.report import scalp
 from errpnet.report.page import Plot, Section, Table
 from errpnet.report.style import BLUE, INK, styled
 
 TITLE = "What the model learned"
-_MOST_LABELS = 32
+_MAX_LABELS = 32
 _HEADINGS = {
     "eyes": "Beside the eyes",
     "elsewhere": "Other channels",
@@ -26,7 +26,7 @@ _HEADINGS = {
 }
 
 
-def evidence_parts(subjects: Sequence[Evidence]) -> list[str | Plot | Table]:
+def evidence_parts(subjects: Sequence[ActivationPattern]) -> list[str | Plot | Table]:
     layout = _layout(subjects)
     pattern = _mean([one.pattern for one in subjects])
     power = _mean([one.power for one in subjects]).mean(axis=1)
@@ -43,7 +43,9 @@ def evidence_parts(subjects: Sequence[Evidence]) -> list[str | Plot | Table]:
     return [Plot("pattern", figure, caption), Table(rows.rename(columns=_HEADINGS), title, True)]
 
 
-def attribution_plot(kind: str, maps: Sequence[pd.DataFrame], subjects: Sequence[Evidence]) -> Plot:
+def attribution_plot(
+    kind: str, maps: Sequence[pd.DataFrame], subjects: Sequence[ActivationPattern]
+) -> Plot:
     label = f"Log odds per channel and {1000 * STEP:g} ms"
     caption = (
         f"Attribution for the saved network ({kind}) on its training trials, by expected "
@@ -67,7 +69,7 @@ def left_out(reason: str) -> Section:
     return Section(TITLE, [f"Left out. {reason}"])
 
 
-def _layout(subjects: Sequence[Evidence]) -> pd.DataFrame:
+def _layout(subjects: Sequence[ActivationPattern]) -> pd.DataFrame:
     return pd.concat([one.layout for one in subjects]).groupby(level=0).first()
 
 
@@ -88,7 +90,7 @@ def _map_figure(
     figure, scale = Figure((9, 4.4)), scalp.centred_scale(grid)
     grid = grid.loc[[name for name in front_to_back(layout) if name in grid.index]]
     axes = figure.add_axes((0.07, 0.12, 0.5, 0.85))
-    scalp.draw_grid(axes, grid, scale, _MOST_LABELS)
+    scalp.draw_grid(axes, grid, scale, _MAX_LABELS)
     _colour_bar(figure.add_axes((0.58, 0.12, 0.015, 0.85)), scale, label)
     if not scalp.has_scalp(layout):
         return figure

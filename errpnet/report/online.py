@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
-from errpnet.online.scoring import SCORES, Overview
+from errpnet.evaluation.continuous.scoring import SCORES, Overview
 from errpnet.report.page import Plot, Section, Table
 from errpnet.report.style import (
     BLUE,

@@ -20,8 +20,8 @@ from errpnet.report.style import BLUE, DIVERGING, GREY, INK, VERMILION
 TIME_LABEL = "Time from the event (s)"
 FAINT = "#B8BDC4"
 _ENDS = ["channel_a", "channel_b"]
-_FEWEST_TO_INTERPOLATE = 12
-_MOST_LABELS = 64
+_MIN_TO_INTERPOLATE = 12
+_MAX_LABELS = 64
 
 
 def has_scalp(layout: pd.DataFrame) -> bool:
@@ -57,7 +57,7 @@ def draw_scalp_map(
     """Values by channel, as a smooth field; as dots where they are too few to fill the head."""
     known = layout.assign(value=values).dropna().drop_duplicates(["x", "y"])
     points, colours = known[["x", "y"]].to_numpy(), colours_of(scale)
-    if len(known) < _FEWEST_TO_INTERPOLATE:
+    if len(known) < _MIN_TO_INTERPOLATE:
         axes.scatter(
             known["x"], known["y"], 120, c=known["value"], edgecolors=INK, linewidths=0.5, **colours
         )
@@ -115,11 +115,11 @@ def channel_grid(table: pd.DataFrame, column: str, layout: pd.DataFrame) -> pd.D
 
 def grid_height(n_channels: int) -> float:
     """The inches that a figure needs for every channel's name to be read."""
-    return 1.6 + 0.105 * min(n_channels, _MOST_LABELS)
+    return 1.6 + 0.105 * min(n_channels, _MAX_LABELS)
 
 
 def draw_grid(
-    axes: Axes, grid: pd.DataFrame, scale: ScalarMappable, labels: int = _MOST_LABELS
+    axes: Axes, grid: pd.DataFrame, scale: ScalarMappable, labels: int = _MAX_LABELS
 ) -> None:
     """A `channel_grid` as an image."""
     draw_cells(axes, grid.columns, np.arange(len(grid)), grid.to_numpy(float), scale)
@@ -134,7 +134,7 @@ def draw_cells(axes: Axes, x: Any, y: Any, values: np.ndarray, scale: ScalarMapp
     axes.pcolormesh(_edges(x), _edges(y), values, rasterized=True, **colours_of(scale))
 
 
-def name_channels(axis: Any, names: list[str], most: int = _MOST_LABELS, **text: Any) -> None:
+def name_channels(axis: Any, names: list[str], most: int = _MAX_LABELS, **text: Any) -> None:
     every = -(-len(names) // most)
     size = 7 if len(names) > 16 else 9
     axis.set_ticks(range(0, len(names), every), names[::every], fontsize=size, **text)

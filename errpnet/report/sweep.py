@@ -9,10 +9,10 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, MaxNLocator, NullFormatter
 
-from errpnet.evaluation.metrics import METRICS
 from errpnet.report.page import Plot, Section, Table
 from errpnet.report.style import BLUE, GREY, INK, VERMILION, new_figure, styled
 from errpnet.report.training import with_interval
+from errpnet.stats.metrics import METRICS
 
 Summary = dict[str, Any]
 _NESTED = "tune inside the training folds: the same command with sweep=optuna and without -m"

@@ -7,12 +7,12 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
-from errpnet.evaluation.curves import FALSE_ALARM_RATES, mean_roc
-from errpnet.evaluation.metrics import METRICS
 from errpnet.evaluation.results import Results
 from errpnet.messages import listing
 from errpnet.report.page import Plot, Section, Table, cell_text
 from errpnet.report.style import BLUE, GREY, INK, VERMILION, new_figure, styled
+from errpnet.stats.aggregate import FALSE_ALARM_RATES, mean_roc
+from errpnet.stats.metrics import METRICS
 
 _CHANCE = {"auc": 0.5, "balanced_accuracy": 0.5, "mcc": 0.0}
 

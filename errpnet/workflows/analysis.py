@@ -2,7 +2,7 @@
 
 import pickle
 import tempfile
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from contextlib import nullcontext
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -12,14 +12,14 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
+from errpnet.aliases import Progress
+from errpnet.analysis.group import GroupAnalysis, has_both_classes
 from errpnet.analysis.settings import Settings
-from errpnet.analysis.survey import Survey, has_both_classes
 from errpnet.config import Config, compose, to_yaml, with_settings
 from errpnet.data.catalog import open_dataset
 from errpnet.data.dataset import Dataset
 from errpnet.data.trials import Trials
 from errpnet.evaluation.results import write_config
-from errpnet.evaluation.splits import derive_seed
 from errpnet.messages import ErrpnetError, Notes, collect_notes, listing
 from errpnet.preprocess.cleaning import Cleaning
 from errpnet.preprocess.prepare import check_events, prepare_trials
@@ -27,9 +27,9 @@ from errpnet.preprocess.settings import Preprocessing, shared_settings
 from errpnet.report.analysis import analysis_sections, analysis_summary
 from errpnet.report.page import Listing, Section, plots_of, write_report
 from errpnet.storage import atomic, write_csv
+from errpnet.training.splits import derive_seed
 from errpnet.workflows.folders import output_folder
 
-Progress = Callable[[str, float, int], None]
 _TRAINING_KEYS = ("model", "crop", "cv", "trainer", "online")  # that an experiment may bring
 
 
@@ -82,7 +82,7 @@ def analyze(
     trials = trials[trials.y >= 0]
     _check_breakdown(checked, [trials.meta])
     rows = trials.meta.groupby("subject", sort=False).indices
-    survey = Survey(checked, sum(has_both_classes(trials.y[own]) for own in rows.values()))
+    survey = GroupAnalysis(checked, sum(has_both_classes(trials.y[own]) for own in rows.values()))
     with (
         collect_notes() as notes,
         nullcontext() if out is None else output_folder(str(out), "analyze") as folder,
@@ -109,12 +109,12 @@ def analyze_dataset(config: Config, progress: Progress) -> Analysis:
         check_events(dataset)
         outlines = _store(dataset, request, files, progress)
         if len({(t.channels, t.sfreq, t.tmin, t.n_times) for t in outlines}) > 1:
-            adapted = [Preprocessing(**outline.preprocessing) for outline in outlines]
+            adapted = [Preprocessing.of(outline) for outline in outlines]
             outlines = _store(dataset, shared_settings(request, adapted), files, progress)
         check_events(dataset, [outline.meta for outline in outlines])
         _check_breakdown(settings, [outline.meta for outline in outlines])
 
-        survey = Survey(settings, sum(has_both_classes(outline.y) for outline in outlines))
+        survey = GroupAnalysis(settings, sum(has_both_classes(outline.y) for outline in outlines))
         for done, (subject, file) in enumerate(files.items()):
             progress("Analysing", done, len(files))
             _add(survey, subject, pickle.loads(file.read_bytes()))
@@ -153,7 +153,7 @@ def _check_breakdown(settings: Settings, metas: Sequence[pd.DataFrame]) -> None:
         )
 
 
-def _add(survey: Survey, subject: str, trials: Trials) -> None:
+def _add(survey: GroupAnalysis, subject: str, trials: Trials) -> None:
     """Fit the cleaning to all of a subject's trials, since nothing is predicted here."""
     if (steps := trials.preprocessing.get("cleaning")) and has_both_classes(trials.y):
         _, trials = Cleaning.fit(steps, trials, derive_seed(survey.settings.seed, subject))
@@ -161,7 +161,12 @@ def _add(survey: Survey, subject: str, trials: Trials) -> None:
 
 
 def _finish(
-    survey: Survey, config: Config, notes: Notes, folder: Path | None, title: str, simulated: bool
+    survey: GroupAnalysis,
+    config: Config,
+    notes: Notes,
+    folder: Path | None,
+    title: str,
+    simulated: bool,
 ) -> Analysis:
     tables = survey.tables()
     summary = analysis_summary(tables, survey.settings.alpha, simulated)

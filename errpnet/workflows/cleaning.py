@@ -2,15 +2,17 @@
 
 from collections.abc import Callable
 
-from errpnet.evaluation.checkpoint import Checkpoint
-from errpnet.evaluation.study import Study
+from errpnet.evaluation.cross_validation import CrossValidation
 from errpnet.preprocess.cleaning_settings import CleaningSettings
 from errpnet.preprocess.effect import cleaning_effect
 from errpnet.report.cleaning import cleaning_section
 from errpnet.report.page import Section
+from errpnet.training.checkpoint import Checkpoint
 
 
-def cleaning_sections(study: Study, progress: Callable[[str, float, int], None]) -> list[Section]:
+def cleaning_sections(
+    study: CrossValidation, progress: Callable[[str, float, int], None]
+) -> list[Section]:
     """No section where no cleaning step is on. One subject's trials are in memory at a time."""
     saved = [
         (unit, task.checkpoint)

@@ -7,12 +7,12 @@ from pathlib import Path
 
 from errpnet.evaluation.comparison import TESTS, Comparison, compare_runs
 from errpnet.evaluation.matching import differing_settings
-from errpnet.evaluation.metrics import METRICS
 from errpnet.evaluation.results import Results, read_results
-from errpnet.evaluation.statistics import CORRECTIONS
 from errpnet.messages import ErrpnetError, check_choice, listing, notify
 from errpnet.report.comparison import comparison_sections, footnotes, verdict
 from errpnet.report.page import write_report
+from errpnet.stats.metrics import METRICS
+from errpnet.stats.paired_tests import CORRECTIONS
 from errpnet.storage import write_csv
 from errpnet.workflows.folders import output_folder
 

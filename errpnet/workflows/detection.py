@@ -9,14 +9,22 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from errpnet.aliases import Progress, no_progress
 from errpnet.config import Config, group_config
 from errpnet.data.catalog import open_dataset
-from errpnet.data.events import as_names
-from errpnet.evaluation.checkpoint import Checkpoint
-from errpnet.evaluation.compute import limited_threads, pick_device
+from errpnet.data.events import check_present
+from errpnet.evaluation.continuous.matching import align_to_window_grid, event_times
+from errpnet.evaluation.continuous.scoring import (
+    BlockScore,
+    Overview,
+    mean_over_subjects,
+    overview,
+    score_by,
+)
 from errpnet.evaluation.results import FORMAT_VERSION, write_config
+from errpnet.execution.resources import pick_device
 from errpnet.messages import ErrpnetError, collect_notes, notify
-from errpnet.online.adapting import (
+from errpnet.online.checkpoint_settings import (
     RULE_KEYS,
     check_causal,
     choose_rule,
@@ -25,18 +33,17 @@ from errpnet.online.adapting import (
     volts_per,
 )
 from errpnet.online.detector import Detection
-from errpnet.online.live import Link, Listener
+from errpnet.online.live import Listener, StreamSettings
 from errpnet.online.log import Log
-from errpnet.online.replay import lay_out, play
+from errpnet.online.replay import play
 from errpnet.online.rule import Rule
-from errpnet.online.scoring import Overview, Scored, mean_over_subjects, overview, score_by
-from errpnet.online.timeline import truth_of
+from errpnet.processes import limited_threads
 from errpnet.report.online import detector_sections, headline
 from errpnet.report.page import write_report
 from errpnet.storage import write_json
+from errpnet.training.checkpoint import Checkpoint
+from errpnet.values import as_names
 from errpnet.workflows.folders import output_folder
-from errpnet.workflows.online_training import check_present
-from errpnet.workflows.training import Progress, no_progress
 
 
 @dataclass(frozen=True)
@@ -91,14 +98,14 @@ def replay(config: Config, progress: Progress = no_progress) -> Detected:
                     "these scores flatter: the training run's report has those of unseen blocks.",
                     recording.name,
                 )
-            truth = truth_of(recording, *classes, options["start"])
+            truth = event_times(recording, *classes, options["start"])
             seconds = recording.signals.shape[-1] / recording.sfreq
-            timeline, p = lay_out(
+            timeline, p = align_to_window_grid(
                 np.concatenate(trace), seconds, truth, checkpoint, rule, stored["tolerance"]
             )
             tally = timeline.tally(p, rule, *grid.values())
             who = {"subject": source.subject, "session": source.session}
-            parts.append(Scored.of(who, timeline, p, rule, tally))
+            parts.append(BlockScore.of(who, timeline, p, rule, tally))
         log.open()
         metrics = None
         if any(len(part.at_errors) for part in parts):
@@ -134,7 +141,7 @@ def listen(config: Config, say: Callable[[str], None]) -> Detected:
             "the one that starts a trial."
         )
     limits = (config[key] for key in ("timeout", "max_lag", "duration"))
-    link = Link(str(config["stream"]), markers, *limits, unit=data["unit"])  # type: ignore[misc]
+    link = StreamSettings(str(config["stream"]), markers, *limits, unit=data["unit"])  # type: ignore[misc]
     with output_folder(config["out"], "detect") as folder, limited_threads(1):
         log = Log(folder, lambda: write_config(folder, config))
 
@@ -170,7 +177,7 @@ def _open(config: Config) -> tuple[Checkpoint, Rule, dict[str, Any]]:
 def _report(
     folder: Path,
     title: str,
-    parts: Sequence[Scored],
+    parts: Sequence[BlockScore],
     view: Overview,
     notes: list[str],
     simulated: bool,

@@ -1,30 +1,36 @@
 """What the model learned, for the training report."""
 
-from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 from scipy.special import logit
 
-from errpnet.analysis.evidence import Evidence, attribution, calibration, subject_evidence
+from errpnet.aliases import Progress
+from errpnet.analysis.activation_patterns import (
+    ActivationPattern,
+    attribution,
+    calibration,
+    subject_evidence,
+)
 from errpnet.data.trials import Trials
-from errpnet.evaluation.checkpoint import Checkpoint
+from errpnet.evaluation.cross_validation import CrossValidation
 from errpnet.evaluation.results import Results
-from errpnet.evaluation.study import Study
 from errpnet.messages import listing, notify
 from errpnet.models.network import Network
 from errpnet.preprocess.alignment import alignment_of
 from errpnet.preprocess.cleaning import Cleaning
 from errpnet.report import explanation
 from errpnet.report.page import Section
+from errpnet.training.checkpoint import Checkpoint
 
-Progress = Callable[[str, float, int], None]
 _TRIAL = ["subject", "session", "trial"]
 _SUREST = 1e-15  # a probability that rounded to 0 or 1 is moved this far from it
 
 
-def explanation_sections(study: Study, results: Results, progress: Progress) -> list[Section]:
+def explanation_sections(
+    study: CrossValidation, results: Results, progress: Progress
+) -> list[Section]:
     """Patterns and calibration come from the held-out predictions, so they run no model."""
     try:
         return [_section(study, results, progress)]
@@ -34,11 +40,11 @@ def explanation_sections(study: Study, results: Results, progress: Progress) -> 
         return [explanation.left_out(reason)]
 
 
-def _section(study: Study, results: Results, progress: Progress) -> Section:
+def _section(study: CrossValidation, results: Results, progress: Progress) -> Section:
     table = results.predictions
     odds = table[_TRIAL].assign(score=logit(table["p_error"].clip(_SUREST, 1 - _SUREST)))
     scores = odds.groupby(_TRIAL, as_index=False)["score"].mean()
-    subjects: list[Evidence] = []
+    subjects: list[ActivationPattern] = []
     attributions: dict[str, list[pd.DataFrame]] = {}
     for done, unit in enumerate(study.units):
         progress("Explaining", done, len(study.units))
@@ -89,12 +95,12 @@ def _as_seen(cleaning: Cleaning, trials: Trials) -> Trials:
     return Cleaning(steps).apply(trials) if steps else trials
 
 
-def _warnings(subjects: list[Evidence], results: Results) -> list[str]:
+def _warnings(subjects: list[ActivationPattern], results: Results) -> list[str]:
     """A decoder at chance has no evidence to be suspicious of."""
     lowest = {row["subject"]: row["intervals"]["auc"][0] for row in results.metrics["subjects"]}
     doubted: dict[str, list[str]] = {}
     for one in subjects:
-        for doubt in one.doubts() if lowest.get(one.subject, np.nan) > 0.5 else []:
+        for doubt in one.artifact_warnings() if lowest.get(one.subject, np.nan) > 0.5 else []:
             doubted.setdefault(doubt, []).append(one.subject)
             notify(doubt, one.subject, always=True)
     return [f"Warning for {listing(names)}. {doubt}" for doubt, names in doubted.items()]

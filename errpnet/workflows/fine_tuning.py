@@ -4,16 +4,16 @@ from dataclasses import replace
 from pathlib import Path
 
 from errpnet.config import Config
-from errpnet.evaluation.checkpoint import Checkpoint
-from errpnet.evaluation.transfer import Transfer
 from errpnet.messages import ErrpnetError, notify
 from errpnet.preprocess.alignment import alignment_of
+from errpnet.training.checkpoint import Checkpoint
+from errpnet.training.transfer import TransferSettings
 
 # The new person's own, since the cap may be another.
 _OWN = ("channels", "inputs", "exclude", "missing", "cleaning")
 
 
-def adopt_checkpoint(config: Config, transfer: Transfer) -> tuple[Config, Transfer]:
+def adopt_checkpoint(config: Config, transfer: TransferSettings) -> tuple[Config, TransferSettings]:
     """The config with the checkpoint's model, reference, filters, rate, window and alignment."""
     assert transfer.checkpoint is not None
     if config.get("sweep"):

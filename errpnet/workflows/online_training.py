@@ -1,37 +1,37 @@
 """``errpnet train`` with ``online``: tune and score a detector, and save one per subject."""
 
 import re
-from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 
 import pandas as pd
 
+from errpnet.aliases import Progress, no_progress
 from errpnet.config import Config, to_yaml
 from errpnet.data.catalog import open_dataset
 from errpnet.data.dataset import Dataset
-from errpnet.data.events import describe_events, matches
-from errpnet.evaluation.checkpoint import Checkpoint
-from errpnet.evaluation.compute import Compute
+from errpnet.data.events import check_present, describe_events
+from errpnet.evaluation.continuous.blocks import read_blocks
+from errpnet.evaluation.continuous.cross_validation import OnlineStudy
+from errpnet.evaluation.continuous.scoring import overview
+from errpnet.evaluation.continuous.settings import OnlineSettings
 from errpnet.evaluation.results import write_config, write_results
-from errpnet.evaluation.splits import Protocol
-from errpnet.evaluation.transfer import Transfer
+from errpnet.execution.resources import TrainerSettings
 from errpnet.messages import ErrpnetError, check_choice, collect_notes, settings_from
 from errpnet.models.base import wanted_margin
-from errpnet.models.tuned import tuned
-from errpnet.online.adapting import RULE_KEYS
-from errpnet.online.blocks import read_material
-from errpnet.online.scoring import overview
-from errpnet.online.settings import Online
-from errpnet.online.study import OnlineStudy
+from errpnet.models.meta.tuned import tuned
+from errpnet.online.checkpoint_settings import RULE_KEYS
 from errpnet.preprocess.prepare import Request
 from errpnet.preprocess.settings import Preprocessing
 from errpnet.report.online import detector_sections, headline
 from errpnet.report.page import Listing, Section, plots_of, write_report
 from errpnet.storage import make_folder, write_csv
+from errpnet.training.checkpoint import Checkpoint
+from errpnet.training.splits import CVSettings
+from errpnet.training.transfer import TransferSettings
 from errpnet.workflows.folders import new_folder, output_folder, scratch_folder
 from errpnet.workflows.tracking import tracked
-from errpnet.workflows.training import Progress, Run, no_progress
+from errpnet.workflows.training import Run
 
 _HEADLINES = ("mcc", "hit_rate", "auc")  # higher is better, as a search over runs assumes
 # The keys of conf/train.yaml that a detector has no use for, each with what to do in its place.
@@ -48,9 +48,9 @@ def train_online(config: Config, progress: Progress = no_progress) -> Run:
     All the data is read, and every setting checked, before the first fit.
     """
     _check_keys(config)
-    online = Online.from_config(config["online"])
-    protocol = settings_from(Protocol, config["cv"], "cv")
-    compute = settings_from(Compute.choose, config["trainer"], "trainer")
+    online = OnlineSettings.from_config(config["online"])
+    protocol = settings_from(CVSettings, config["cv"], "cv")
+    compute = settings_from(TrainerSettings.choose, config["trainer"], "trainer")
     dataset = open_dataset(config["data"])
     with (
         collect_notes() as notes,
@@ -99,23 +99,12 @@ def train_online(config: Config, progress: Progress = no_progress) -> Run:
     return Run(results, folder, paths)
 
 
-def check_present(events: pd.DataFrame, named: dict[str, Sequence[str]]) -> None:
-    """Refuse an event name that none of the events go by. ``named`` is by config key."""
-    for key, names in named.items():
-        for name in names:
-            if not matches(events, [name]).any():
-                raise ErrpnetError(
-                    f"The data has no event '{name}'. It has: {describe_events(events)}. "
-                    f"Set {key} to one of them."
-                )
-
-
 def _check_keys(config: Config) -> None:
     check_choice("metric", config["metric"], _HEADLINES)
     for key, mend in _REFUSED.items():
         if config[key] is not None and config[key] is not False:
             raise ErrpnetError(f"{key} does not apply to the training of a detector. {mend}")
-    if settings_from(Transfer, config["transfer"], "transfer") != Transfer():
+    if settings_from(TransferSettings, config["transfer"], "transfer") != TransferSettings():
         raise ErrpnetError(
             "transfer does not apply to the training of a detector. Leave it out, or train on "
             "trials with preprocess.causal=true: detect takes that checkpoint too."
@@ -150,7 +139,7 @@ def _add_recordings(
     seen = []
     for done, (name, part) in enumerate(units.items()):
         progress("Reading", done, len(units))
-        material, events = read_material(part, request, online, study.protocol, study.seed)
+        material, events = read_blocks(part, request, online, study.protocol, study.seed)
         seen.append(events)
         if len(seen) == len(units):
             check_present(pd.concat(seen), dict(named))

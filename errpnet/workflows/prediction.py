@@ -10,13 +10,13 @@ from errpnet.config import Config
 from errpnet.data.catalog import open_dataset
 from errpnet.data.dataset import Dataset
 from errpnet.data.events import describe_events
-from errpnet.evaluation.checkpoint import Checkpoint
-from errpnet.evaluation.compute import pick_device
 from errpnet.evaluation.results import FORMAT_VERSION, prediction_rows, write_config
-from errpnet.evaluation.scores import score_levels
+from errpnet.execution.resources import pick_device
 from errpnet.messages import ErrpnetError, collect_notes, listing, notify
 from errpnet.preprocess.prepare import check_named_events, prepare_trials
+from errpnet.stats.aggregate import score_levels
 from errpnet.storage import write_csv, write_json
+from errpnet.training.checkpoint import Checkpoint
 from errpnet.workflows.folders import output_folder
 
 

@@ -14,14 +14,14 @@ from typing import Any
 import pandas as pd
 
 from errpnet.config import Config, parse_value
-from errpnet.evaluation.journal import ChangedError, changed_settings, plain_settings
-from errpnet.evaluation.metrics import mean_defined, mean_interval
 from errpnet.evaluation.results import read_results
-from errpnet.evaluation.selection import picked_on_the_others
+from errpnet.execution.journal import ChangedError, changed_settings, plain_settings
 from errpnet.messages import ErrpnetError
 from errpnet.report.page import write_report
 from errpnet.report.sweep import sweep_sections, verdict
 from errpnet.search import Point
+from errpnet.stats.metrics import mean_defined, mean_interval
+from errpnet.stats.paired_tests import leave_one_subject_out_selection
 from errpnet.storage import write_csv, write_json, write_text
 from errpnet.workflows.folders import locked, new_folder, output_folder
 from errpnet.workflows.sweep_plan import Plan
@@ -178,7 +178,7 @@ def _summary(plan: Plan, jobs: list[Job]) -> dict[str, Any]:
     best = max(scored, key=lambda job: job.mean[metric], default=None)
     # A search's later jobs were steered by every subject's scores, the held-out one's too.
     blind = {job.number: job.subjects for job in scored if job.number <= plan.blind}
-    picks = picked_on_the_others(blind)
+    picks = leave_one_subject_out_selection(blind)
     scores = [pick["score"] for pick in picks]
     return {
         "metric": metric,

@@ -1,38 +1,37 @@
 """``errpnet train``: cross-validate, save a model per subject, and write the run folder."""
 
 import shutil
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import closing, contextmanager, suppress
 from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
 
+from errpnet.aliases import Progress, no_progress
 from errpnet.config import Config, to_yaml
 from errpnet.data.catalog import open_dataset
 from errpnet.data.dataset import Dataset
-from errpnet.evaluation.compute import Compute
-from errpnet.evaluation.journal import Journal, check_unchanged
+from errpnet.evaluation.cross_validation import CrossValidation
 from errpnet.evaluation.results import Results, read_results, write_config, write_results
-from errpnet.evaluation.splits import Protocol
-from errpnet.evaluation.study import Study
-from errpnet.evaluation.transfer import Transfer
-from errpnet.evaluation.workers import in_order
+from errpnet.execution.journal import Journal, check_unchanged
+from errpnet.execution.pool import ordered_map
+from errpnet.execution.resources import TrainerSettings
 from errpnet.messages import ErrpnetError, check_choice, collect_notes, notify, settings_from
 from errpnet.models.base import wanted_margin
-from errpnet.models.tuned import tuned
+from errpnet.models.meta.tuned import tuned
 from errpnet.preprocess.prepare import check_events, prepare_trials
 from errpnet.preprocess.settings import Preprocessing
 from errpnet.report.page import Listing, Section, plots_of, write_report
 from errpnet.report.training import headline, score_sections
 from errpnet.storage import make_folder, remove_leftovers
+from errpnet.training.splits import CVSettings
+from errpnet.training.transfer import TransferSettings
 from errpnet.workflows.cleaning import cleaning_sections
 from errpnet.workflows.explanation import explanation_sections
 from errpnet.workflows.fine_tuning import adopt_checkpoint
 from errpnet.workflows.folders import new_folder, output_folder, scratch_folder
 from errpnet.workflows.tracking import Tracker, tracked
 
-# Called with the name of a stage, how much of it is done, and how much there is.
-Progress = Callable[[str, float, int], None]
 HEADLINES = ("auc", "balanced_accuracy", "accuracy", "recall_error", "mcc")
 
 
@@ -43,19 +42,15 @@ class Run:
     checkpoints: list[Path]
 
 
-def no_progress(stage: str, done: float, total: int) -> None:
-    """For a caller that shows none."""
-
-
 def train(config: Config, progress: Progress = no_progress) -> Run:
     """Run the job that a resolved ``conf/train.yaml`` describes.
 
     All the data is read, and every setting checked, before the first fit.
     """
     check_choice("metric", config["metric"], HEADLINES)
-    protocol = settings_from(Protocol, config["cv"], "cv")
-    compute = settings_from(Compute.choose, config["trainer"], "trainer")
-    transfer = settings_from(Transfer, config["transfer"], "transfer")
+    protocol = settings_from(CVSettings, config["cv"], "cv")
+    compute = settings_from(TrainerSettings.choose, config["trainer"], "trainer")
+    transfer = settings_from(TransferSettings, config["transfer"], "transfer")
     dataset = open_dataset(config["data"])
     with (
         collect_notes() as notes,
@@ -65,7 +60,7 @@ def train(config: Config, progress: Progress = no_progress) -> Run:
         if transfer.checkpoint is not None:
             config, transfer = adopt_checkpoint(config, transfer)
         model = tuned(config["model"], config.get("sweep"), config["cost"])
-        study = Study(model, protocol, compute, config["seed"], scratch, transfer)
+        study = CrossValidation(model, protocol, compute, config["seed"], scratch, transfer)
         _add_trials(study, dataset, config, progress)
         journal = Journal(folder)
         study.plan(config["breakdown"], journal.folder)
@@ -114,7 +109,9 @@ def _run_folder(config: Config) -> Iterator[Path]:
         yield folder
 
 
-def _add_trials(study: Study, dataset: Dataset, config: Config, progress: Progress) -> None:
+def _add_trials(
+    study: CrossValidation, dataset: Dataset, config: Config, progress: Progress
+) -> None:
     settings, margin = Preprocessing.from_config(config["preprocess"]), wanted_margin(study.model)
     check_events(dataset)
     parts = [dataset] if study.pools_subjects else list(map(dataset.only, dataset.subjects))
@@ -123,14 +120,14 @@ def _add_trials(study: Study, dataset: Dataset, config: Config, progress: Progre
         compute = replace(compute, workers=1)  # spare a login node, and a server of downloads
     progress("Reading", 0, len(parts))
     prepare = partial(prepare_trials, settings=settings, margin=margin)
-    with closing(in_order(prepare, parts, compute)) as prepared:
+    with closing(ordered_map(prepare, parts, compute)) as prepared:
         for done, trials in enumerate(prepared, 1):
             study.add(trials)
             progress("Reading", done, len(parts))
     check_events(dataset, [unit.meta for unit in study.units])
 
 
-def _begin(study: Study, dataset: Dataset, config: Config, journal: Journal) -> Config:
+def _begin(study: CrossValidation, dataset: Dataset, config: Config, journal: Journal) -> Config:
     """Settle where the checkpoints go, and start the journal or take it up again."""
     folder, resumed, wanted = journal.folder.parent, journal.started, config["checkpoint_dir"]
     noted = config | {"trainer": config["trainer"] | {"device": study.compute.fit_device.type}}
@@ -159,7 +156,7 @@ def _begin(study: Study, dataset: Dataset, config: Config, journal: Journal) -> 
     return config
 
 
-def _finished(study: Study, dataset: Dataset, config: Config, journal: Journal) -> Run:
+def _finished(study: CrossValidation, dataset: Dataset, config: Config, journal: Journal) -> Run:
     """What ``resume=true`` gives when the run turns out to be whole."""
     folder = journal.folder.parent
     results = read_results(folder)
@@ -174,7 +171,7 @@ def _finished(study: Study, dataset: Dataset, config: Config, journal: Journal) 
     return Run(results, folder, [t.checkpoint for t in study.final_fits.values() if t.checkpoint])
 
 
-def _fit(study: Study, journal: Journal, tracker: Tracker, progress: Progress) -> None:
+def _fit(study: CrossValidation, journal: Journal, tracker: Tracker, progress: Progress) -> None:
     total, earlier = len(study.tasks), len(study.outcomes)
     progress("Fitting", earlier, total)
     fits = study.run(lambda done: progress("Fitting", earlier + done, total))
@@ -185,7 +182,7 @@ def _fit(study: Study, journal: Journal, tracker: Tracker, progress: Progress) -
 
 
 @contextmanager
-def _resumable(study: Study, journal: Journal) -> Iterator[None]:
+def _resumable(study: CrossValidation, journal: Journal) -> Iterator[None]:
     """If the block fails, keep every fit that has finished, and say how to go on."""
     folder = journal.folder.parent
     try:
@@ -208,7 +205,7 @@ def _resumable(study: Study, journal: Journal) -> Iterator[None]:
         raise
 
 
-def _sections(study: Study, results: Results, progress: Progress) -> list[Section]:
+def _sections(study: CrossValidation, results: Results, progress: Progress) -> list[Section]:
     settings = Listing(to_yaml(results.config), "The resolved config")
     return [
         *score_sections(results, results.config["metric"]),

@@ -10,9 +10,9 @@ from errpnet.analysis.bootstrap import interval
 from errpnet.analysis.erp import subject_erp
 from errpnet.analysis.erp_tests import amplitude_tests
 from errpnet.analysis.ers import ers_table, subject_ers
+from errpnet.analysis.group import GroupAnalysis
 from errpnet.analysis.layout import beside_the_eyes, front_to_back, scalp_layout
 from errpnet.analysis.settings import EVERYONE, Settings
-from errpnet.analysis.survey import Survey
 from errpnet.config import compose
 from tests.helpers import make_trials
 
@@ -20,7 +20,7 @@ SETTINGS = replace(Settings.from_config(compose("analyze")), resamples=400)
 
 
 def tables(n_subjects, **effects):
-    survey = Survey(replace(SETTINGS, ers=None, connectivity=None), n_subjects)
+    survey = GroupAnalysis(replace(SETTINGS, ers=None, connectivity=None), n_subjects)
     for seed in range(n_subjects):
         survey.add(f"S{seed}", make_trials(tmin=-0.2, seed=seed, power=0, **effects))
     return survey.tables()

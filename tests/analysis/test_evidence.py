@@ -6,7 +6,7 @@ import torch
 from statsmodels.stats.proportion import proportion_confint
 
 import errpnet
-from errpnet.analysis.evidence import attribution, calibration, subject_evidence
+from errpnet.analysis.activation_patterns import attribution, calibration, subject_evidence
 from tests.helpers import make_trials
 
 CHANNELS = ("Fp1", "Fp2", "Fz", "FCz", "Cz", "Pz")
@@ -37,8 +37,10 @@ def test_evidence_in_the_wrong_place_is_doubted(channel, time, sign, doubt):
     wave = 4e-5 * np.exp(-0.5 * ((trials.times - time) / 0.05) ** 2)
     trials.x[:, CHANNELS.index(channel)] += size[:, None] * wave
     trials = replace(trials, x=trials.x - trials.x.mean(-1, keepdims=True))
-    doubts = subject_evidence("S", trials, trials.y + 0.3 * rng.standard_normal(200)).doubts()
-    assert [doubt in text for text in doubts] == ([True] if doubt else [])
+    artifact_warnings = subject_evidence(
+        "S", trials, trials.y + 0.3 * rng.standard_normal(200)
+    ).artifact_warnings()
+    assert [doubt in text for text in artifact_warnings] == ([True] if doubt else [])
 
 
 def test_attribution_lies_on_the_potential_and_sums_to_the_gap_in_log_odds():

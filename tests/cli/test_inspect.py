@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from errpnet.config import compose
-from errpnet.data.events import as_names
+from errpnet.values import as_names
 from tests.data import writers as w
 from tests.helpers import make_epochs
 

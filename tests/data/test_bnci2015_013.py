@@ -11,8 +11,8 @@ import pytest
 
 from errpnet import api
 from errpnet.config import group_config
-from errpnet.data import bnci2015_013
 from errpnet.data.catalog import open_dataset
+from errpnet.data.datasets import bnci2015_013
 from errpnet.messages import ErrpnetError
 from errpnet.storage import cache_dir
 from tests.data.writers import write_bnci

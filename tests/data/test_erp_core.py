@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 from errpnet import api
-from errpnet.data.erp_core import sources
+from errpnet.data.datasets.erp_core import sources
 from errpnet.messages import ErrpnetError
 from tests.data import writers as w
 from tests.data.writers import RATE, SAMPLES

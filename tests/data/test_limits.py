@@ -135,7 +135,7 @@ def test_a_header_that_claims_too_much_is_refused_before_allocating(lie):
 
 def test_a_file_past_the_limit_on_size_is_not_opened():
     Path("a.csv").touch()
-    os.truncate("a.csv", limits.MOST_TEXT_BYTES + 10**8)  # sparse
+    os.truncate("a.csv", limits.MAX_TEXT_BYTES + 10**8)  # sparse
     with pytest.raises(ErrpnetError, match="4.1 GB, and the limit for its format is 4 GB"):
         read("a.csv")
     Path("a.csv").unlink()

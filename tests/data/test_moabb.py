@@ -7,8 +7,8 @@ import pytest
 
 from errpnet import api
 from errpnet.config import group_config
-from errpnet.data import moabb as reader
 from errpnet.data.catalog import open_dataset
+from errpnet.data.datasets import moabb as reader
 from errpnet.messages import ErrpnetError
 from tests.data import writers as w
 from tests.data.writers import CODES, RATE, SAMPLES

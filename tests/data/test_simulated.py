@@ -6,7 +6,7 @@ from scipy import signal
 
 import errpnet
 from errpnet.config import group_config
-from errpnet.data.simulated import Simulation
+from errpnet.data.datasets.simulated import Simulation
 
 SMALL = {"channels": "biosemi32", "sfreq": 128, "n_subjects": 1, "n_sessions": 1, "n_runs": 1}
 

@@ -7,8 +7,8 @@ import pytest
 
 from errpnet import api
 from errpnet.evaluation.leaks import check_folds, check_trials
-from errpnet.evaluation.splits import Fold
 from errpnet.messages import collect_notes
+from errpnet.training.splits import Fold
 from tests import helpers
 from tests.helpers import make_raw
 

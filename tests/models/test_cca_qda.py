@@ -10,7 +10,7 @@ from sklearn.metrics import roc_auc_score
 
 import errpnet
 from errpnet.models.base import InputSpec, build_decoder
-from errpnet.models.cca_qda import cca_filters, fisher_selection, principal_axes
+from errpnet.models.classical.cca_qda import cca_filters, fisher_selection, principal_axes
 from tests.helpers import make_trials
 
 MODEL = errpnet.build_model("cca_qda")

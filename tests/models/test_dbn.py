@@ -6,7 +6,7 @@ from torch.nn import functional as F
 
 import errpnet
 from errpnet.models.base import seeded
-from errpnet.models.dbn import Pretraining, fit_rbm
+from errpnet.models.classical.dbn import Pretraining, fit_rbm
 from tests.helpers import make_trials
 
 CPU = torch.device("cpu")

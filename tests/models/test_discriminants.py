@@ -7,7 +7,7 @@ from sklearn.discriminant_analysis import LinearDiscriminantAnalysis
 from sklearn.naive_bayes import GaussianNB
 from sklearn.svm import SVC
 
-from errpnet.models.discriminants import gaussian_discriminant, linear_svm
+from errpnet.models.classical.discriminants import gaussian_discriminant, linear_svm
 
 
 def two_clouds(n=200, d=4, errors=60):

@@ -5,8 +5,8 @@ from sklearn.metrics import balanced_accuracy_score, brier_score_loss, recall_sc
 
 import errpnet
 from errpnet import ErrpnetError
-from errpnet.models.ensemble import combination, inner_folds
-from errpnet.models.fusion import with_cost
+from errpnet.models.meta.ensemble import combination, inner_folds
+from errpnet.models.meta.fusion import with_cost
 from tests.helpers import make_trials
 
 WEAK = {"erp": 0.4, "power": 0.4, "error_rate": 0.2}

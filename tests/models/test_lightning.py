@@ -4,7 +4,7 @@ import pytest
 import torch
 
 import errpnet
-from errpnet.evaluation.metrics import roc_auc
+from errpnet.stats.metrics import roc_auc
 from tests.helpers import make_trials
 
 

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import errpnet
-from errpnet.models.fusion import with_cost
+from errpnet.models.meta.fusion import with_cost
 from tests.helpers import make_trials
 
 TRAIN, TEST = (make_trials(n, erp=0.5, power=0, seed=n) for n in (80, 200))

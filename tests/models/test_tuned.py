@@ -5,7 +5,7 @@ import pytest
 
 import errpnet
 from errpnet.messages import ErrpnetError, collect_notes
-from errpnet.models.tuned import tuned
+from errpnet.models.meta.tuned import tuned
 from tests.helpers import make_trials
 
 BLOCKS = {"name": "within_session", "folds": 3, "shuffle": False}

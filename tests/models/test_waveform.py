@@ -5,7 +5,7 @@ from scipy import signal
 
 from errpnet.messages import ErrpnetError, collect_notes
 from errpnet.models.base import InputSpec
-from errpnet.models.waveform import Scale, Waveform
+from errpnet.models.classical.waveform import Scale, Waveform
 from tests.helpers import CHANNELS
 
 SPEC = InputSpec(CHANNELS, 200.0, -0.1, 160)

@@ -4,7 +4,7 @@ from pathlib import Path
 import pytest
 
 from errpnet.cli import main
-from errpnet.evaluation.checkpoint import Checkpoint
+from errpnet.training.checkpoint import Checkpoint
 from tests.online.signals import continuous, save
 
 # liblsl reads this once, when it is first used, which is after collection.

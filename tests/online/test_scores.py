@@ -6,21 +6,21 @@ import numpy as np
 import pytest
 from sklearn.metrics import matthews_corrcoef
 
-from errpnet.evaluation.metrics import mcc_interval
-from errpnet.online.adapting import online_defaults
-from errpnet.online.rule import Rule, allowed_rate
-from errpnet.online.scoring import (
-    Scored,
+from errpnet.evaluation.continuous.matching import DetectionMatcher, EventTimes
+from errpnet.evaluation.continuous.scoring import (
+    BlockScore,
     mean_over_subjects,
     score_by,
     trade_off,
     trial_mcc,
 )
-from errpnet.online.settings import Online
-from errpnet.online.timeline import Timeline, Truth
-from errpnet.online.tuning import best_rule
+from errpnet.evaluation.continuous.settings import OnlineSettings
+from errpnet.evaluation.continuous.tuning import best_rule
+from errpnet.online.checkpoint_settings import online_defaults
+from errpnet.online.rule import Rule, allowed_rate
 from errpnet.online.windows import Windows
 from errpnet.preprocess.settings import Preprocessing
+from errpnet.stats.metrics import mcc_interval
 
 WINDOWS = Windows(Preprocessing(0, 0.6, resample=10), 0, 10)
 RULE = Rule(0.5, 1, "consecutive", 0, 0, 10)
@@ -31,9 +31,11 @@ def scored(seconds, peaks, errors, starts=(), hole=(0, 0), subject="S"):
     p = np.zeros(len(onsets))
     p[np.round(10 * np.array(peaks)).astype(int)] = 0.9
     p[(onsets >= hole[0]) & (onsets < hole[1])] = np.nan
-    truth = Truth(np.array(errors, float), np.empty(0), np.array(starts, float))
-    timeline = Timeline(onsets, ~np.isnan(p), np.zeros(len(p), bool), truth, WINDOWS, 0.3)
-    return Scored.of({"subject": subject}, timeline, p, RULE, timeline.tally(p, RULE, [0.5], [1]))
+    truth = EventTimes(np.array(errors, float), np.empty(0), np.array(starts, float))
+    timeline = DetectionMatcher(onsets, ~np.isnan(p), np.zeros(len(p), bool), truth, WINDOWS, 0.3)
+    return BlockScore.of(
+        {"subject": subject}, timeline, p, RULE, timeline.tally(p, RULE, [0.5], [1])
+    )
 
 
 def summary(part):
@@ -112,7 +114,7 @@ def test_the_rule_is_tuned_for_the_mcc_or_within_a_budget(caplog):
 
     def chosen(budget):
         changes = {"threshold": thresholds, "count": 1, "false_alarms": budget}
-        return best_rule(tally, Online.from_config(online_defaults() | changes))
+        return best_rule(tally, OnlineSettings.from_config(online_defaults() | changes))
 
     assert [chosen(budget).threshold for budget in (None, 21, 4, 3)] == [0.6, 0.5, 0.6, 0.8]
     assert not caplog.messages

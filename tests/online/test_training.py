@@ -13,14 +13,14 @@ import pytest
 import errpnet
 from errpnet.config import compose
 from errpnet.data.catalog import open_dataset
-from errpnet.evaluation.compute import Compute
-from errpnet.evaluation.splits import Protocol
-from errpnet.online.blocks import read_material
-from errpnet.online.settings import Online
-from errpnet.online.study import OnlineStudy
-from errpnet.online.tuning import _slide
+from errpnet.evaluation.continuous.blocks import read_blocks
+from errpnet.evaluation.continuous.cross_validation import OnlineStudy
+from errpnet.evaluation.continuous.settings import OnlineSettings
+from errpnet.evaluation.continuous.tuning import _slide
+from errpnet.execution.resources import TrainerSettings
 from errpnet.preprocess.prepare import Request
 from errpnet.preprocess.settings import Preprocessing
+from errpnet.training.splits import CVSettings
 from errpnet.workflows.online_training import train_online
 from tests.helpers import SMALL
 from tests.online.signals import continuous, feed, save
@@ -35,11 +35,11 @@ def studied(raw, *words):
     path = save(raw, home / "a_raw.fif")
     data = ["data=files", f"data.path={path}", "data.error=error", "cv.folds=3"]
     config = compose("train", [*ONLINE, *data, *words])
-    online, protocol = Online.from_config(config["online"]), Protocol(**config["cv"])
+    online, protocol = OnlineSettings.from_config(config["online"]), CVSettings(**config["cv"])
     request = Request(Preprocessing.from_config(config["preprocess"]), ("error",), ())
-    material, _ = read_material(open_dataset(config["data"]), request, online, protocol, 0)
+    material, _ = read_blocks(open_dataset(config["data"]), request, online, protocol, 0)
     study = OnlineStudy(
-        config["model"], online, protocol, Compute.choose(**config["trainer"]), 0, home
+        config["model"], online, protocol, TrainerSettings.choose(**config["trainer"]), 0, home
     )
     study.add("a", material)
     return material, study, study.run(study.units[0], lambda _: None)

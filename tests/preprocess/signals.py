@@ -7,9 +7,9 @@ import numpy as np
 
 from errpnet.config import group_config
 from errpnet.data.dataset import Dataset, Source
+from errpnet.data.datasets.simulated import Simulation
 from errpnet.data.events import event_table
 from errpnet.data.recording import Recording
-from errpnet.data.simulated import Simulation
 from errpnet.preprocess.prepare import prepare_trials
 from errpnet.preprocess.settings import Preprocessing
 

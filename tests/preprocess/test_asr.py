@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
-from errpnet.preprocess.asr import apply_asr, fit_asr
+from errpnet.preprocess.artifacts.asr import apply_asr, fit_asr
 from tests.helpers import make_trials
 from tests.preprocess.signals import rms, simulated_trials
 

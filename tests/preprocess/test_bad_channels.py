@@ -6,7 +6,11 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 from errpnet.data.channels import channel_positions
-from errpnet.preprocess.bad_channels import find_bad_channels, interpolation_matrix, spline_matrix
+from errpnet.preprocess.artifacts.bad_channels import (
+    find_bad_channels,
+    interpolation_matrix,
+    spline_matrix,
+)
 from errpnet.preprocess.cleaning import Cleaning
 from errpnet.preprocess.scalp import scalp_directions
 from tests.helpers import make_trials

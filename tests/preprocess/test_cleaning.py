@@ -9,12 +9,12 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 import errpnet
 from benchmarks.blinks import METHODS, Blinks
-from errpnet.evaluation.fitting import Fitter
 from errpnet.messages import ErrpnetError
 from errpnet.models.base import FitContext
 from errpnet.preprocess.cleaning import Cleaning
 from errpnet.preprocess.effect import cleaning_effect
 from errpnet.preprocess.steps import Step
+from errpnet.training.fitter import Fitter
 from tests.helpers import make_trials
 from tests.preprocess.signals import simulated_trials
 

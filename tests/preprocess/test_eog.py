@@ -6,8 +6,8 @@ import pytest
 from numpy.testing import assert_allclose
 
 from errpnet.messages import ErrpnetError
+from errpnet.preprocess.artifacts.eog import derivation_matrix, fit_regression
 from errpnet.preprocess.cleaning import Cleaning
-from errpnet.preprocess.eog import derivation_matrix, fit_regression
 from tests.helpers import make_trials
 from tests.preprocess.signals import prepare, rms, simulated, simulated_trials, without_eyes
 

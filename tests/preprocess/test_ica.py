@@ -8,8 +8,8 @@ from numpy.testing import assert_allclose
 from scipy import stats
 from sklearn.mixture import GaussianMixture
 
-from errpnet.preprocess.adjust import adjust, features, threshold
-from errpnet.preprocess.ica import decompose, fit_ica
+from errpnet.preprocess.artifacts.adjust import adjust, features, threshold
+from errpnet.preprocess.artifacts.ica import decompose, fit_ica
 from errpnet.preprocess.scalp import centred, polar, textbook_directions
 from tests.helpers import make_trials
 from tests.preprocess.signals import prepare, rms, simulated, simulated_trials, without_eyes

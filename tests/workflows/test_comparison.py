@@ -11,8 +11,8 @@ from sklearn.metrics import roc_auc_score
 import errpnet
 from errpnet import ErrpnetError
 from errpnet.evaluation.results import Results, prediction_rows, write_config, write_results
-from errpnet.evaluation.scores import score_levels
-from errpnet.evaluation.splits import Protocol, make_folds
+from errpnet.stats.aggregate import score_levels
+from errpnet.training.splits import CVSettings, make_folds
 from tests.helpers import SMALL
 
 
@@ -29,7 +29,7 @@ def made_run(model, skill, subjects=7, seed=0, cv=None, **metrics):
         np.random.default_rng(list(model.encode())),
     )
     rows = []
-    for fold in make_folds(meta, y, Protocol(**cv), seed, quiet=True, pretrained=True):
+    for fold in make_folds(meta, y, CVSettings(**cv), seed, quiet=True, pretrained=True):
         p = expit(skill * (y[fold.test] - 0.5) + rng.standard_normal(len(fold.test)))
         rows.append(prediction_rows(meta.iloc[fold.test], y[fold.test], p, fold.repeat, fold.fold))
     predictions = pd.concat(rows, ignore_index=True)

@@ -16,8 +16,8 @@ import torch
 
 import errpnet
 from errpnet.cli import main
-from errpnet.evaluation.journal import Journal
-from errpnet.evaluation.tasks import Runner
+from errpnet.execution.journal import Journal
+from errpnet.execution.local import Runner
 from errpnet.workflows import folders
 from errpnet.workflows.tracking import Tracker
 from tests.workflows.runs import NETWORK, predictions, write_subjects

@@ -14,7 +14,7 @@ import numpy as np
 import pandas as pd
 
 from errpnet.data.formats.cells import MISSING, is_clock, is_number, is_unit, names_time
-from errpnet.data.limits import MOST_TEXT_BYTES, check_bytes, check_shape, truncated
+from errpnet.data.limits import MAX_TEXT_BYTES, check_bytes, check_shape, truncated
 from errpnet.messages import ErrpnetError, notify
 
 _MARKS = {
@@ -85,7 +85,7 @@ def read_table(
 
     A table that is not ``numeric`` may hold mostly words, so its header is its first full row.
     """
-    check_bytes(path, MOST_TEXT_BYTES)
+    check_bytes(path, MAX_TEXT_BYTES)
     text, guessed = decode(path.read_bytes(), code_page)
     ended = text.rstrip(" \x1a\x00").endswith(("\n", "\r"))
     numbers, lines = _lines(text)

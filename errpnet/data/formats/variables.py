@@ -12,10 +12,10 @@ import numpy as np
 from numpy.lib import format as npy
 from numpy.typing import NDArray
 
-from errpnet.data.limits import MOST_BYTES, check_values, check_whole, truncated
+from errpnet.data.limits import MAX_BYTES, check_values, check_whole, truncated
 
 _COMPRESSED = 15
-_MOST_SHRINKAGE = 1100  # of DEFLATE
+_MAX_SHRINKAGE = 1100  # of DEFLATE
 
 
 def read_variables(path: Path) -> dict[str, NDArray[Any]]:
@@ -34,7 +34,7 @@ def read_matlab(path: Path) -> dict[str, Any]:
         def check(_: str, item: Any) -> None:
             if isinstance(item, h5py.Dataset) and item.size:
                 check_values(path, item.size)
-                check_whole(path, item.nbytes // _MOST_SHRINKAGE, path.stat().st_size)
+                check_whole(path, item.nbytes // _MAX_SHRINKAGE, path.stat().st_size)
 
         with h5py.File(path) as file:
             file.visititems(check)
@@ -62,7 +62,7 @@ def _check_elements(path: Path) -> None:
             check_whole(path, start + 8 + length, size)
             if kind == _COMPRESSED:
                 _, inner = tag.unpack(zlib.decompressobj().decompress(file.read(1024), 8))
-                check_whole(path, inner // _MOST_SHRINKAGE, length)
+                check_whole(path, inner // _MAX_SHRINKAGE, length)
             file.seek(start + 8 + length)
 
 
@@ -84,7 +84,7 @@ def _read_npz(path: Path) -> dict[str, Any]:
                     continue
                 total += math.prod(shape)
                 check_values(path, total)
-                held = min(member.file_size, member.compress_size * _MOST_SHRINKAGE, MOST_BYTES)
+                held = min(member.file_size, member.compress_size * _MAX_SHRINKAGE, MAX_BYTES)
                 check_whole(path, math.prod(shape) * dtype.itemsize, held)
                 file.seek(0)
                 found[member.filename[:-4]] = npy.read_array(file, allow_pickle=False)

@@ -10,7 +10,7 @@ import pyxdf
 
 from errpnet.data.contents import Contents
 from errpnet.data.events import event_table
-from errpnet.data.limits import MOST_BYTES, check_shape, truncated
+from errpnet.data.limits import MAX_BYTES, check_shape, truncated
 from errpnet.data.markers import label_text
 from errpnet.data.options import Options
 from errpnet.data.timeline import Timeline, fit_timeline
@@ -110,7 +110,7 @@ def _check(path: Path) -> None:
         while width := file.read(1):
             size = int.from_bytes(file.read(width[0]), "little")
             end, head = file.tell() + size, file.read(15)
-            if width[0] not in (1, 4, 8) or not 2 <= size <= MOST_BYTES:
+            if width[0] not in (1, 4, 8) or not 2 <= size <= MAX_BYTES:
                 raise truncated(path, "a chunk has no valid length")
             file.seek(end - 1)
             if not file.read(1):

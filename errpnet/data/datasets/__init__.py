@@ -1,0 +1,1 @@
+"""Named data sets: the simulator, and public ones."""

@@ -1,0 +1,1 @@
+"""Cross-validating a detector on blocks of continuous signal."""

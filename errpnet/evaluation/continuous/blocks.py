@@ -1,0 +1,207 @@
+"""Continuous recordings as blocks to hold out, and as windows to train on."""
+
+import itertools
+import math
+from collections import Counter
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from errpnet.data.dataset import Dataset, Source
+from errpnet.data.events import event_table
+from errpnet.data.recording import Recording
+from errpnet.data.trials import CORRECT, Trials, join_trials
+from errpnet.evaluation.continuous.matching import DetectionMatcher, EventTimes, event_times
+from errpnet.evaluation.continuous.settings import OnlineSettings
+from errpnet.messages import notify
+from errpnet.online.frontend import FrontEnd, channel_rows, check_continuous
+from errpnet.online.windows import Indices, Windows
+from errpnet.preprocess.epoching import cut_trials
+from errpnet.preprocess.prepare import Request, label_events
+from errpnet.preprocess.settings import Preprocessing, shared_settings
+from errpnet.training.splits import CVSettings, Labels, derive_seed
+
+MIN_BLOCKS = 3  # one to test on, and two to tune the rule between
+_BACKGROUND = 10  # windows per error, where there are no correct events
+_PIECE = 2**14  # samples filtered at once
+
+
+@dataclass(frozen=True)
+class Block:
+    """A recording, or a stretch of one, that is held out whole.
+
+    Attributes:
+        who: Its ``subject``, ``session``, ``run`` and ``source``.
+        signal: The whole recording ``(channels + eyes, samples)`` after the fixed steps.
+        anchors: Of the block's windows.
+        scored: Which of those windows are complete.
+    """
+
+    who: dict[str, str]
+    signal: NDArray[np.float32]
+    eyes: tuple[str, ...]
+    anchors: Indices
+    scored: NDArray[np.bool_]
+    timeline: DetectionMatcher
+
+
+@dataclass(frozen=True)
+class BlockedData:
+    """Blocks in recording order, with the training windows that were cut from them.
+
+    Attributes:
+        touches: ``(trials, blocks)``: whether a trial shares a sample with a block's windows.
+    """
+
+    blocks: list[Block]
+    trials: Trials
+    touches: NDArray[np.bool_]
+    windows: Windows
+
+    def labels(self, blocks: frozenset[int]) -> Labels:
+        """The trials' labels, or -1 for those that touch a block which is not among these."""
+        others = [index for index in range(len(self.blocks)) if index not in blocks]
+        return np.where(self.touches[:, others].any(axis=1), -1, self.trials.y)
+
+
+@dataclass(frozen=True)
+class _FilteredRecording:
+    """One recording after the fixed steps, NaN where a detector would withhold the signal."""
+
+    source: Source
+    recording: Recording
+    settings: Preprocessing
+    truth: EventTimes
+
+
+def read_blocks(
+    dataset: Dataset, request: Request, online: OnlineSettings, protocol: CVSettings, seed: int
+) -> tuple[BlockedData, pd.DataFrame]:
+    """Read the recordings of one subject, or of all. Also gives every event that they have."""
+    takes = [_read(source, dataset, request.settings, online) for source in dataset.sources]
+    if any(take.settings != takes[0].settings for take in takes):
+        shared = shared_settings(request.settings, [take.settings for take in takes])
+        takes = [_read(source, dataset, shared, online) for source in dataset.sources]
+    margin = round(request.margin * takes[0].recording.sfreq)
+    windows = Windows(takes[0].settings, margin, online.rate)
+    background = _BACKGROUND * (not dataset.correct)
+    background = background if online.background is None else online.background
+
+    def group(source: Source) -> tuple[str, str]:
+        return source.subject, source.session * protocol.name.endswith("_session")
+
+    sizes = Counter(map(group, dataset.sources))
+    blocks: list[Block] = []
+    parts, reaches = [], []
+    for take in takes:
+        runs = sizes[group(take.source)]
+        pieces = 1 if runs >= MIN_BLOCKS else math.ceil(protocol.folds / runs)
+        own = _blocks(take, pieces, windows, online)
+        rng = np.random.default_rng(derive_seed(seed, "background", *own[0].who.values()))
+        drawn = np.concatenate([_draw(block, background, rng) for block in own])
+        trials, anchors = _trials(take, request, drawn, windows, margin)
+        span = windows.stop - windows.first
+        edges = [block.anchors[0] for block in own[1:]]
+        reaches.append(len(blocks) + np.searchsorted(edges, anchors[:, None] + [-span, span]))
+        parts.append(replace(trials, meta=trials.meta.assign(**own[0].who)))
+        blocks += own
+    reach, index = np.concatenate(reaches), np.arange(len(blocks))
+    trials = replace(join_trials(parts), simulated=dataset.simulated)
+    material = BlockedData(
+        blocks, trials, (reach[:, :1] <= index) & (index <= reach[:, 1:]), windows
+    )
+    return material, pd.concat([take.recording.events[["event", "code"]] for take in takes])
+
+
+def _read(
+    source: Source, dataset: Dataset, settings: Preprocessing, online: OnlineSettings
+) -> _FilteredRecording:
+    recording = source.load()
+    check_continuous(recording)
+    settings = settings.adapt(recording)
+    assert settings.resample and settings.channels
+    eyes = recording.eog if settings.cleaning else ()
+    eyes = tuple(name for name in eyes if np.isfinite(recording.pick([name])).any())
+    front = FrontEnd(settings, recording.sfreq, eyes, recording.name)
+    rows = channel_rows(front.channels, recording.channels, recording.name)
+    raw, channels = recording.signals[0], (*settings.channels, *eyes)
+    signal = np.full((len(channels), int(raw.shape[1] / front.step) + 1), np.nan, dtype=np.float32)
+    for low in range(0, raw.shape[1], _PIECE):
+        for first, piece in front.push(raw[rows, low : low + _PIECE].astype(np.float64)):
+            signal[:, first : first + piece.shape[1]] = piece
+    samples = np.round(recording.events["sample"] / front.step).astype(np.int64)
+    filtered = replace(
+        recording,
+        signals=signal[np.newaxis],
+        sfreq=settings.resample,
+        channels=channels,
+        eog=eyes,
+        events=recording.events.assign(sample=samples),
+    )
+    truth = event_times(recording, dataset.error, dataset.correct, online.start)
+    return _FilteredRecording(source, filtered, settings, truth)
+
+
+def _blocks(
+    take: _FilteredRecording, pieces: int, windows: Windows, online: OnlineSettings
+) -> list[Block]:
+    """Cut a recording into about equal stretches of time, and never within a trial."""
+    source, signal, truth = take.source, take.recording.signals[0], take.truth
+    anchors = windows.anchors(windows.numbers(0, signal.shape[1]))
+    onsets, scored = anchors / windows.sfreq, windows.complete(signal, anchors)
+    dead = online.rule(0, 1).dead(onsets, truth.starts, windows.end)
+    cuts = np.linspace(0, onsets[-1], pieces + 1)[1:-1]
+    if len(truth.starts):
+        cuts = truth.starts[np.abs(cuts[:, None] - truth.starts).argmin(axis=1)]
+    else:
+        clear = np.ones(len(onsets), dtype=bool)
+        for error in truth.errors:
+            clear[np.abs(onsets - error) < 2 * online.tolerance] = False
+        free = onsets[clear] if clear.any() else onsets
+        cuts = free[np.minimum(np.searchsorted(free, cuts), len(free) - 1)]
+    cuts = np.unique(cuts[(cuts > 0) & (cuts < onsets[-1])])
+
+    who = {key: getattr(source, key) for key in ("subject", "session", "run")}
+    blocks = []
+    for low, high in itertools.pairwise([-math.inf, *cuts, math.inf]):
+        own = (onsets >= low) & (onsets < high)
+        timeline = DetectionMatcher(
+            onsets[own], scored[own], dead[own], truth.between(low, high), windows, online.tolerance
+        )
+        names = who | {"source": take.recording.name}
+        blocks.append(Block(names, signal, take.recording.eog, anchors[own], scored[own], timeline))
+    return blocks
+
+
+def _draw(block: Block, per_error: int, rng: np.random.Generator) -> Indices:
+    """Anchors at random among those where a detection would be a false alarm."""
+    free = block.anchors[block.scored & block.timeline.idle]
+    wanted = per_error * max(len(block.timeline.truth.errors), 1)
+    return rng.choice(free, min(wanted, len(free)), replace=False)
+
+
+def _trials(
+    take: _FilteredRecording, request: Request, background: Indices, windows: Windows, margin: int
+) -> tuple[Trials, Indices]:
+    """The windows at a recording's events and at the background anchors, and all their anchors."""
+    recording = take.recording
+    chosen, labels = label_events(recording, request)
+    anchors = recording.events["sample"].to_numpy()
+    complete = windows.complete(recording.signals[0], anchors)
+    if (chosen & ~complete).any():
+        notify(
+            "Not trained on: events whose window meets an end of the recording, a fault or the "
+            "filters' settling. Such an error is scored as a miss, unless a window near it hits.",
+            recording.name,
+        )
+    chosen &= complete
+    events = event_table(
+        np.append(anchors[chosen], background),
+        [*recording.events["event"][chosen], *["background"] * len(background)],
+        metadata=pd.DataFrame({"label": [*labels[chosen], *[CORRECT] * len(background)]}),
+    )
+    labels = events.pop("label").to_numpy(np.int64)
+    trials = cut_trials(recording, events, labels, take.settings, margin)
+    return trials, events["sample"].to_numpy()

@@ -1,0 +1,198 @@
+"""Setting detections against the true events: hits, false alarms and Corbin's trials."""
+
+import itertools
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from errpnet.aliases import Array
+from errpnet.data.events import matches
+from errpnet.data.recording import Recording
+from errpnet.online.rule import TIME_TOLERANCE, Rule, fire
+from errpnet.online.windows import Windows
+from errpnet.stats.metrics import CELLS
+from errpnet.training.checkpoint import Checkpoint
+
+TALLY = (*CELLS, "n_errors", "n_hits", "n_false_alarms", "minutes")
+_AROUND = 1.5  # seconds on each side of an event that `DetectionMatcher.around` gives
+
+
+@dataclass(frozen=True)
+class EventTimes:
+    """The sorted times in seconds of a recording's errors, correct events and trial starts."""
+
+    errors: Array
+    correct: Array
+    starts: Array
+
+    def between(self, low: float, high: float) -> "EventTimes":
+        parts = (self.errors, self.correct, self.starts)
+        return EventTimes(*(times[(times >= low) & (times < high)] for times in parts))
+
+
+def event_times(
+    recording: Recording, error: Sequence[str], correct: Sequence[str], start: Sequence[str]
+) -> EventTimes:
+    """The times of the named events in a continuous recording."""
+    events = recording.events
+    times = events["sample"].to_numpy() / recording.sfreq
+    return EventTimes(
+        *(np.unique(times[matches(events, names)]) for names in (error, correct, start))
+    )
+
+
+class DetectionMatcher:
+    """Consecutive windows, divided into trials.
+
+    A detection is a *hit* if its onset is within ``tolerance`` of an error that has none yet, and
+    otherwise a *false alarm*. A trial runs from one start mark to the next. Without such marks,
+    the stretch in which an error can be hit is a trial, and so is each equal stretch between them.
+
+    Args:
+        onsets: Each window's anchor in seconds.
+        scored: Which windows have a posterior. An error where none has is a miss.
+        dead: Which windows are in a dead time.
+    """
+
+    def __init__(
+        self,
+        onsets: Array,
+        scored: NDArray[np.bool_],
+        dead: NDArray[np.bool_],
+        truth: EventTimes,
+        windows: Windows,
+        tolerance: float,
+    ) -> None:
+        self.onsets, self.truth, self._dead, self._windows = onsets, truth, dead, windows
+        self.minutes = int(scored.sum()) / windows.rate / 60
+        errors = truth.errors
+        halfway = np.concatenate([[-np.inf], (errors[1:] + errors[:-1]) / 2, [np.inf]])
+        reach = tolerance + TIME_TOLERANCE
+        self._hit_from = np.searchsorted(onsets, np.maximum(errors - reach, halfway[:-1]))
+        self._hit_to = np.searchsorted(onsets, np.minimum(errors + reach, halfway[1:]))
+        if len(truth.starts):
+            begins, ends = truth.starts, np.append(truth.starts[1:], np.inf)
+            first = np.searchsorted(errors, begins)
+            label = np.append(errors, np.inf)[first] < ends
+            low, high = (
+                np.searchsorted(onsets, times - TIME_TOLERANCE) for times in (begins, ends)
+            )
+            due = np.where(label, np.clip(np.append(self._hit_from, 0)[first], low, high), high)
+            onset = np.where(label, np.append(errors, 0)[first], begins)
+        else:
+            low, high = self._background(2 * tolerance * windows.rate)
+            label = np.arange(len(low) + len(errors)) >= len(low)
+            due, onset = np.append(high, self._hit_from), np.append(onsets[low], errors)
+            low, high = np.append(low, self._hit_from), np.append(high, self._hit_to)
+        # A detection from `low` up to `due` is a false positive, and then up to `high` a true one.
+        watched = _running(scored & ~dead)
+        kept = np.flatnonzero(label | (watched[high] > watched[low]))
+        kept = kept[np.argsort(onset[kept], kind="stable")]
+        self._low, self._due, self._high = low[kept], due[kept], high[kept]
+        self._label, self._onset = label[kept], onset[kept]
+
+    def _background(self, width: float) -> tuple[NDArray[np.intp], NDArray[np.intp]]:
+        """Stretches of about ``width`` windows that fill the time between the errors' own."""
+        pairs: list[tuple[int, int]] = []
+        for a, b in zip([0, *self._hit_to], [*self._hit_from, len(self.onsets)], strict=True):
+            parts = min(max(round((b - a) / max(width, 1)), 1), b - a)
+            pairs += itertools.pairwise(np.linspace(a, b, parts + 1).round().astype(int))
+        low, high = np.array(pairs, dtype=np.intp).reshape(-1, 2).T
+        return low, high
+
+    @property
+    def idle(self) -> NDArray[np.bool_]:
+        """The windows that are watched, and where a detection would be a false alarm."""
+        idle = ~self._dead
+        for low, high in zip(self._hit_from, self._hit_to, strict=True):
+            idle[low:high] = False
+        return idle
+
+    def evidence(self, p: Array, rule: Rule) -> Array:
+        return rule.evidence(np.where(self._dead, np.nan, p))
+
+    def tally(
+        self, p: Array, rule: Rule, thresholds: Sequence[float], counts: Sequence[int]
+    ) -> Array:
+        """``(thresholds, counts, TALLY)`` for every variant of a rule. Tallies add up."""
+        columns = []
+        for count in counts:
+            above = self.evidence(p, replace(rule, count=count)) >= np.array(thresholds)[:, None]
+            total = _running(fire(above, rule.pause))
+            cells = self._cells(total)
+            hits = np.sum(total[:, self._hit_to] > total[:, self._hit_from], axis=1)
+            parts = [np.sum(cells == index, axis=1) for index in range(len(CELLS))]
+            parts += [len(self.truth.errors), hits, total[:, -1] - hits, self.minutes]
+            columns.append(np.column_stack(np.broadcast_arrays(*parts)))
+        return np.stack(columns, axis=1)
+
+    def outcome(self, p: Array, rule: Rule) -> tuple[pd.DataFrame, pd.DataFrame]:
+        """A row per trial, and a row per detection, with its latency if it is a hit."""
+        evidence = self.evidence(p, rule)
+        fired = fire(evidence[None] >= rule.threshold, rule.pause)
+        cells = self._cells(_running(fired))[0]
+        peaks = np.nan_to_num(evidence)
+        spans = zip(self._low, self._high, strict=True)
+        trials = pd.DataFrame(
+            {
+                "label": self._label.astype(np.int64),
+                "p_error": np.array([peaks[a:b].max(initial=0) for a, b in spans], dtype=float),
+                "decision": cells % 2,
+                "outcome": np.array(CELLS)[cells],
+                "onset": self._onset,
+            }
+        )
+        at = np.flatnonzero(fired[0])
+        times, latency = self.onsets[at] + self._windows.delay, np.full(len(at), np.nan)
+        first = np.searchsorted(at, self._hit_from)
+        hit = first < np.searchsorted(at, self._hit_to)
+        latency[first[hit]] = times[first[hit]] - self.truth.errors[hit]
+        detections = {"time": times, "probability": p[at], "onset": self.onsets[at]}
+        return trials, pd.DataFrame(detections | {"hit": ~np.isnan(latency), "latency": latency})
+
+    def around(self, p: Array, times: Array) -> Array:
+        """The posteriors ``(times, lags)`` around some events; `lags` gives the lags."""
+        rate = self._windows.rate
+        places = np.round((times[:, None] + lags(rate) - self.onsets[:1].sum()) * rate).astype(int)
+        return np.append(p, np.nan)[np.where((places >= 0) & (places < len(p)), places, -1)]
+
+    def _cells(self, total: NDArray[np.int64]) -> NDArray[np.int64]:
+        """Each trial's index into `CELLS`, from running counts of detections ``(rules, n + 1)``."""
+        early = total[:, self._due] > total[:, self._low]
+        in_time = total[:, self._high] > total[:, self._due]
+        return np.where(early, 1, 2 * self._label + in_time)
+
+
+def align_to_window_grid(
+    trace: Array,
+    seconds: float,
+    truth: EventTimes,
+    checkpoint: Checkpoint,
+    rule: Rule,
+    tolerance: float,
+) -> tuple[DetectionMatcher, Array]:
+    """A replay's timeline and its posteriors, from its scored windows ``(windows, 3)``."""
+    windows = Windows(checkpoint.preprocessing, checkpoint.decoder.spec.margin, rule.rate)
+    _, probability, onset = trace.T
+    found = np.round(onset * windows.sfreq)
+    low, high = int(found.min(initial=0)), int(found.max(initial=seconds * windows.sfreq)) + 1
+    anchors = windows.anchors(windows.numbers(low, high))
+    p, onsets = np.full(len(anchors), np.nan), anchors / windows.sfreq
+    p[np.searchsorted(anchors, found)] = probability
+    dead = rule.dead(onsets, truth.starts, windows.end)
+    return DetectionMatcher(onsets, ~np.isnan(p), dead, truth, windows, tolerance), p
+
+
+def lags(rate: float) -> Array:
+    """Seconds from an event to a window's anchor."""
+    return np.arange(-round(_AROUND * rate), round(_AROUND * rate) + 1) / rate
+
+
+def _running(flags: NDArray[np.bool_]) -> NDArray[np.int64]:
+    """How many of ``(..., n)`` are set before each of the ``n + 1`` places."""
+    total = np.zeros((*flags.shape[:-1], flags.shape[-1] + 1), dtype=np.int64)
+    np.cumsum(flags, axis=-1, out=total[..., 1:])
+    return total

@@ -1,0 +1,169 @@
+"""Nested cross-validation over blocks: the rule for a block is tuned without that block."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import asdict, dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from errpnet.aliases import Array
+from errpnet.evaluation.continuous.blocks import MIN_BLOCKS, Block, BlockedData
+from errpnet.evaluation.continuous.matching import TALLY
+from errpnet.evaluation.continuous.scoring import BlockScore, rates, trade_off
+from errpnet.evaluation.continuous.settings import OnlineSettings
+from errpnet.messages import notify
+from errpnet.online.rule import Rule, allowed_rate
+from errpnet.online.windows import BATCH, Windows, posteriors
+from errpnet.training.checkpoint import Checkpoint
+from errpnet.training.splits import MIN_TO_TRAIN, CVSettings
+
+Blocks = frozenset[int]
+
+
+@dataclass(frozen=True)
+class Split:
+    """One outer fold. Its training blocks are the ``inner`` folds together."""
+
+    fold: int
+    test: Blocks
+    inner: tuple[Blocks, ...]
+
+    @property
+    def train(self) -> Blocks:
+        return frozenset().union(*self.inner)
+
+    def fits(self) -> Iterator[tuple[Blocks, Blocks]]:
+        """The blocks that each fit trains on, and those that it scores.
+
+        Leaving out folds i and j serves the tuning of both, so ten folds take 55 fits, not 100.
+        """
+        yield self.train, self.test
+        for held in self.inner:
+            yield self.train - held, held
+
+
+def make_splits(material: BlockedData, protocol: CVSettings) -> list[Split]:
+    """Every outer fold that can be trained and tuned. Each one that cannot gets a note."""
+    blocks, splits = material.blocks, []
+    for name, members in _groups(blocks, range(len(blocks)), protocol.scope).items():
+        if protocol.name.startswith("cross_"):
+            column = protocol.name.removeprefix("cross_")
+            folds = list(map(frozenset, _groups(blocks, members, [column]).values()))
+            if len(folds) < 2:
+                notify(f"Not scored: cv={protocol.name} needs two {column}s.", name, always=True)
+                continue
+        else:
+            folds = _shares(members, protocol.folds)
+            if len(folds) < protocol.folds:
+                notify(f"{len(folds)} folds, not {protocol.folds}: one for each block.", name)
+        for index, test in enumerate(folds):
+            inner = [fold for fold in folds if fold != test]
+            if len(folds) < MIN_BLOCKS:
+                inner = _shares(sorted(set(members) - test), protocol.folds)
+            split = Split(index, test, tuple(inner))
+            if len(inner) > 1 and all(_can_train(material, train) for train, _ in split.fits()):
+                splits.append(split)
+            else:
+                notify(
+                    f"Fold {index} is not scored: the other blocks hold too little to train and "
+                    "tune on.",
+                    name,
+                    always=True,
+                )
+    return splits
+
+
+def score_splits(
+    material: BlockedData,
+    splits: Sequence[Split],
+    fitted: Mapping[Blocks, Checkpoint],
+    online: OnlineSettings,
+) -> list[BlockScore]:
+    """Each test block under the rule that its inner folds chose. ``fitted`` is by training set."""
+    online = replace(online, rate=material.windows.rate)
+    variants = (online.rule(0, 1), online.threshold, online.count)
+    tests = {index: split for split in splits for index in split.test}
+    tallies, traces = {}, {}
+    for index, block in enumerate(material.blocks):
+        fits = (fit for split in splits for fit in split.fits())
+        trains = list(dict.fromkeys(train for train, held in fits if index in held))
+        scores = _slide(block, material.windows, [fitted[train] for train in trains])
+        for train, p in zip(trains, scores, strict=True):
+            tallies[train, index] = block.timeline.tally(p, *variants)
+            if index in tests and train == tests[index].train:
+                traces[index] = p.copy()
+
+    parts = []
+    for split in splits:
+        inner = [tallies[split.train - held, index] for held in split.inner for index in held]
+        rule = best_rule(np.sum(inner, axis=0), online)
+        for index in sorted(split.test):
+            block, tally = material.blocks[index], tallies[split.train, index]
+            who = block.who | {"fold": split.fold}
+            parts.append(BlockScore.of(who, block.timeline, traces[index], rule, tally))
+    return parts
+
+
+def best_rule(tally: Array, online: OnlineSettings) -> Rule:
+    """The rule with the highest MCC, or with the most hits within the false alarm budget.
+
+    Among equals, it takes the one whose neighbours on the map do best, so as to stay clear of the
+    edge of a plateau.
+    """
+    scores = {name: np.nan_to_num(values) for name, values in rates(tally).items()}
+    merit, false_alarms = scores["mcc"], scores["false_alarms_per_minute"]
+    if online.false_alarms is not None:
+        allowed = allowed_rate(online.false_alarms, _minutes(tally))
+        if false_alarms.min() > allowed:
+            notify(
+                f"No rule keeps to {online.false_alarms:g} false alarms a minute, so the one with "
+                "the fewest is taken. Add higher values to online.threshold or online.count."
+            )
+        merit = np.where(false_alarms <= allowed, scores["hit_rate"], -false_alarms)
+    near = np.lib.stride_tricks.sliding_window_view(np.pad(scores["mcc"], 1, "edge"), (3, 3))
+    keys = (near.mean(axis=(-2, -1)), scores["mcc"], merit)
+    row, column = np.unravel_index(np.lexsort([key.ravel() for key in keys])[-1], merit.shape)
+    return online.rule(online.threshold[row], online.count[column])
+
+
+def stored_rule(parts: Sequence[BlockScore], online: OnlineSettings) -> dict[str, Any]:
+    """`Checkpoint.detector`: the rule tuned on all held-out blocks, and what others would cost."""
+    tally = np.sum([part.tally for part in parts], axis=0)
+    return asdict(best_rule(tally, replace(online, rate=parts[0].rule.rate))) | {
+        "start": list(online.start),
+        "tolerance": online.tolerance,
+        "minutes": _minutes(tally),
+        "trade": trade_off(tally, online.threshold, online.count),
+        "sources": list(dict.fromkeys(part.who["source"] for part in parts)),
+    }
+
+
+def _minutes(tally: Array) -> float:
+    return float(tally[0, 0, TALLY.index("minutes")])
+
+
+def _slide(block: Block, windows: Windows, checkpoints: Sequence[Checkpoint]) -> Array:
+    """The posteriors ``(checkpoints, windows)`` of a block; NaN for an incomplete window."""
+    p = np.full((len(checkpoints), len(block.anchors)), np.nan)
+    places = np.flatnonzero(block.scored)
+    for low in range(0, len(places) if checkpoints else 0, BATCH):
+        batch = places[low : low + BATCH]
+        x = windows.cut(block.signal, block.anchors[batch])
+        p[:, batch] = posteriors(checkpoints, x, block.eyes)
+    return p
+
+
+def _groups(blocks: Sequence[Block], members: Sequence[int], keys: list[str]) -> dict[str, Any]:
+    groups: dict[str, list[int]] = {}
+    for index in members:
+        groups.setdefault(" ".join(blocks[index].who[k] for k in keys) or "all", []).append(index)
+    return groups
+
+
+def _shares(members: Sequence[int], folds: int) -> list[Blocks]:
+    return [frozenset(part.tolist()) for part in np.array_split(members, min(folds, len(members)))]
+
+
+def _can_train(material: BlockedData, blocks: Blocks) -> bool:
+    y = material.labels(blocks)
+    return bool(np.bincount(y[y >= 0], minlength=2).min() >= MIN_TO_TRAIN)

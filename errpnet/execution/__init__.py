@@ -1,0 +1,1 @@
+"""Where fits run: here, in worker processes or on a cluster."""

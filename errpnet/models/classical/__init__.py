@@ -1,0 +1,1 @@
+"""Decoders on the waveform or on features that are computed from it."""

@@ -1,0 +1,1 @@
+"""Decoders that work band by band, after Mousavi and de Sa 2019."""

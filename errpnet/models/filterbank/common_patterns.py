@@ -1,0 +1,123 @@
+"""Mousavi and de Sa 2019: common spatial patterns, common temporal patterns, or both in turn."""
+
+import torch
+from torch import Tensor
+from torch.nn import functional as F
+
+from errpnet.kernels.chunks import chunk_length
+from errpnet.kernels.covariance import shrink
+from errpnet.kernels.eigen import common_patterns
+from errpnet.kernels.lda import shrinkage_lda
+from errpnet.kernels.spd import from_spectrum
+from errpnet.messages import check_choice, check_number, notify
+from errpnet.models.base import FitContext, InputSpec
+from errpnet.models.filterbank.bands import BandDecoder, Bands
+from errpnet.models.layers import LinearScore, as_logits
+
+_SILENCE = 1e-8  # a share of power below which a direction or a trial counts as flat
+
+
+class CommonPatterns(BandDecoder, kind="common_patterns"):
+    """Filters in each band, and a shrinkage LDA on what they pass.
+
+    In ``space`` or ``time`` the features are log variances. With ``both``, each class's CSP
+    filters get CTP filters of their own, and the features are the projections on the two.
+    """
+
+    spatial: Tensor  # (bands, filters, channels)
+    temporal: Tensor  # (bands, filters, times), or with both (bands, 2, filters, times)
+    typical: Tensor  # the training trials' median of each variance
+
+    def __init__(
+        self,
+        spec: InputSpec,
+        bands: Bands,
+        rate: float,
+        shrinkage: float | str,
+        domain: str,
+        pairs: int,
+    ) -> None:
+        super().__init__(spec, bands, rate, shrinkage)
+        check_choice("model.domain", domain, ["space", "time", "both"])
+        check_number("model.pairs", pairs, 1, whole=True)
+        channels, times = len(spec.channels), self.bank.n_times
+        size = {"space": channels, "time": times, "both": min(channels, times)}[domain]
+        self.domain, self.pairs = domain, min(pairs, size // 2)
+        if self.pairs < pairs:
+            notify(
+                f"model.pairs is {self.pairs}, not {pairs}: trials of {channels} channels and "
+                f"{times} samples allow no more filters."
+            )
+        self.register_buffer("spatial", torch.empty(0))
+        self.register_buffer("temporal", torch.empty(0))
+        self.register_buffer("typical", torch.empty(0))
+        self.head = LinearScore()
+
+    def fit(self, features: Tensor, y: Tensor, context: FitContext) -> None:
+        bands = features.unbind(1)
+        if self.domain == "time":
+            self.temporal = torch.stack([self._filters(x.mT, y) for x in bands])
+        else:
+            self.spatial = torch.stack([self._filters(x, y) for x in bands])
+        if self.domain == "both":
+            # A mean across filtered signals would depend on the filters' arbitrary signs.
+            groups = self._groups(features).flatten(1, 2).unbind(1)
+            temporal = [self._filters(x.mT, y, centre=False) for x in groups]
+            self.temporal = torch.stack(temporal).unflatten(0, (-1, 2))
+        else:
+            self.typical = self._variances(features).median(0).values
+        self.head.set(*shrinkage_lda(self._features(features), y))
+
+    def classify(self, features: Tensor) -> Tensor:
+        return as_logits(self.head(self._features(features)))
+
+    def _filters(self, x: Tensor, y: Tensor, *, centre: bool = True) -> Tensor:
+        """Unit filters over the rows of ``x``: those of correct trials, then those of errors."""
+        (correct, first), (error, second) = (_mean_and_norms(x[y == c], centre) for c in (0, 1))
+        mean = correct.lerp(error, len(second) / len(y))
+        alpha = self.fit_shrinkage(mean, torch.cat([first, second]))
+        # Shrinkage would pass off a direction that holds only rounding as one with signal.
+        values, vectors = torch.linalg.eigh(mean)
+        spanned = from_spectrum((values > _SILENCE * values[-1]).to(values), vectors)
+        correct, error = (spanned @ shrink(cov, alpha) @ spanned for cov in (correct, error))
+        return F.normalize(common_patterns(correct, error, self.pairs), dim=-1)
+
+    def _groups(self, features: Tensor) -> Tensor:
+        """The CSP-filtered trials ``(batch, bands, 2, pairs, times)``."""
+        return _filtered(self.spatial, features).unflatten(2, (2, -1))
+
+    def _features(self, features: Tensor) -> Tensor:
+        if self.domain == "both":
+            projections = torch.einsum("nbgst,bgft->nbgsf", self._groups(features), self.temporal)
+            return projections.flatten(1)
+        # The logarithm of a flat trial's variance would outweigh all other trials in the LDA.
+        variances, typical = self._variances(features), self.typical.clamp_min(1e-100)
+        return torch.where(variances > _SILENCE * typical, variances, typical).log()
+
+    def _variances(self, features: Tensor) -> Tensor:
+        if self.domain == "space":
+            return _filtered(self.spatial, features).var(-1).flatten(1)
+        return _filtered(self.temporal, features.mT).var(-1).flatten(1)
+
+
+def _mean_and_norms(x: Tensor, centre: bool) -> tuple[Tensor, Tensor]:
+    """Of the covariances of ``(trials, n, samples)``, each scaled to a trace of 1.
+
+    ``X X^T`` has the norm of ``X^T X``, so no trial needs the larger of the two.
+    """
+    total, norms = x.new_zeros(x.shape[1], x.shape[1], dtype=torch.float64), []
+    for part in x.split(chunk_length(x)):
+        samples = part.mT.double()
+        if centre:
+            samples = samples - samples.mean(1, keepdim=True)
+        samples = F.normalize(samples.flatten(1), eps=1e-100).view(samples.shape)
+        total.addmm_(samples.flatten(0, 1).mT, samples.flatten(0, 1))
+        short = samples if x.shape[2] < x.shape[1] else samples.mT
+        norms.append(torch.linalg.matrix_norm(short @ short.mT))
+    return total / len(x), torch.cat(norms)
+
+
+def _filtered(filters: Tensor, features: Tensor) -> Tensor:
+    """Each band's filters on that band, in float64 one band at a time."""
+    pairs = zip(filters, features.unbind(1), strict=True)
+    return torch.stack([rows @ x.to(rows.dtype) for rows, x in pairs], 1)

@@ -1,0 +1,91 @@
+"""Mousavi and de Sa 2019: distances to the Riemannian mean of each class, band by band."""
+
+from collections.abc import Callable, Sequence
+
+import torch
+from torch import Tensor, nn
+
+from errpnet.kernels.chunks import chunk_length, in_chunks
+from errpnet.kernels.covariance import covariance, shrink, unit_variance
+from errpnet.kernels.geometry import whitened_distances
+from errpnet.kernels.logistic import logistic_regression
+from errpnet.kernels.means import distances_to_mean
+from errpnet.kernels.spd import invsqrtm
+from errpnet.messages import check_choice
+from errpnet.models.base import FitContext, InputSpec
+from errpnet.models.filterbank.bands import BandDecoder, Bands
+from errpnet.models.layers import LinearScore, as_logits
+
+_DOMAINS = {"space": ["space"], "time": ["time"], "both": ["space", "time"]}
+_TOLERANCE = 5e-3  # of a mean: about what one more trial in a hundred would move it by
+
+
+class DistanceToMeans(BandDecoder, kind="drm"):
+    """Two distances per band and kind of covariance, then a logistic regression."""
+
+    def __init__(
+        self, spec: InputSpec, bands: Bands, rate: float, shrinkage: float | str, domain: str
+    ) -> None:
+        super().__init__(spec, bands, rate, shrinkage)
+        check_choice("model.domain", domain, list(_DOMAINS))
+        self.means = nn.ModuleList(
+            ClassMeans(band, kind)
+            for band in range(len(self.bank.matrix))
+            for kind in _DOMAINS[domain]
+        )
+        self.head = LinearScore()
+
+    def fit(self, features: Tensor, y: Tensor, context: FitContext) -> None:
+        self.fit_and_score(features, y)
+
+    def fit_and_score(self, features: Tensor, y: Tensor) -> Tensor:
+        """Fit, and give the training trials' own log odds."""
+        means: Sequence[ClassMeans] = self.means  # type: ignore[assignment]
+        distances = torch.cat([part.fit(features, y, self.fit_shrinkage) for part in means], 1)
+        self.head.set(*logistic_regression(distances, y))
+        return self.head(distances)
+
+    def classify(self, features: Tensor) -> Tensor:
+        return as_logits(self.head(torch.cat([part(features) for part in self.means], 1)))
+
+
+class ClassMeans(nn.Module):
+    """The distances ``(batch, 2)`` of one band's spatial or temporal covariance to each class."""
+
+    alpha: Tensor
+    whiteners: Tensor
+
+    def __init__(self, band: int, domain: str) -> None:
+        super().__init__()
+        self.band, self.domain = band, domain
+        self.register_buffer("alpha", torch.empty(0))
+        self.register_buffer("whiteners", torch.empty(0))
+
+    def fit(
+        self, features: Tensor, y: Tensor, shrinkage: Callable[[Tensor, Tensor], Tensor]
+    ) -> Tensor:
+        """Find the means, and give the training trials' distances to them."""
+        members = [(y == label).nonzero()[:, 0] for label in (0, 1)]
+        covs = [in_chunks(self._covariances, features[rows, self.band]) for rows in members]
+        norms = torch.cat([torch.linalg.matrix_norm(cov) for cov in covs])
+        self.alpha = shrinkage((covs[0].sum(0) + covs[1].sum(0)) / len(y), norms)
+        for cov in covs:
+            for part in cov.split(chunk_length(cov)):
+                part.copy_(shrink(part, self.alpha))
+        means, own = zip(*(distances_to_mean(cov, _TOLERANCE) for cov in covs), strict=True)
+        self.whiteners = invsqrtm(torch.stack(means))
+        distances = norms.new_empty(len(y), 2)
+        for label, rows in enumerate(members):
+            other = whitened_distances(covs[label], self.whiteners[1 - label, None])
+            distances[rows, label], distances[rows, 1 - label] = own[label], other[:, 0]
+        return distances
+
+    def forward(self, features: Tensor) -> Tensor:
+        def distances(x: Tensor) -> Tensor:
+            return whitened_distances(shrink(self._covariances(x), self.alpha), self.whiteners)
+
+        return in_chunks(distances, features[:, self.band])
+
+    def _covariances(self, x: Tensor) -> Tensor:
+        """Each with a trace of its size, in float64: the shrinkage may be too slight for less."""
+        return unit_variance(covariance((x if self.domain == "space" else x.mT).double()))

@@ -1,0 +1,134 @@
+"""What decoders that are made of other decoders share."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import replace
+from typing import Any, cast
+
+import torch
+from torch import Tensor, nn
+
+from errpnet.kernels.logistic import logistic_regression
+from errpnet.messages import ErrpnetError
+from errpnet.models.base import (
+    Decoder,
+    FitContext,
+    InputSpec,
+    build_decoder,
+    fit_decoder,
+    wanted_margin,
+)
+
+Members = Mapping[str, Mapping[str, Any] | None]
+_SHARED_TRIALS = 500  # about as many as it takes to compare two fits' offsets
+
+
+class Ensemble(Decoder):
+    """Named members, whose embeddings travel side by side in one row. None switches one off."""
+
+    def __init__(self, spec: InputSpec, members: Members) -> None:
+        super().__init__(spec)
+        configs = _checked(members)
+        self.names = list(configs)
+        self.members = nn.ModuleList(build_decoder(config, spec) for config in configs.values())
+        blank = torch.zeros(1, len(spec.channels), spec.n_times + 2 * spec.margin)
+        self._blanks = [member.embed_all(blank)[0] for member in self.decoders]
+
+    @classmethod
+    def wanted_margin(cls, config: Mapping[str, Any]) -> float:
+        return max(map(wanted_margin, _checked(config["members"]).values()))
+
+    @property
+    def decoders(self) -> list[Decoder]:
+        return cast(list[Decoder], list(self.members))
+
+    def embed(self, x: Tensor) -> Tensor:
+        return torch.cat([member.embed(x).flatten(1) for member in self.decoders], dim=1)
+
+    def split_features(self, features: Tensor) -> Iterator[tuple[Decoder, Tensor]]:
+        """Each member with its own part of `embed`, in its own shape and type."""
+        parts = features.split([blank.numel() for blank in self._blanks], dim=1)
+        for member, part, blank in zip(self.decoders, parts, self._blanks, strict=True):
+            yield member, part.to(blank.dtype).reshape(-1, *blank.shape)
+
+    def contexts(self, context: FitContext) -> list[FitContext]:
+        """Each member's context, in which it starts from its own counterpart."""
+        if isinstance(context.start, Ensemble):
+            return [replace(context, start=member) for member in context.start.decoders]
+        return [context] * len(self.members)
+
+
+def pooled(subjects: Tensor | None) -> bool:
+    """Whether training trials come from enough subjects for the model to be meant for new ones."""
+    return subjects is not None and len(subjects.unique()) >= 3
+
+
+def inner_folds(y: Tensor, subjects: Tensor | None, count: int) -> list[Tensor]:
+    """Masks of the training trials to hold out in turn; the rest have two of each class.
+
+    They are whole subjects where there are three or more, and otherwise blocks in time, since
+    neighbouring trials resemble each other more than new ones will.
+    """
+    place, total = torch.arange(len(y), device=y.device), len(y)
+    if subjects is not None and pooled(subjects):
+        place = subjects.unique(return_inverse=True)[1].to(y.device)
+        total = int(place.max()) + 1
+    masks = [place * count // total == fold for fold in range(count)]
+    return [m for m in masks if m.any() and y[~m].bincount(minlength=2).min() >= 2]
+
+
+def fits_by_fold(
+    blank: Decoder, features: Tensor, y: Tensor, folds: list[Tensor], context: FitContext
+) -> Iterator[tuple[Tensor, Decoder]]:
+    """Each fold's mask, and a model of ``blank``'s kind that is fitted to the other trials."""
+    for index, held in enumerate(folds):
+        subjects = None if context.subjects is None else context.subjects[~held.cpu()]
+        seed = context.seed + index + 1
+        inner = replace(context, seed=seed, curves={}, chosen={}, progress=None, subjects=subjects)
+        yield held, fit_decoder(blank.config, blank.spec, features[~held], y[~held], inner)
+
+
+def held_out_scores(
+    fitted: Decoder, features: Tensor, y: Tensor, count: int, context: FitContext
+) -> Tensor:
+    """Each trial's log odds from a fit that did not see it, or NaN if it is in no inner fold.
+
+    A fit to fewer trials has another offset, which would mislead a threshold for ``fitted``. So
+    each is shifted to agree with ``fitted`` on average, over trials that both were trained on.
+    Where a class is too rare to be held out at all, the scores are ``fitted``'s own.
+    """
+    folds = inner_folds(y, context.subjects, count)
+    if not folds or len(y[torch.stack(folds).any(0)].unique()) < 2:
+        return fitted.log_odds(features)
+    scores = torch.full((len(y),), torch.nan, dtype=torch.float64)
+    for held, inner in fits_by_fold(fitted, features, y, folds, context):
+        seen = features[~held][:: 1 + len(y) // _SHARED_TRIALS]
+        shift = (fitted.log_odds(seen) - inner.log_odds(seen)).mean()
+        scores[held.cpu()] = inner.log_odds(features[held]) + shift
+    return scores
+
+
+def combination(scores: Tensor, y: Tensor, weights: Tensor) -> tuple[Tensor, Tensor]:
+    """Weights and bias that turn held-out scores ``(trials, members)`` into calibrated log odds.
+
+    The members are brought to one spread and count by ``weights``: learning those from a few
+    hundred trials does more harm than good. A logistic regression then sets slope and bias, as if
+    the classes were equally likely.
+    """
+    spread = scores.std(0)
+    weights = weights.to(scores) / weights.sum() * torch.where(spread > 0, 1 / spread, 0)
+    total = scores @ weights
+    slope, bias = logistic_regression(total.unsqueeze(1), y, l2=0.25)
+    if slope < 0.01:  # chance is no reason to turn the ranking round
+        return 0.01 * weights, -0.01 * total.mean()
+    return slope * weights, bias
+
+
+def _checked(members: Any) -> dict[str, Mapping[str, Any]]:
+    named = dict(members) if isinstance(members, Mapping) else {}
+    configs = {name: config for name, config in named.items() if config is not None}
+    if not configs or not all(isinstance(c, Mapping) and "kind" in c for c in configs.values()):
+        raise ErrpnetError(
+            "model.members must hold one model's settings under each name. "
+            "conf/model/fusion.yaml shows how."
+        )
+    return configs

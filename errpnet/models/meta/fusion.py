@@ -1,0 +1,91 @@
+"""The recommended decoder: unlike models, summed and calibrated on held-out training trials."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
+
+import torch
+from torch import Tensor
+
+from errpnet.messages import ErrpnetError, check_number
+from errpnet.models.base import FitContext, InputSpec
+from errpnet.models.layers import LinearScore, as_logits
+from errpnet.models.meta.ensemble import Ensemble, Members, combination, held_out_scores, pooled
+
+
+class Fusion(Ensemble, kind="fusion"):
+    """A weighted sum of the members' log odds, calibrated for the training set's error rate.
+
+    ``cost`` is how many false alarms a missed error is worth, so the decision is an error above
+    a probability of ``1 / (1 + cost)``. With ``balanced`` it is above the error rate.
+    """
+
+    rate: Tensor
+
+    def __init__(
+        self,
+        spec: InputSpec,
+        members: Members,
+        weights: Mapping[str, float],
+        folds: int,
+        cost: float | str,
+        pooled_weights: Mapping[str, float] | None = None,
+    ) -> None:
+        super().__init__(spec, members)
+        check_number("model.folds", folds, 2, whole=True)
+        if cost != "balanced" and not (isinstance(cost, int | float) and cost > 0):
+            raise ErrpnetError(
+                f"cost={cost} cannot be used. Set it to balanced, or to the number of false "
+                "alarms that a missed error is worth."
+            )
+        self.weights = _by_member("weights", weights, self.names)
+        self.pooled_weights = _by_member("pooled_weights", pooled_weights or weights, self.names)
+        self.folds, self.cost = folds, cost
+        self.head = LinearScore()
+        self.register_buffer("rate", torch.tensor(0.5))
+        self.held_out: Tensor | None = None  # after a fit: the training trials' held-out log odds
+
+    @property
+    def threshold(self) -> float:
+        return float(self.rate) if isinstance(self.cost, str) else 1 / (1 + self.cost)
+
+    def fit(self, features: Tensor, y: Tensor, context: FitContext) -> None:
+        columns = []
+        for (member, own), inner in zip(
+            self.split_features(features), self.contexts(context), strict=True
+        ):
+            member.fit(own, y, replace(inner, progress=None))
+            columns.append(held_out_scores(member.eval(), own, y, self.folds, inner))
+            if context.progress is not None:
+                context.progress(len(columns) / len(self.members))
+        self.calibrate(
+            columns, y, self.pooled_weights if pooled(context.subjects) else self.weights
+        )
+
+    def calibrate(self, columns: list[Tensor], y: Tensor, weights: list[float]) -> None:
+        """Set the head from each member's held-out scores, which are NaN where there is none."""
+        scores = torch.stack(columns, dim=1)
+        rows = ~scores.isnan().any(1)
+        weight, bias = combination(scores[rows], y.cpu()[rows], torch.tensor(weights))
+        self.held_out, self.rate = scores @ weight + bias, y.float().mean()
+        self.head.set(weight.to(self.rate), bias.to(self.rate) + self.rate.logit())
+
+    def classify(self, features: Tensor) -> Tensor:
+        logits = [member.classify(own).float() for member, own in self.split_features(features)]
+        return as_logits(self.head(torch.stack(logits, dim=1).diff(dim=-1)))
+
+
+def _by_member(key: str, weights: Mapping[str, float], names: list[str]) -> list[float]:
+    for name in names:
+        check_number(f"model.{key}.{name}", weights.get(name, 1.0), 1e-6)
+    return [weights.get(name, 1.0) for name in names]
+
+
+def with_cost(model: Mapping[str, Any], cost: float | str | None) -> dict[str, Any]:
+    """The config of ``model`` with calibrated probabilities, deciding at that cost of a miss."""
+    if cost is None:
+        return dict(model)
+    if "cost" in model:
+        return {**model, "cost": cost}
+    settings = {"members": {"model": dict(model)}, "weights": {}, "folds": 4, "cost": cost}
+    return {"name": model["name"], "kind": "fusion", **settings}

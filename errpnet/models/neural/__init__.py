@@ -1,0 +1,1 @@
+"""Networks that are trained from random or published weights."""

@@ -1,0 +1,1 @@
+"""Decoders on the geometry of covariance matrices."""

@@ -1,0 +1,1 @@
+"""One fit: its trials, its cleaning, its decoder and its checkpoint."""

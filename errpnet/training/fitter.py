@@ -1,0 +1,142 @@
+"""One fit: cleaning, then the decoder, from some trials; and scores for the others."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import torch
+from numpy.typing import NDArray
+from torch import Tensor
+
+from errpnet.data.trials import Trials
+from errpnet.messages import ErrpnetError
+from errpnet.models.base import (
+    Decoder,
+    FitContext,
+    InputSpec,
+    build_decoder,
+    fit_decoder,
+    probability,
+    seeded,
+)
+from errpnet.models.meta.transferred import transferred
+from errpnet.preprocess.alignment import align_by_themselves, alignment_of, fit_alignment
+from errpnet.preprocess.cleaning import Cleaning
+from errpnet.preprocess.settings import Preprocessing
+from errpnet.training.checkpoint import Checkpoint, amplitude
+from errpnet.training.splits import MIN_TO_TRAIN, Labels, Rows
+from errpnet.training.transfer import TransferSettings
+
+
+class Fitter:
+    """Fits one model to any subset of some trials, sharing the work that learns nothing.
+
+    Creating it checks that the model can work on the trials. With ``transfer.checkpoint``, the
+    model is the checkpoint's, and only a ``cost`` is taken from the given one.
+    """
+
+    def __init__(
+        self,
+        trials: Trials,
+        model: Mapping[str, Any],
+        device: torch.device,
+        transfer: TransferSettings | None = None,
+    ) -> None:
+        self.trials, self.model, self.transfer = trials, model, transfer or TransferSettings()
+        self.settings = Preprocessing.of(trials)
+        self.spec = InputSpec.of(trials)
+        self.source: Checkpoint | None = None
+        if self.transfer.checkpoint is not None:
+            self.source = Checkpoint.load(self.transfer.checkpoint, device)
+            self.model = transferred(self.source.decoder, model.get("cost"))
+        with seeded(0, device):
+            self._blank = build_decoder(self.model, self.spec).to(device)
+        self._features: Tensor | None = None
+
+    def fit(self, rows: Rows, y: Labels, context: FitContext) -> tuple[Decoder, Cleaning]:
+        """Fit to the trials at ``rows``. ``y`` labels all trials, and is read at ``rows`` only."""
+        if len(rows) and (self.settings.cleaning or self.transfer.align):
+            cleaning, training = self._clean(replace(self.trials[rows], y=y[rows]), context.seed)
+            features, labels, meta = self._embed(training), training.y, training.meta
+        else:
+            cleaning, meta = (
+                Cleaning() if len(rows) else self._pretrained_cleaning(),
+                self.trials.meta.iloc[rows],
+            )
+            features, labels = self._shared()[rows], y[rows]
+        correct, errors = np.bincount(labels, minlength=2)
+        if min(correct, errors) < MIN_TO_TRAIN and self.source is None:
+            raise ErrpnetError(
+                f"A model cannot be trained on {errors} errors and {correct} correct trials: it "
+                f"needs {MIN_TO_TRAIN} of each. Add trials, or reject fewer."
+            )
+        context = replace(
+            context,
+            subjects=torch.from_numpy(meta["subject"].factorize()[0]),
+            start=None if self.source is None else self.source.decoder,
+        )
+        decoder = fit_decoder(self.model, self.spec, features, torch.from_numpy(labels), context)
+        return decoder, cleaning
+
+    def p_error(self, decoder: Decoder, cleaning: Cleaning, rows: Rows) -> NDArray[np.float64]:
+        """Score the trials at ``rows``, which are in recording order, with what `fit` returned."""
+        if self.transfer.align_on != "training" and (step := alignment_of(cleaning)):
+            cleaned = Cleaning(cleaning.steps[:-1]).apply(self.trials[rows])
+            causal = self.transfer.align_on == "earlier"
+            features = self._embed(align_by_themselves(cleaned, step, causal))
+        elif cleaning.steps:
+            features = self._embed(cleaning.apply(self.trials[rows]))
+        else:
+            features = self._shared()[rows]
+        p_error = probability(decoder.log_odds(features)).numpy()
+        if np.isnan(p_error).any():
+            raise ErrpnetError(
+                f"model={self.model['name']} gave NaN for trials of "
+                f"{self.trials.meta['source'].iloc[rows[np.isnan(p_error)][0]]}. "
+                "Look for flat or saturated signal there."
+            )
+        return p_error
+
+    def checkpoint(self, y: Labels, context: FitContext) -> Checkpoint:
+        """Fit to all the labelled trials, and keep everything needed to use the result."""
+        rows = np.flatnonzero(y >= 0)
+        decoder, cleaning = self.fit(rows, y, context)
+        events, subjects = self.trials.meta["event"], self.trials.meta["subject"].iloc[rows]
+        earlier = () if self.source is None else self.source.subjects
+        return Checkpoint(
+            decoder,
+            self.settings,
+            cleaning,
+            amplitude(self.trials.x[rows]),
+            error=tuple(events[self.trials.y == 1].unique()),
+            correct=tuple(events[self.trials.y == 0].unique()),
+            subjects=tuple(dict.fromkeys([*subjects.unique(), *earlier])),
+            simulated=self.trials.simulated or (self.source is not None and self.source.simulated),
+        )
+
+    def _clean(self, training: Trials, seed: int) -> tuple[Cleaning, Trials]:
+        cleaning, training = Cleaning.fit(self.settings.cleaning, training, seed, self.trials)
+        if self.transfer.align and len(training):
+            step, training = fit_alignment(training, self.transfer.align)
+            cleaning = Cleaning([*cleaning.steps, step])
+        return cleaning, training
+
+    def _pretrained_cleaning(self) -> Cleaning:
+        """With no trial of its own, a subject is cleaned and aligned as the pretrained ones."""
+        if self.source is None or not self.source.cleaning.steps:
+            return Cleaning.reference_only(self.trials)
+        if self.source.decoder.spec.channels != self.spec.channels:
+            raise ErrpnetError(
+                "The checkpoint's cleaning and alignment are for other channels, and new ones "
+                "need trials. Take 0 out of cv.sizes."
+            )
+        return self.source.cleaning
+
+    def _embed(self, trials: Trials) -> Tensor:
+        return self._blank.embed_all(torch.from_numpy(trials.x))
+
+    def _shared(self) -> Tensor:
+        if self._features is None:
+            self._features = self._embed(self.trials)
+        return self._features

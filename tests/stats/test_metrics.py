@@ -1,0 +1,86 @@
+import math
+
+import numpy as np
+import pandas as pd
+import pytest
+from scipy import stats
+from sklearn import metrics as sk
+from statsmodels.stats.proportion import proportion_confint
+
+from errpnet.stats.aggregate import break_down, score_levels
+from errpnet.stats.metrics import auc_interval, mean_interval, roc_auc, score, wilson
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_scores_are_scikit_learns(seed):
+    rng = np.random.default_rng(seed)
+    y = (rng.random(200) < 0.2).astype(np.int64)
+    p_error = np.round(stats.norm.cdf(y - 0.5 + rng.standard_normal(200)), 1)  # with ties
+    decision = (p_error > 0.5).astype(np.int64)
+    expected = {
+        "auc": sk.roc_auc_score(y, p_error),
+        "balanced_accuracy": sk.balanced_accuracy_score(y, decision),
+        "accuracy": sk.accuracy_score(y, decision),
+        "recall_error": sk.recall_score(y, decision),
+        "recall_correct": sk.recall_score(y, decision, pos_label=0),
+        "mcc": sk.matthews_corrcoef(y, decision),
+        "brier": sk.brier_score_loss(y, p_error),
+    }
+
+    found = score(y, p_error, decision)
+
+    assert {name: found[name] for name in expected} == pytest.approx(expected)
+    assert list(found["confusion"].values()) == sk.confusion_matrix(y, decision).ravel().tolist()
+    assert all(low < found[name] < high for name, (low, high) in found["intervals"].items())
+
+
+def test_intervals_are_those_of_statsmodels_and_scipy():
+    assert wilson(7 / 40, 40) == pytest.approx(proportion_confint(7, 40, method="wilson"))
+    values = [0.7, 0.8, 0.75, 0.9]
+    expected = stats.ttest_1samp(values, 0).confidence_interval()
+    assert mean_interval([*values, math.nan], 0, 1) == pytest.approx(tuple(expected))
+
+
+def test_the_aucs_interval_holds_the_true_value_nineteen_times_in_twenty():
+    rng, y = np.random.default_rng(0), np.repeat([1, 0], [20, 80])
+    true = stats.norm.cdf(1.3 / math.sqrt(2))
+    aucs = [roc_auc(y, 1.3 * y + rng.standard_normal(100)) for _ in range(500)]
+    intervals = np.array([auc_interval(auc, 20, 80) for auc in aucs])
+    assert 0.93 < np.mean((intervals[:, 0] < true) & (true < intervals[:, 1])) < 0.99
+
+
+def predictions():
+    """S1's folds have an AUC of 1, 0.75 and none; S2's one fold has 0.5."""
+    table = pd.DataFrame(
+        {
+            "subject": ["S1"] * 8 + ["S2"] * 2,
+            "fold": [0, 0, 1, 1, 1, 1, 2, 2, 0, 0],
+            "label": [0, 1, 0, 0, 1, 1, 0, 0, 0, 1],
+            "p_error": [0.8, 0.9, 0.1, 0.3, 0.2, 0.4, 0.1, 0.2, 0.5, 0.5],
+            "size": [0, 20, 0, 0, 20, 40, 0, 0, 0, 40],
+        }
+    )
+    return table.assign(session="1", trial=range(10), repeat=0, decision=table["p_error"] > 0.5)
+
+
+def test_the_auc_is_a_mean_over_folds_with_both_classes_and_then_over_subjects():
+    levels = score_levels(predictions(), "within_subject")
+    np.testing.assert_array_equal([f["auc"] for f in levels["folds"]], [1, 0.75, math.nan, 0.5])
+    assert levels["mean"]["auc"] == (0.875 + 0.5) / 2
+    assert levels["mean"]["n_trials"] == 10
+
+
+def test_testing_trials_again_does_not_narrow_an_interval():
+    once = predictions()
+    first, again = (
+        score_levels(table, "within_subject")["subjects"][0]
+        for table in (once, pd.concat([once, once.assign(repeat=1)]))
+    )
+    for name, interval in first["intervals"].items():
+        assert again["intervals"][name] == pytest.approx(interval)
+
+
+def test_an_error_size_is_set_against_all_correct_trials():
+    rows = {row["value"]: row for row in break_down(predictions(), "within_subject", "size")}
+    assert (rows[20]["auc"], rows[20]["n_errors"]) == ((1 + 0.5) / 2, 2)
+    assert rows[40]["auc"] == (1 + 0.5) / 2 and rows[40]["recall_error"] == 0
