@@ -4,7 +4,7 @@ from typing import Any
 
 from errpnet.cli.terminal import print_table, progress_bar, say
 from errpnet.config import Config
-from errpnet.evaluation.continuous.scoring import SCORES
+from errpnet.evaluation.continuous.scoring import DETECTOR_METRICS
 from errpnet.report.online import headline
 from errpnet.report.page import cell_text
 from errpnet.report.training import with_interval
@@ -30,12 +30,15 @@ def print_detector_scores(metrics: dict[str, Any], main: str = "mcc") -> None:
     entries = list(metrics["subjects"])
     if len(entries) > 1:
         entries.append({"subject": "Mean"} | metrics["mean"])
-    titles = [title for title, _, _ in SCORES.values()]
+    titles = [metric.title for metric in DETECTOR_METRICS.values()]
     print_table(
         ["Subject" + " (simulated)" * metrics["simulated"], "Errors", *titles],
         (
             [entry["subject"], str(entry["n_errors"])]
-            + [with_interval(entry, s) if s == main else cell_text(entry[s]) for s in SCORES]
+            + [
+                with_interval(entry, s) if s == main else cell_text(entry[s])
+                for s in DETECTOR_METRICS
+            ]
             for entry in entries
         ),
     )

@@ -2,14 +2,23 @@
 
 import math
 from dataclasses import dataclass
+from typing import Annotated, Literal
 
 import numpy as np
 from numpy.typing import NDArray
+from pydantic import Field
 
 from errpnet.aliases import Array
 from errpnet.messages import check_choice, check_number
 
 TIME_TOLERANCE = 1e-3  # seconds by which limits in time give way, so that rounding decides no tie
+
+# What the parts of a rule may be set to.
+Probability = Annotated[float, Field(ge=0, le=1)]
+WindowCount = Annotated[int, Field(ge=1, le=1000)]
+Combine = Literal["consecutive", "average"]
+Pause = Annotated[float, Field(ge=0, le=3600)]  # seconds
+Rate = Annotated[float, Field(ge=0.1, le=10_000)]  # windows a second
 
 
 @dataclass(frozen=True)

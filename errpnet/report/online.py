@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
-from errpnet.evaluation.continuous.scoring import SCORES, Overview
+from errpnet.evaluation.continuous.scoring import DETECTOR_METRICS, Overview
 from errpnet.report.page import Plot, Section, Table
 from errpnet.report.style import (
     BLUE,
@@ -40,7 +40,7 @@ def score_table(entries: list[dict[str, Any]], keys: list[str]) -> pd.DataFrame:
     return pd.DataFrame(
         {key.capitalize(): _text(entry[key]) for key in keys if key in entry}
         | {"Minutes": f"{entry['minutes']:.1f}", "Errors": entry["n_errors"]}
-        | {title: with_interval(entry, name) for name, (title, _, _) in SCORES.items()}
+        | {metric.title: with_interval(entry, name) for name, metric in DETECTOR_METRICS.items()}
         for entry in entries
     )
 
@@ -99,7 +99,7 @@ def _text(value: Any) -> str:
 def _rule_table(entry: dict[str, Any]) -> Table:
     rows = [
         {"Threshold": _text(point["threshold"]), "Count": point["count"]}
-        | {SCORES[name][0]: point[name] for name in (_RATE, "hit_rate", "mcc")}
+        | {DETECTOR_METRICS[name].title: point[name] for name in (_RATE, "hit_rate", "mcc")}
         for point in entry["trade"]
     ]
     caption = (

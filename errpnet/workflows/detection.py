@@ -74,7 +74,7 @@ def replay(config: Config, progress: Progress = no_progress) -> Detected:
     typed = {"data.error": dataset.error, "data.events": dataset.unlabelled}
     typed |= {"data.correct": dataset.correct, "start": as_names(config["start"])}
     grid = {k: sorted({*online_defaults()[k], getattr(rule, k)}) for k in ("threshold", "count")}
-    parts, seen = [], []
+    block_scores, seen = [], []
     with collect_notes() as notes, output_folder(config["out"], "detect") as folder:
         log = Log(folder, lambda: write_config(folder, config), ["source"])
         for done, source in enumerate(dataset.sources):
@@ -98,20 +98,20 @@ def replay(config: Config, progress: Progress = no_progress) -> Detected:
                     "these scores flatter: the training run's report has those of unseen blocks.",
                     recording.name,
                 )
-            truth = event_times(recording, *classes, options["start"])
+            true_events = event_times(recording, *classes, options["start"])
             seconds = recording.signals.shape[-1] / recording.sfreq
-            timeline, p = align_to_window_grid(
-                np.concatenate(trace), seconds, truth, checkpoint, rule, stored["tolerance"]
+            matcher, p = align_to_window_grid(
+                np.concatenate(trace), seconds, true_events, checkpoint, rule, stored["tolerance"]
             )
-            tally = timeline.tally(p, rule, *grid.values())
-            who = {"subject": source.subject, "session": source.session}
-            parts.append(BlockScore.of(who, timeline, p, rule, tally))
+            tally = matcher.tally(p, rule, *grid.values())
+            ids = {"subject": source.subject, "session": source.session}
+            block_scores.append(BlockScore.of(ids, matcher, p, rule, tally))
         log.open()
         metrics = None
-        if any(len(part.at_errors) for part in parts):
-            view = overview(parts, grid["threshold"], grid["count"], stored["tolerance"])
+        if any(len(block.at_errors) for block in block_scores):
+            view = overview(block_scores, grid["threshold"], grid["count"], stored["tolerance"])
             title = f"{Path(config['checkpoint']).name} replayed"
-            metrics = _report(folder, title, parts, view, notes.lines(), dataset.simulated)
+            metrics = _report(folder, title, block_scores, view, notes.lines(), dataset.simulated)
     return Detected(folder, rule, log.windows, log.detections, metrics)
 
 
@@ -177,18 +177,18 @@ def _open(config: Config) -> tuple[Checkpoint, Rule, dict[str, Any]]:
 def _report(
     folder: Path,
     title: str,
-    parts: Sequence[BlockScore],
+    block_scores: Sequence[BlockScore],
     view: Overview,
     notes: list[str],
     simulated: bool,
 ) -> dict[str, Any]:
-    subjects = score_by(parts, ["subject"])
+    subjects = score_by(block_scores, ["subject"])
     metrics = {
         "simulated": simulated,
-        "rule": asdict(parts[0].rule),
+        "rule": asdict(block_scores[0].rule),
         "mean": mean_over_subjects(subjects),
         "subjects": subjects,
-        "sessions": score_by(parts, ["subject", "session"]),
+        "sessions": score_by(block_scores, ["subject", "session"]),
         "notes": notes,
     }
     sections = detector_sections(metrics, view)

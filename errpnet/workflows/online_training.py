@@ -48,7 +48,7 @@ def train_online(config: Config, progress: Progress = no_progress) -> Run:
     All the data is read, and every setting checked, before the first fit.
     """
     _check_keys(config)
-    online = OnlineSettings.from_config(config["online"])
+    online = OnlineSettings.parse(config["online"])
     protocol = settings_from(CVSettings, config["cv"], "cv")
     compute = settings_from(TrainerSettings.choose, config["trainer"], "trainer")
     dataset = open_dataset(config["data"])
@@ -80,7 +80,7 @@ def train_online(config: Config, progress: Progress = no_progress) -> Run:
             }
             for checkpoint, path in zip(checkpoints, paths, strict=True):
                 checkpoint.save(path)
-            view = overview(study.parts, online.threshold, online.count, online.tolerance)
+            view = overview(study.block_scores, online.threshold, online.count, online.tolerance)
             sections = detector_sections(results.metrics, view)
             sections.append(Section("Settings", [Listing(to_yaml(config), "The resolved config")]))
             write_config(folder, config)
@@ -92,7 +92,7 @@ def train_online(config: Config, progress: Progress = no_progress) -> Run:
                 notes.lines(),
                 simulated=dataset.simulated,
             )
-            detections = [part.detections.assign(**part.who) for part in study.parts]
+            detections = [block.detections.assign(**block.ids) for block in study.block_scores]
             write_csv(folder / "detections.csv", pd.concat(detections))
             write_results(folder, results)
             tracker.results(results, plots_of(sections), paths)
@@ -139,11 +139,11 @@ def _add_recordings(
     seen = []
     for done, (name, part) in enumerate(units.items()):
         progress("Reading", done, len(units))
-        material, events = read_blocks(part, request, online, study.protocol, study.seed)
+        blocked, events = read_blocks(part, request, online, study.protocol, study.seed)
         seen.append(events)
         if len(seen) == len(units):
             check_present(pd.concat(seen), dict(named))
-        study.add(name, material)
+        study.add(name, blocked)
     progress("Reading", len(units), len(units))
     if not study.units:
         raise ErrpnetError(

@@ -31,11 +31,11 @@ def scored(seconds, peaks, errors, starts=(), hole=(0, 0), subject="S"):
     p = np.zeros(len(onsets))
     p[np.round(10 * np.array(peaks)).astype(int)] = 0.9
     p[(onsets >= hole[0]) & (onsets < hole[1])] = np.nan
-    truth = EventTimes(np.array(errors, float), np.empty(0), np.array(starts, float))
-    timeline = DetectionMatcher(onsets, ~np.isnan(p), np.zeros(len(p), bool), truth, WINDOWS, 0.3)
-    return BlockScore.of(
-        {"subject": subject}, timeline, p, RULE, timeline.tally(p, RULE, [0.5], [1])
+    true_events = EventTimes(np.array(errors, float), np.empty(0), np.array(starts, float))
+    matcher = DetectionMatcher(
+        onsets, ~np.isnan(p), np.zeros(len(p), bool), true_events, WINDOWS, 0.3
     )
+    return BlockScore.of({"subject": subject}, matcher, p, RULE, matcher.tally(p, RULE, [0.5], [1]))
 
 
 def summary(part):
@@ -114,7 +114,7 @@ def test_the_rule_is_tuned_for_the_mcc_or_within_a_budget(caplog):
 
     def chosen(budget):
         changes = {"threshold": thresholds, "count": 1, "false_alarms": budget}
-        return best_rule(tally, OnlineSettings.from_config(online_defaults() | changes))
+        return best_rule(tally, OnlineSettings.parse(online_defaults() | changes))
 
     assert [chosen(budget).threshold for budget in (None, 21, 4, 3)] == [0.6, 0.5, 0.6, 0.8]
     assert not caplog.messages

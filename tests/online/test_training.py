@@ -16,7 +16,7 @@ from errpnet.data.catalog import open_dataset
 from errpnet.evaluation.continuous.blocks import read_blocks
 from errpnet.evaluation.continuous.cross_validation import OnlineStudy
 from errpnet.evaluation.continuous.settings import OnlineSettings
-from errpnet.evaluation.continuous.tuning import _slide
+from errpnet.evaluation.continuous.tuning import block_posteriors
 from errpnet.execution.resources import TrainerSettings
 from errpnet.preprocess.prepare import Request
 from errpnet.preprocess.settings import Preprocessing
@@ -29,20 +29,20 @@ ONLINE = ("experiment=corbin_2019_online", "trainer.workers=1")
 
 
 def studied(raw, *words):
-    """The material, the study and the checkpoint of one recording, without a report."""
+    """The blocks, the study and the checkpoint of one recording, without a report."""
     home = Path(f"study{len(list(Path().glob('study*')))}")
     home.mkdir()
     path = save(raw, home / "a_raw.fif")
     data = ["data=files", f"data.path={path}", "data.error=error", "cv.folds=3"]
     config = compose("train", [*ONLINE, *data, *words])
-    online, protocol = OnlineSettings.from_config(config["online"]), CVSettings(**config["cv"])
+    online, protocol = OnlineSettings.parse(config["online"]), CVSettings(**config["cv"])
     request = Request(Preprocessing.from_config(config["preprocess"]), ("error",), ())
-    material, _ = read_blocks(open_dataset(config["data"]), request, online, protocol, 0)
+    blocked, _ = read_blocks(open_dataset(config["data"]), request, online, protocol, 0)
     study = OnlineStudy(
         config["model"], online, protocol, TrainerSettings.choose(**config["trainer"]), 0, home
     )
-    study.add("a", material)
-    return material, study, study.run(study.units[0], lambda _: None)
+    study.add("a", blocked)
+    return blocked, study, study.run(study.units[0], lambda _: None)
 
 
 def test_a_long_recording_is_cut_into_blocks_and_each_is_scored(run, checkpoint):
@@ -63,22 +63,24 @@ def test_a_long_recording_is_cut_into_blocks_and_each_is_scored(run, checkpoint)
 def test_what_is_validated_is_what_runs_live():
     raw = continuous(40, 250.0, erp=10e-6)
     raw[2, 5000:5100] = np.nan
-    material, _, checkpoint = studied(raw, "preprocess.cleaning.eog_regression=true")
-    p = np.concatenate([_slide(b, material.windows, [checkpoint])[0] for b in material.blocks])
-    onsets = np.concatenate([block.timeline.onsets for block in material.blocks])
+    blocked, _, checkpoint = studied(raw, "preprocess.cleaning.eog_regression=true")
+    p = np.concatenate(
+        [block_posteriors(b, blocked.windows, [checkpoint])[0] for b in blocked.blocks]
+    )
+    onsets = np.concatenate([block.matcher.onsets for block in blocked.blocks])
     windows, _ = feed(errpnet.Detector(checkpoint, raw.ch_names, 250), raw.get_data(), [777])
     np.testing.assert_allclose(windows[:, 2], onsets[~np.isnan(p)], atol=1e-9)
     np.testing.assert_allclose(windows[:, 1], p[~np.isnan(p)], atol=1e-3)
 
 
 def test_no_training_window_shares_a_sample_with_a_held_out_block():
-    material, study, _ = studied(continuous(60), "online.background=200")
-    trials, windows = material.trials, material.windows
+    blocked, study, _ = studied(continuous(60), "online.background=200")
+    trials, windows = blocked.trials, blocked.windows
     anchors = np.round(trials.meta["onset"].to_numpy() * windows.sfreq)
     for split in study.units[0].splits:
         for train, held in split.fits():
-            used = anchors[material.labels(train) >= 0]
-            unseen = np.concatenate([material.blocks[i].anchors for i in held | split.test])
+            used = anchors[blocked.labels(train) >= 0]
+            unseen = np.concatenate([blocked.blocks[i].anchors for i in held | split.test])
             assert np.abs(used[:, None] - unseen).min() >= windows.stop - windows.first
     errors = anchors[trials.y == 1]
     assert np.abs(anchors[trials.y == 0][:, None] - errors).min() > 0.3 * windows.sfreq
@@ -89,7 +91,7 @@ def test_a_blocks_own_signal_has_no_say_in_its_rule():
     x = raw.get_data()
     x[:, 62 * 128 :] += 2e-5 * np.random.default_rng(0).standard_normal((9, 28 * 128))
     other = mne.io.RawArray(x, raw.info, verbose="error").set_annotations(raw.annotations)
-    first, second = (studied(signal)[1].parts for signal in (raw, other))
+    first, second = (studied(signal)[1].block_scores for signal in (raw, other))
     assert first[2].rule == second[2].rule
     assert not np.array_equal(first[2].tally, second[2].tally)
     assert [part.rule for part in first[:2]] != [part.rule for part in second[:2]]

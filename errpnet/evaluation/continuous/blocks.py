@@ -33,18 +33,18 @@ class Block:
     """A recording, or a stretch of one, that is held out whole.
 
     Attributes:
-        who: Its ``subject``, ``session``, ``run`` and ``source``.
+        ids: Its ``subject``, ``session``, ``run`` and ``source``.
         signal: The whole recording ``(channels + eyes, samples)`` after the fixed steps.
         anchors: Of the block's windows.
         scored: Which of those windows are complete.
     """
 
-    who: dict[str, str]
+    ids: dict[str, str]
     signal: NDArray[np.float32]
     eyes: tuple[str, ...]
     anchors: Indices
     scored: NDArray[np.bool_]
-    timeline: DetectionMatcher
+    matcher: DetectionMatcher
 
 
 @dataclass(frozen=True)
@@ -73,7 +73,7 @@ class _FilteredRecording:
     source: Source
     recording: Recording
     settings: Preprocessing
-    truth: EventTimes
+    true_events: EventTimes
 
 
 def read_blocks(
@@ -94,25 +94,25 @@ def read_blocks(
 
     sizes = Counter(map(group, dataset.sources))
     blocks: list[Block] = []
-    parts, reaches = [], []
+    trial_sets, reaches = [], []
     for take in takes:
         runs = sizes[group(take.source)]
         pieces = 1 if runs >= MIN_BLOCKS else math.ceil(protocol.folds / runs)
         own = _blocks(take, pieces, windows, online)
-        rng = np.random.default_rng(derive_seed(seed, "background", *own[0].who.values()))
+        rng = np.random.default_rng(derive_seed(seed, "background", *own[0].ids.values()))
         drawn = np.concatenate([_draw(block, background, rng) for block in own])
         trials, anchors = _trials(take, request, drawn, windows, margin)
         span = windows.stop - windows.first
         edges = [block.anchors[0] for block in own[1:]]
         reaches.append(len(blocks) + np.searchsorted(edges, anchors[:, None] + [-span, span]))
-        parts.append(replace(trials, meta=trials.meta.assign(**own[0].who)))
+        trial_sets.append(replace(trials, meta=trials.meta.assign(**own[0].ids)))
         blocks += own
     reach, index = np.concatenate(reaches), np.arange(len(blocks))
-    trials = replace(join_trials(parts), simulated=dataset.simulated)
-    material = BlockedData(
+    trials = replace(join_trials(trial_sets), simulated=dataset.simulated)
+    blocked = BlockedData(
         blocks, trials, (reach[:, :1] <= index) & (index <= reach[:, 1:]), windows
     )
-    return material, pd.concat([take.recording.events[["event", "code"]] for take in takes])
+    return blocked, pd.concat([take.recording.events[["event", "code"]] for take in takes])
 
 
 def _read(
@@ -140,45 +140,50 @@ def _read(
         eog=eyes,
         events=recording.events.assign(sample=samples),
     )
-    truth = event_times(recording, dataset.error, dataset.correct, online.start)
-    return _FilteredRecording(source, filtered, settings, truth)
+    true_events = event_times(recording, dataset.error, dataset.correct, online.start)
+    return _FilteredRecording(source, filtered, settings, true_events)
 
 
 def _blocks(
     take: _FilteredRecording, pieces: int, windows: Windows, online: OnlineSettings
 ) -> list[Block]:
     """Cut a recording into about equal stretches of time, and never within a trial."""
-    source, signal, truth = take.source, take.recording.signals[0], take.truth
+    source, signal, true_events = take.source, take.recording.signals[0], take.true_events
     anchors = windows.anchors(windows.numbers(0, signal.shape[1]))
     onsets, scored = anchors / windows.sfreq, windows.complete(signal, anchors)
-    dead = online.rule(0, 1).dead(onsets, truth.starts, windows.end)
+    dead = online.rule(0, 1).dead(onsets, true_events.starts, windows.end)
     cuts = np.linspace(0, onsets[-1], pieces + 1)[1:-1]
-    if len(truth.starts):
-        cuts = truth.starts[np.abs(cuts[:, None] - truth.starts).argmin(axis=1)]
+    if len(true_events.starts):
+        cuts = true_events.starts[np.abs(cuts[:, None] - true_events.starts).argmin(axis=1)]
     else:
         clear = np.ones(len(onsets), dtype=bool)
-        for error in truth.errors:
+        for error in true_events.errors:
             clear[np.abs(onsets - error) < 2 * online.tolerance] = False
         free = onsets[clear] if clear.any() else onsets
         cuts = free[np.minimum(np.searchsorted(free, cuts), len(free) - 1)]
     cuts = np.unique(cuts[(cuts > 0) & (cuts < onsets[-1])])
 
-    who = {key: getattr(source, key) for key in ("subject", "session", "run")}
+    ids = {key: getattr(source, key) for key in ("subject", "session", "run")}
     blocks = []
     for low, high in itertools.pairwise([-math.inf, *cuts, math.inf]):
         own = (onsets >= low) & (onsets < high)
-        timeline = DetectionMatcher(
-            onsets[own], scored[own], dead[own], truth.between(low, high), windows, online.tolerance
+        matcher = DetectionMatcher(
+            onsets[own],
+            scored[own],
+            dead[own],
+            true_events.between(low, high),
+            windows,
+            online.tolerance,
         )
-        names = who | {"source": take.recording.name}
-        blocks.append(Block(names, signal, take.recording.eog, anchors[own], scored[own], timeline))
+        names = ids | {"source": take.recording.name}
+        blocks.append(Block(names, signal, take.recording.eog, anchors[own], scored[own], matcher))
     return blocks
 
 
 def _draw(block: Block, per_error: int, rng: np.random.Generator) -> Indices:
     """Anchors at random among those where a detection would be a false alarm."""
-    free = block.anchors[block.scored & block.timeline.idle]
-    wanted = per_error * max(len(block.timeline.truth.errors), 1)
+    free = block.anchors[block.scored & block.matcher.idle]
+    wanted = per_error * max(len(block.matcher.true_events.errors), 1)
     return rng.choice(free, min(wanted, len(free)), replace=False)
 
 

@@ -49,7 +49,7 @@ class OnlineStudy:
     """One model under one protocol. Signals wait in ``scratch``, so memory holds one unit only.
 
     Attributes:
-        parts: Every test block that has been scored.
+        block_scores: Every test block that has been scored.
     """
 
     def __init__(
@@ -78,29 +78,29 @@ class OnlineStudy:
         self.model, self.online, self.protocol = dict(model), online, protocol
         self.compute, self.seed, self.scratch = compute, seed, scratch
         self.units: list[SubjectGroup] = []
-        self.parts: list[BlockScore] = []
+        self.block_scores: list[BlockScore] = []
         self._seconds, self._simulated = 0.0, False
 
-    def add(self, name: str, material: BlockedData) -> None:
+    def add(self, name: str, blocked: BlockedData) -> None:
         """Plan one unit's fits, and check that the model can work on its windows."""
-        splits = make_splits(material, self.protocol)
+        splits = make_splits(blocked, self.protocol)
         if not splits:
             return
-        Fitter(material.trials, self.model, self.compute.device)
+        Fitter(blocked.trials, self.model, self.compute.device)
         stem = self.scratch / str(len(self.units))
         trials, file = stem.with_suffix(".trials"), stem.with_suffix(".blocks")
-        blocks_only = replace(material, trials=material.trials[:0])
-        for path, content in ((trials, material.trials), (file, blocks_only)):
+        blocks_only = replace(blocked, trials=blocked.trials[:0])
+        for path, content in ((trials, blocked.trials), (file, blocks_only)):
             with atomic(path) as scratch, scratch.open("wb") as stream:
                 pickle.dump(content, stream, pickle.HIGHEST_PROTOCOL)
         trains = [train for split in splits for train, _ in split.fits()]
         tasks: dict[Blocks, Task] = {}
-        for train in dict.fromkeys([*trains, frozenset(range(len(material.blocks)))]):
+        for train in dict.fromkeys([*trains, frozenset(range(len(blocked.blocks)))]):
             key, seed = f"{stem.name}-{len(tasks)}", derive_seed(self.seed, name, sorted(train))
             saved = self.scratch / f"{key}.ckpt"
-            tasks[train] = Task(key, trials, material.labels(train), self.model, seed, None, saved)
+            tasks[train] = Task(key, trials, blocked.labels(train), self.model, seed, None, saved)
         self.units.append(SubjectGroup(name, file, splits, tasks))
-        self._simulated |= material.trials.simulated
+        self._simulated |= blocked.trials.simulated
 
     def run(self, unit: SubjectGroup, progress: Callable[[float], None]) -> Checkpoint:
         """Fit and score a unit. Gives the model of all its blocks, with the tuned rule."""
@@ -114,24 +114,24 @@ class OnlineStudy:
             fitted[train] = Checkpoint.load(task.checkpoint, self.compute.device)
             task.checkpoint.unlink()
         with unit.file.open("rb") as stream, limited_threads(self.compute.threads):
-            parts = score_splits(pickle.load(stream), unit.splits, fitted, self.online)
-        self.parts += parts
-        return replace(list(fitted.values())[-1], detector=stored_rule(parts, self.online))
+            block_scores = score_splits(pickle.load(stream), unit.splits, fitted, self.online)
+        self.block_scores += block_scores
+        return replace(list(fitted.values())[-1], detector=stored_rule(block_scores, self.online))
 
     def results(self) -> Results:
         """A row per trial of every test block, and the scores."""
-        table = pd.concat([part.trials.assign(**part.who) for part in self.parts])
+        table = pd.concat([block.trials.assign(**block.ids) for block in self.block_scores])
         table = table.assign(trial=table.groupby(["subject", "session"]).cumcount(), repeat=0)
         table = table[_COLUMNS + [column for column in table if column not in _COLUMNS]]
-        scheme, subjects = self.protocol.name, score_by(self.parts, ["subject"])
+        scheme, subjects = self.protocol.name, score_by(self.block_scores, ["subject"])
         fold = ["subject", *["session"] * (scheme == "within_session"), "fold"]
         metrics = {"model": self.model["name"], "cv": scheme, "simulated": self._simulated}
         metrics |= {
             "online": True,
             "mean": mean_over_subjects(subjects),
             "subjects": subjects,
-            "sessions": score_by(self.parts, ["subject", "session"]),
-            "folds": score_by(self.parts, fold),
+            "sessions": score_by(self.block_scores, ["subject", "session"]),
+            "folds": score_by(self.block_scores, fold),
             "fit_seconds": self._seconds,
         }
         return Results(table.reset_index(drop=True), metrics)

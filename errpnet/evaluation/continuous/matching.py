@@ -62,19 +62,24 @@ class DetectionMatcher:
         onsets: Array,
         scored: NDArray[np.bool_],
         dead: NDArray[np.bool_],
-        truth: EventTimes,
+        true_events: EventTimes,
         windows: Windows,
         tolerance: float,
     ) -> None:
-        self.onsets, self.truth, self._dead, self._windows = onsets, truth, dead, windows
+        self.onsets, self.true_events, self._dead, self._windows = (
+            onsets,
+            true_events,
+            dead,
+            windows,
+        )
         self.minutes = int(scored.sum()) / windows.rate / 60
-        errors = truth.errors
+        errors = true_events.errors
         halfway = np.concatenate([[-np.inf], (errors[1:] + errors[:-1]) / 2, [np.inf]])
         reach = tolerance + TIME_TOLERANCE
         self._hit_from = np.searchsorted(onsets, np.maximum(errors - reach, halfway[:-1]))
         self._hit_to = np.searchsorted(onsets, np.minimum(errors + reach, halfway[1:]))
-        if len(truth.starts):
-            begins, ends = truth.starts, np.append(truth.starts[1:], np.inf)
+        if len(true_events.starts):
+            begins, ends = true_events.starts, np.append(true_events.starts[1:], np.inf)
             first = np.searchsorted(errors, begins)
             label = np.append(errors, np.inf)[first] < ends
             low, high = (
@@ -125,7 +130,7 @@ class DetectionMatcher:
             cells = self._cells(total)
             hits = np.sum(total[:, self._hit_to] > total[:, self._hit_from], axis=1)
             parts = [np.sum(cells == index, axis=1) for index in range(len(CELLS))]
-            parts += [len(self.truth.errors), hits, total[:, -1] - hits, self.minutes]
+            parts += [len(self.true_events.errors), hits, total[:, -1] - hits, self.minutes]
             columns.append(np.column_stack(np.broadcast_arrays(*parts)))
         return np.stack(columns, axis=1)
 
@@ -149,7 +154,7 @@ class DetectionMatcher:
         times, latency = self.onsets[at] + self._windows.delay, np.full(len(at), np.nan)
         first = np.searchsorted(at, self._hit_from)
         hit = first < np.searchsorted(at, self._hit_to)
-        latency[first[hit]] = times[first[hit]] - self.truth.errors[hit]
+        latency[first[hit]] = times[first[hit]] - self.true_events.errors[hit]
         detections = {"time": times, "probability": p[at], "onset": self.onsets[at]}
         return trials, pd.DataFrame(detections | {"hit": ~np.isnan(latency), "latency": latency})
 
@@ -169,12 +174,12 @@ class DetectionMatcher:
 def align_to_window_grid(
     trace: Array,
     seconds: float,
-    truth: EventTimes,
+    true_events: EventTimes,
     checkpoint: Checkpoint,
     rule: Rule,
     tolerance: float,
 ) -> tuple[DetectionMatcher, Array]:
-    """A replay's timeline and its posteriors, from its scored windows ``(windows, 3)``."""
+    """A replay's matcher and its posteriors, from its scored windows ``(windows, 3)``."""
     windows = Windows(checkpoint.preprocessing, checkpoint.decoder.spec.margin, rule.rate)
     _, probability, onset = trace.T
     found = np.round(onset * windows.sfreq)
@@ -182,8 +187,8 @@ def align_to_window_grid(
     anchors = windows.anchors(windows.numbers(low, high))
     p, onsets = np.full(len(anchors), np.nan), anchors / windows.sfreq
     p[np.searchsorted(anchors, found)] = probability
-    dead = rule.dead(onsets, truth.starts, windows.end)
-    return DetectionMatcher(onsets, ~np.isnan(p), dead, truth, windows, tolerance), p
+    dead = rule.dead(onsets, true_events.starts, windows.end)
+    return DetectionMatcher(onsets, ~np.isnan(p), dead, true_events, windows, tolerance), p
 
 
 def lags(rate: float) -> Array:

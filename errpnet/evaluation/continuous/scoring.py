@@ -12,6 +12,7 @@ from scipy import stats
 from errpnet.aliases import Array
 from errpnet.evaluation.continuous.matching import TALLY, DetectionMatcher, lags
 from errpnet.online.rule import Rule
+from errpnet.plugins import Metric
 from errpnet.stats.metrics import (
     CELLS,
     auc_interval,
@@ -23,13 +24,12 @@ from errpnet.stats.metrics import (
     wilson,
 )
 
-# Each score's title, and the range that its interval is kept within.
-SCORES = {
-    "mcc": ("MCC", -1.0, 1.0),
-    "hit_rate": ("Hit rate", 0.0, 1.0),
-    "false_alarms_per_minute": ("False alarms a minute", 0.0, math.inf),
-    "latency": ("Latency, s", -math.inf, math.inf),
-    "auc": ("ROC AUC", 0.0, 1.0),
+DETECTOR_METRICS = {
+    "mcc": Metric("MCC", -1.0, 1.0, chance=0.0),
+    "hit_rate": Metric("Hit rate", 0.0, 1.0),
+    "false_alarms_per_minute": Metric("False alarms a minute", 0.0, higher_is_better=False),
+    "latency": Metric("Latency, s", higher_is_better=False),
+    "auc": Metric("ROC AUC", 0.0, 1.0, chance=0.5),
 }
 
 Scores = dict[str, Any]
@@ -40,13 +40,13 @@ class BlockScore:
     """What a rule made of one stretch of signal.
 
     Attributes:
-        who: Its ``subject``, ``session``, ``run``, ``source`` and, in training, ``fold``.
+        ids: Its ``subject``, ``session``, ``run``, ``source`` and, in training, ``fold``.
         trials, detections: From `DetectionMatcher.outcome`.
         at_errors, at_correct: From `DetectionMatcher.around`.
         tally: From `DetectionMatcher.tally`: what other thresholds and counts would give.
     """
 
-    who: dict[str, Any]
+    ids: dict[str, Any]
     rule: Rule
     trials: pd.DataFrame
     detections: pd.DataFrame
@@ -56,10 +56,12 @@ class BlockScore:
 
     @classmethod
     def of(
-        cls, who: dict[str, Any], timeline: DetectionMatcher, p: Array, rule: Rule, tally: Array
+        cls, ids: dict[str, Any], matcher: DetectionMatcher, p: Array, rule: Rule, tally: Array
     ) -> "BlockScore":
-        around = (timeline.around(p, t) for t in (timeline.truth.errors, timeline.truth.correct))
-        return cls(who, rule, *timeline.outcome(p, rule), *around, tally=tally)  # type: ignore[misc]
+        around = (
+            matcher.around(p, t) for t in (matcher.true_events.errors, matcher.true_events.correct)
+        )
+        return cls(ids, rule, *matcher.outcome(p, rule), *around, tally=tally)  # type: ignore[misc]
 
 
 @dataclass(frozen=True)
@@ -83,28 +85,28 @@ class Overview:
 
 
 def overview(
-    parts: Sequence[BlockScore],
+    block_scores: Sequence[BlockScore],
     thresholds: Sequence[float],
     counts: Sequence[int],
     tolerance: float,
 ) -> Overview:
-    """Pool parts that were tallied for these thresholds and counts."""
-    tally, rate = np.sum([part.tally for part in parts], axis=0), parts[0].rule.rate
-    alike, around = [part for part in parts if part.rule.rate == rate], {}
+    """Pool blocks that were tallied for these thresholds and counts."""
+    tally, rate = np.sum([block.tally for block in block_scores], axis=0), block_scores[0].rule.rate
+    alike, around = [block for block in block_scores if block.rule.rate == rate], {}
     for name, key in (("errors", "at_errors"), ("correct events", "at_correct")):
-        traces = pd.DataFrame(np.concatenate([getattr(part, key) for part in alike]))
+        traces = pd.DataFrame(np.concatenate([getattr(block, key) for block in alike]))
         if len(traces):
             around[name] = traces.quantile([0.25, 0.5, 0.75]).to_numpy()
-    used = list(dict.fromkeys((part.rule.threshold, part.rule.count) for part in parts))
+    used = list(dict.fromkeys((block.rule.threshold, block.rule.count) for block in block_scores))
     trade = trade_off(tally, thresholds, counts)
     return Overview(thresholds, counts, rates(tally), trade, used, lags(rate), around, tolerance)
 
 
-def score_by(parts: Sequence[BlockScore], keys: Sequence[str]) -> list[Scores]:
-    """The scores of each group of parts that agree in some of their ``who``."""
+def score_by(block_scores: Sequence[BlockScore], keys: Sequence[str]) -> list[Scores]:
+    """The scores of each group of blocks that agree in some of their ``ids``."""
     groups: dict[tuple[Any, ...], list[BlockScore]] = {}
-    for part in parts:
-        groups.setdefault(tuple(part.who[key] for key in keys), []).append(part)
+    for block in block_scores:
+        groups.setdefault(tuple(block.ids[key] for key in keys), []).append(block)
     entries = []
     for names, group in groups.items():
         entry = dict(zip(keys, names, strict=True))
@@ -144,10 +146,12 @@ def trial_mcc(tn: float, fp: float, fn: float, tp: float, errors: float) -> floa
     return 0.0 if errors and not tp + fn else mcc(tn, fp, fn, tp)
 
 
-def _summary(parts: Sequence[BlockScore]) -> Scores:
-    trials = pd.concat([part.trials for part in parts])
-    detections = pd.concat([part.detections for part in parts])
-    totals = dict(zip(TALLY, np.sum([part.tally[0, 0] for part in parts], axis=0), strict=True))
+def _summary(block_scores: Sequence[BlockScore]) -> Scores:
+    trials = pd.concat([block.trials for block in block_scores])
+    detections = pd.concat([block.detections for block in block_scores])
+    totals = dict(
+        zip(TALLY, np.sum([block.tally[0, 0] for block in block_scores], axis=0), strict=True)
+    )
     errors, minutes = round(totals["n_errors"]), float(totals["minutes"])
     y, peak = trials["label"].to_numpy(np.int64), trials["p_error"].to_numpy(np.float64)
     cells = np.array([CELLS.index(cell) for cell in trials["outcome"]], dtype=np.int64)
@@ -181,7 +185,7 @@ def _summary(parts: Sequence[BlockScore]) -> Scores:
         "n_false_alarms": false_alarms,
         "minutes": minutes,
         **values,
-        "intervals": {name: [float(end) for end in intervals[name]] for name in SCORES},
+        "intervals": {name: [float(end) for end in intervals[name]] for name in DETECTOR_METRICS},
         "confusion": dict(zip(CELLS, counts, strict=True)),
     }
 
@@ -190,7 +194,8 @@ def mean_over_subjects(subjects: list[Scores]) -> Scores:
     """Each subject counts once. The interval is over subjects, or a lone subject's own."""
     result = {key: sum(s[key] for s in subjects) for key in ("n_trials", *TALLY[len(CELLS) :])}
     intervals = {}
-    for name, (_, low, high) in SCORES.items():
+    for name, metric in DETECTOR_METRICS.items():
+        low, high = metric.low, metric.high
         defined = [subject for subject in subjects if not math.isnan(subject[name])]
         result[name] = mean_defined(subject[name] for subject in defined)
         intervals[name] = list(mean_interval([subject[name] for subject in defined], low, high))

@@ -1,48 +1,43 @@
 """The ``online`` settings of a training run."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass, replace
-from typing import Any
+from typing import Annotated, Any, Self
 
-from errpnet.messages import ErrpnetError, check_number, settings_from
-from errpnet.online.rule import Rule
-from errpnet.values import as_names
+from pydantic import ValidationInfo, field_validator, model_validator
+
+from errpnet.messages import ErrpnetError, check_number
+from errpnet.online.rule import Combine, Pause, Probability, Rate, Rule, WindowCount
+from errpnet.settings import Names, NonNegative, Number, OneOrMany, Settings, Whole
 
 
-@dataclass(frozen=True)
-class OnlineSettings:
+class OnlineSettings(Settings):
     """The keys of ``conf/online/default.yaml``, which explains them."""
 
-    rate: float
-    threshold: list[float]
-    count: list[int]
-    combine: str
-    false_alarms: float | None
-    refractory: float
-    start: tuple[str, ...]
-    dead_time: float
-    tolerance: float
-    background: int | None
+    section = "online"
 
+    rate: Rate
+    threshold: Annotated[list[Probability], OneOrMany]
+    count: Annotated[list[WindowCount], OneOrMany]
+    combine: Combine
+    false_alarms: NonNegative | None
+    refractory: Pause
+    start: Names = ()
+    dead_time: Pause
+    tolerance: Number
+    background: Whole | None
+
+    @field_validator("threshold", "count")
     @classmethod
-    def from_config(cls, config: Mapping[str, Any]) -> "OnlineSettings":
-        """Check the group's values, and accept one value where a list is wanted."""
-        values = dict(config) | {"start": as_names(config.get("start"))}
-        for key in ("threshold", "count"):
-            given = values.get(key)
-            values[key] = list(given) if isinstance(given, list | tuple) else [given]
-            if not values[key]:
-                raise ErrpnetError(f"online.{key} is empty. Set it to a value or a list of them.")
-        online = settings_from(cls, values, "online")
-        for threshold in online.threshold:
-            for count in online.count:
-                online.rule(threshold, count).check("online.")
-        check_number("online.false_alarms", online.false_alarms, 0, optional=True)
-        check_number("online.tolerance", online.tolerance, 0.5 / online.rate, 60)
-        check_number("online.background", online.background, 0, whole=True, optional=True)
-        return replace(
-            online, threshold=sorted(set(online.threshold)), count=sorted(set(online.count))
-        )
+    def _sorted_grid(cls, values: list[Any], info: ValidationInfo) -> list[Any]:
+        if not values:
+            raise ErrpnetError(
+                f"online.{info.field_name} is empty. Set it to a value or a list of them."
+            )
+        return sorted(set(values))
+
+    @model_validator(mode="after")
+    def _tolerance_holds_a_window(self) -> Self:
+        check_number("online.tolerance", self.tolerance, 0.5 / self.rate, 60)
+        return self
 
     def rule(self, threshold: float, count: int) -> Rule:
         return Rule(threshold, count, self.combine, self.refractory, self.dead_time, self.rate)

@@ -1,7 +1,7 @@
 """Nested cross-validation over blocks: the rule for a block is tuned without that block."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import asdict, dataclass, replace
+from dataclasses import asdict, dataclass
 from typing import Any
 
 import numpy as np
@@ -42,9 +42,9 @@ class Split:
             yield self.train - held, held
 
 
-def make_splits(material: BlockedData, protocol: CVSettings) -> list[Split]:
+def make_splits(blocked: BlockedData, protocol: CVSettings) -> list[Split]:
     """Every outer fold that can be trained and tuned. Each one that cannot gets a note."""
-    blocks, splits = material.blocks, []
+    blocks, splits = blocked.blocks, []
     for name, members in _groups(blocks, range(len(blocks)), protocol.scope).items():
         if protocol.name.startswith("cross_"):
             column = protocol.name.removeprefix("cross_")
@@ -61,7 +61,7 @@ def make_splits(material: BlockedData, protocol: CVSettings) -> list[Split]:
             if len(folds) < MIN_BLOCKS:
                 inner = _shares(sorted(set(members) - test), protocol.folds)
             split = Split(index, test, tuple(inner))
-            if len(inner) > 1 and all(_can_train(material, train) for train, _ in split.fits()):
+            if len(inner) > 1 and all(_can_train(blocked, train) for train, _ in split.fits()):
                 splits.append(split)
             else:
                 notify(
@@ -74,34 +74,34 @@ def make_splits(material: BlockedData, protocol: CVSettings) -> list[Split]:
 
 
 def score_splits(
-    material: BlockedData,
+    blocked: BlockedData,
     splits: Sequence[Split],
     fitted: Mapping[Blocks, Checkpoint],
     online: OnlineSettings,
 ) -> list[BlockScore]:
     """Each test block under the rule that its inner folds chose. ``fitted`` is by training set."""
-    online = replace(online, rate=material.windows.rate)
+    online = online.changed(rate=blocked.windows.rate)
     variants = (online.rule(0, 1), online.threshold, online.count)
     tests = {index: split for split in splits for index in split.test}
     tallies, traces = {}, {}
-    for index, block in enumerate(material.blocks):
+    for index, block in enumerate(blocked.blocks):
         fits = (fit for split in splits for fit in split.fits())
         trains = list(dict.fromkeys(train for train, held in fits if index in held))
-        scores = _slide(block, material.windows, [fitted[train] for train in trains])
+        scores = block_posteriors(block, blocked.windows, [fitted[train] for train in trains])
         for train, p in zip(trains, scores, strict=True):
-            tallies[train, index] = block.timeline.tally(p, *variants)
+            tallies[train, index] = block.matcher.tally(p, *variants)
             if index in tests and train == tests[index].train:
                 traces[index] = p.copy()
 
-    parts = []
+    block_scores = []
     for split in splits:
         inner = [tallies[split.train - held, index] for held in split.inner for index in held]
         rule = best_rule(np.sum(inner, axis=0), online)
         for index in sorted(split.test):
-            block, tally = material.blocks[index], tallies[split.train, index]
-            who = block.who | {"fold": split.fold}
-            parts.append(BlockScore.of(who, block.timeline, traces[index], rule, tally))
-    return parts
+            block, tally = blocked.blocks[index], tallies[split.train, index]
+            ids = block.ids | {"fold": split.fold}
+            block_scores.append(BlockScore.of(ids, block.matcher, traces[index], rule, tally))
+    return block_scores
 
 
 def best_rule(tally: Array, online: OnlineSettings) -> Rule:
@@ -126,15 +126,15 @@ def best_rule(tally: Array, online: OnlineSettings) -> Rule:
     return online.rule(online.threshold[row], online.count[column])
 
 
-def stored_rule(parts: Sequence[BlockScore], online: OnlineSettings) -> dict[str, Any]:
+def stored_rule(block_scores: Sequence[BlockScore], online: OnlineSettings) -> dict[str, Any]:
     """`Checkpoint.detector`: the rule tuned on all held-out blocks, and what others would cost."""
-    tally = np.sum([part.tally for part in parts], axis=0)
-    return asdict(best_rule(tally, replace(online, rate=parts[0].rule.rate))) | {
+    tally = np.sum([block.tally for block in block_scores], axis=0)
+    return asdict(best_rule(tally, online.changed(rate=block_scores[0].rule.rate))) | {
         "start": list(online.start),
         "tolerance": online.tolerance,
         "minutes": _minutes(tally),
         "trade": trade_off(tally, online.threshold, online.count),
-        "sources": list(dict.fromkeys(part.who["source"] for part in parts)),
+        "sources": list(dict.fromkeys(block.ids["source"] for block in block_scores)),
     }
 
 
@@ -142,7 +142,7 @@ def _minutes(tally: Array) -> float:
     return float(tally[0, 0, TALLY.index("minutes")])
 
 
-def _slide(block: Block, windows: Windows, checkpoints: Sequence[Checkpoint]) -> Array:
+def block_posteriors(block: Block, windows: Windows, checkpoints: Sequence[Checkpoint]) -> Array:
     """The posteriors ``(checkpoints, windows)`` of a block; NaN for an incomplete window."""
     p = np.full((len(checkpoints), len(block.anchors)), np.nan)
     places = np.flatnonzero(block.scored)
@@ -156,7 +156,7 @@ def _slide(block: Block, windows: Windows, checkpoints: Sequence[Checkpoint]) ->
 def _groups(blocks: Sequence[Block], members: Sequence[int], keys: list[str]) -> dict[str, Any]:
     groups: dict[str, list[int]] = {}
     for index in members:
-        groups.setdefault(" ".join(blocks[index].who[k] for k in keys) or "all", []).append(index)
+        groups.setdefault(" ".join(blocks[index].ids[k] for k in keys) or "all", []).append(index)
     return groups
 
 
@@ -164,6 +164,6 @@ def _shares(members: Sequence[int], folds: int) -> list[Blocks]:
     return [frozenset(part.tolist()) for part in np.array_split(members, min(folds, len(members)))]
 
 
-def _can_train(material: BlockedData, blocks: Blocks) -> bool:
-    y = material.labels(blocks)
+def _can_train(blocked: BlockedData, blocks: Blocks) -> bool:
+    y = blocked.labels(blocks)
     return bool(np.bincount(y[y >= 0], minlength=2).min() >= MIN_TO_TRAIN)
