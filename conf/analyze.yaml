@@ -13,6 +13,7 @@ preprocess:  # wider than `window`, since wavelets and sliding windows reach bey
   tmin: -1.0
   tmax: 1.5
 
+plugins: []  # .py files or modules that add networks, readers, data sets and metrics
 seed: 0
 out: null  # by default runs/<date>_<time>_analyze
 channels: null  # for waveforms, peaks and ERS; null is FCz and Cz, or what is nearest to them

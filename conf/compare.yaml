@@ -8,3 +8,4 @@ test: sign_flip  # the test across subjects that decides: sign_flip, t, wilcoxon
 # holm, fdr (Benjamini and Hochberg) or none.
 correction: max_t
 out: null  # by default runs/<date>_<time>_compare
+plugins: []  # .py files or modules that add networks, readers, data sets and metrics

@@ -2,3 +2,5 @@
 defaults:
   - _self_
   - data: files
+
+plugins: []  # .py files or modules that add networks, readers, data sets and metrics

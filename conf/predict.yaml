@@ -4,6 +4,7 @@ defaults:
   - _self_
   - data: files
 
+plugins: []  # .py files or modules that add networks, readers, data sets and metrics
 checkpoint: null
 out: null  # by default runs/<date>_<time>_predict
 device: auto

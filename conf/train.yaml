@@ -12,6 +12,7 @@ defaults:
   - sweep: null
   - experiment: null
 
+plugins: []  # .py files or modules that add networks, readers, data sets and metrics
 seed: 0
 out: null  # the run folder; by default runs/<date>_<time>_<model>
 checkpoint_dir: null  # by default checkpoints/<the run folder's name>

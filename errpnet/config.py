@@ -2,34 +2,54 @@
 
 import copy
 import difflib
+import inspect
 import re
 from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager, suppress
 from functools import lru_cache
 from pathlib import Path
 from typing import Any, cast
 
 import hydra
+from hydra.core.config_store import ConfigStore
 from hydra.core.global_hydra import GlobalHydra
 from hydra.core.override_parser.overrides_parser import OverridesParser
 from hydra.core.override_parser.types import Override
 from hydra.errors import HydraException
-from omegaconf import OmegaConf
-from omegaconf.errors import OmegaConfBaseException
+from omegaconf import MISSING, OmegaConf
+from omegaconf.errors import MissingMandatoryValue, OmegaConfBaseException
 from yaml import YAMLError
 
+from errpnet import plugins
 from errpnet.messages import ErrpnetError, listing
+from errpnet.values import plain
 
 Config = dict[str, Any]
 
 # A wheel carries conf/ inside the package; a checkout has it beside the package.
 CONF = next(p / "conf" for p in Path(__file__).resolve().parents if (p / "conf").is_dir())
-_PATH_KEY = re.compile(r"^runs$|(^|[._])(path|out|checkpoint|dir|pattern|stream)$")
+_PATH_KEY = re.compile(
+    r"^(runs|plugins)$|(^|[._])(path|out|checkpoint|dir|pattern|stream|pretrained)$"
+)
+# Groups that take any key: they hold another library's arguments.
+_OPEN = ("options", "lightning")
 NOTHING_TO_SEARCH = "The sweep has nothing to search. Add a setting such as model.l2=0.1,1,10."
 
 
 def options(group: str) -> list[str]:
     """The names that a config group such as ``model`` can take."""
-    return sorted(file.stem for file in (CONF / group).glob("*.yaml"))
+    folders = [CONF, *plugins.CONF_FOLDERS]
+    files = {file.stem for folder in folders for file in (folder / group).glob("*.yaml")}
+    return sorted(files | set(_implied_entries().get(group, ())))
+
+
+def import_plugins(overrides: Sequence[str]) -> None:
+    """Import the plugins that a command line names, which may bring YAML files of their own."""
+    plugins.load_plugins()
+    for override in overrides:
+        if override.lstrip("+").startswith("plugins="):
+            parsed = parse_override(_quoted(override))
+            plugins.load_plugins(cast(Any, parsed).value())
 
 
 def compose(command: str, overrides: Sequence[str] = (), config_dir: str | None = None) -> Config:
@@ -40,19 +60,21 @@ def compose(command: str, overrides: Sequence[str] = (), config_dir: str | None 
     With ``sweep=``, a setting that is given several values joins ``sweep.space``, and one that is
     given a single value leaves it.
     """
+    import_plugins(overrides)
     fixed, swept = split_sweep(overrides)
     if swept and (command != "train" or not _has_sweep(fixed, config_dir)):
         key = next(iter(swept))
+        sweeps = "Add -m to run each in turn, or sweep=optuna to tune among them. "
         raise ErrpnetError(
-            f"{key}={swept[key]} has several values. "
-            + "Add -m to run each in turn, or sweep=optuna to tune among them. "
-            * (command == "train")
-            + f"If they are one list, put them in brackets: {key}=[a,b]."
+            f"{key}={swept[key]} has several values. {sweeps if command == 'train' else ''}"
+            f"If they are one list, put them in brackets: {key}=[a,b]."
         )
     config = _compose(command, fixed, config_dir)
+    plugins.load_plugins(config.get("plugins"))  # a YAML file may name some too
     if config.get("sweep"):
         given = {override.partition("=")[0].lstrip("+") for override in fixed}
         space = dict(flatten(config["sweep"]["space"] or {}))
+        swept = {key.lstrip("+"): values for key, values in swept.items()}
         config["sweep"]["space"] = {key: space[key] for key in space if key not in given} | swept
     return config
 
@@ -63,32 +85,97 @@ def _has_sweep(typed: list[str], config_dir: str | None) -> bool:
 
 
 def _compose(command: str, overrides: list[str], config_dir: str | None) -> Config:
-    typed = list(overrides)
-    keys = [override.partition("=")[0] for override in typed]
-    if own := [key for key in keys if re.match(r"\+*hydra[./]", key)]:
+    keys = [override.partition("=")[0] for override in overrides]
+    if of_hydra := [key for key in keys if re.match(r"\+*hydra[./]", key)]:
         raise ErrpnetError(
-            f"{own[0]} has no effect here. Set out for the folder, sweep=optuna for a search, and "
-            "trainer=slurm for a cluster."
+            f"{of_hydra[0]} has no effect here. Set out for the folder, sweep=optuna for a search, "
+            "and trainer=slurm for a cluster."
         )
+    typed = [
+        f"++{override}" if _is_open(key) and key[0] not in "+~" else override
+        for key, override in zip(keys, overrides, strict=True)
+    ]
     if "data.path" in keys and "data" not in keys and command != "compare":
         typed.insert(0, "data=files")
-    if config_dir is not None:
-        typed.append(f"hydra.searchpath=[{_quote(f'file://{Path(config_dir).resolve()}')}]")
-    outer = GlobalHydra.instance().hydra  # a caller's own Hydra application
-    GlobalHydra.instance().clear()
+    folders = [Path(config_dir).resolve()] if config_dir is not None else []
+    if folders := [*folders, *plugins.CONF_FOLDERS]:
+        typed.append(f"hydra.searchpath=[{','.join(_quote(f'file://{f}') for f in folders)}]")
     try:
-        with hydra.initialize_config_dir(str(CONF), version_base="1.3"):
+        with _own_hydra():
             composed = hydra.compose(command, typed)
         return cast(Config, OmegaConf.to_container(composed, resolve=True, throw_on_missing=True))
     except (HydraException, OmegaConfBaseException, YAMLError) as error:
         raise ErrpnetError(_explain(error, command, typed, config_dir)) from error
+
+
+def _is_open(key: str) -> bool:
+    return any(part in _OPEN for part in key.split(".")[1:-1])
+
+
+@contextmanager
+def _own_hydra() -> Iterator[None]:
+    """Hydra on ``conf/`` and the implied entries. A caller's own Hydra application is put back."""
+    state, store = GlobalHydra.instance(), ConfigStore.instance()
+    outer_hydra, outer_entries = state.hydra, store.repo
+    state.clear()
+    # Hydra's own entries stay. It adds to them when it is first started.
+    store.repo = {name: entry for name, entry in outer_entries.items() if not options(name)}
+    try:
+        for group, entries in _implied_entries().items():
+            for name, entry in entries.items():
+                store.store(name, entry, group)
+        with hydra.initialize_config_dir(str(CONF), version_base="1.3"):
+            yield
     finally:
-        GlobalHydra.instance().hydra = outer
+        state.hydra, store.repo = outer_hydra, outer_entries
+
+
+def _implied_entries() -> dict[str, dict[str, Config]]:
+    """For plugins' data sets and decoders that have no YAML file: their functions' defaults."""
+    common = dict.fromkeys(("error", "correct", "events", "subjects"))
+    data = {name: common | _arguments(find) for name, find in plugins.DATASETS.items()}
+    models = {
+        kind: {"kind": kind} | _arguments(cls, skip=1)
+        for kind, cls in plugins.DECODERS.items()
+        if not plugins.is_built_in(cls)
+    }
+    folders = [CONF, *plugins.CONF_FOLDERS]
+    return {
+        group: {
+            name: {"name": name} | entry
+            for name, entry in entries.items()
+            if not any((folder / group / f"{name}.yaml").is_file() for folder in folders)
+        }
+        for group, entries in (("data", data), ("model", models))
+    }
+
+
+def _arguments(function: Any, skip: int = 0) -> Config:
+    """Each argument with its default, or else Hydra's mark of a value that must be given."""
+    found = {}
+    for parameter in list(inspect.signature(function).parameters.values())[skip:]:
+        if parameter.kind in (parameter.VAR_KEYWORD, parameter.VAR_POSITIONAL):
+            continue
+        if parameter.default is parameter.empty:
+            found[parameter.name] = MISSING
+            continue
+        with suppress(OmegaConfBaseException):  # a default that YAML cannot hold is no setting
+            default = plain(parameter.default)
+            OmegaConf.create({parameter.name: default})
+            found[parameter.name] = default
+    return found
 
 
 def group_config(group: str, name: str, settings: Mapping[str, Any] | None = None) -> Config:
     """One entry of a group, with some of its keys changed: nested dictionaries or dotted keys."""
-    return with_settings(copy.deepcopy(_entry(group, str(name))), settings or {}, group)
+    plugins.load_plugins()
+    implied = _implied_entries().get(group, {}).get(name)
+    entry = implied or _entry(group, str(name))
+    config = with_settings(copy.deepcopy(entry), settings or {}, group)
+    for key, value in config.items():
+        if isinstance(value, str) and value == MISSING:
+            raise ErrpnetError(f"{group}.{key} has no value. Set it.")
+    return config
 
 
 @lru_cache(256)
@@ -97,17 +184,25 @@ def _entry(group: str, name: str) -> Config:
 
 
 def with_settings(config: Config, settings: Mapping[str, Any], group: str) -> Config:
-    """A copy of ``config`` with some keys changed. A key that it lacks is refused."""
+    """A copy of ``config`` with some keys changed. A key that it lacks is refused.
+
+    An open group takes any key, and an ensemble takes a new member and its weight.
+    """
     config = dict(config)
-    for dotted, value in settings.items():
+    for dotted, value in sorted(settings.items(), key=lambda item: "weights" in item[0]):
         key, _, rest = dotted.partition(".")
         value = {rest: value} if rest else value
-        if key not in config:
+        is_model = isinstance(value, Mapping) and "kind" in value
+        is_member = is_model and group.endswith(".members")
+        if key not in config and not is_member and not _is_open(f"{group}.{key}"):
             raise ErrpnetError(f"{group}.{key} is not a setting. There are: {listing(config, 40)}.")
-        if isinstance(value, Mapping) and isinstance(config[key], dict) and config[key]:
-            config[key] = with_settings(config[key], value, f"{group}.{key}")
-        else:
-            config[key] = _plain(value)
+        current = config.get(key)
+        if is_member or not (current and isinstance(current, dict) and isinstance(value, Mapping)):
+            config[key] = plain(value)
+            continue
+        if key.endswith("weights"):
+            current = current | {m: 1.0 for m in config.get("members", ()) if m not in current}
+        config[key] = with_settings(current, value, f"{group}.{key}")
     return config
 
 
@@ -151,17 +246,6 @@ def flatten(config: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, 
             yield f"{prefix}{key}", value
 
 
-def _plain(value: Any) -> Any:
-    """Lists and Python numbers in place of tuples and NumPy's, which a checkpoint cannot hold."""
-    if isinstance(value, Mapping):
-        return {key: _plain(item) for key, item in value.items()}
-    if isinstance(value, list | tuple):
-        return [_plain(item) for item in value]
-    if isinstance(value, Path):
-        return str(value)
-    return value.tolist() if hasattr(value, "tolist") else value
-
-
 def _quote(text: str) -> str:
     if len(text) > 1 and text[0] == text[-1] and text[0] in "'\"":
         return text
@@ -192,13 +276,23 @@ def _explain(error: Exception, command: str, overrides: list[str], config_dir: s
     text = str(error) or str(error.__cause__)
     if missing := re.search(r"Could not find '(\w+)/([^']+)'", text):
         group, name = missing.groups()
-        return f"There is no {group}={name}. Set {group} to one of: {listing(options(group), 60)}."
+        plugin = f" {plugins.ADD_PLUGIN}" if group in ("model", "data") else ""
+        choices = listing(options(group), 60)
+        return f"There is no {group}={name}. Set {group} to one of: {choices}.{plugin}"
+    if isinstance(error, MissingMandatoryValue):
+        return f"{error.full_key} has no value. Set it."
     if unknown := re.search(r"Could not override '([^']+)'", text):
         key = unknown[1]
         groups = [o for o in overrides if (CONF / o.partition("=")[0]).is_dir()]
         groups = [o for o in groups if not o.startswith(f"{key}=")]
         known = [name for name, _ in flatten(_compose(command, groups, config_dir))]
         near = difflib.get_close_matches(key, known, n=3)
+        if key.startswith("trainer.") and key.count(".") == 1 and not _is_typo(key, known):
+            near = [key.replace("trainer.", "trainer.lightning.")]
         hint = f"Did you mean {' or '.join(near)}? " if near else ""
         return f"{key} is not a setting. {hint}'errpnet {command} --help' lists them."
     return f"The settings cannot be used: {text.strip().splitlines()[0]}"
+
+
+def _is_typo(key: str, known: list[str]) -> bool:
+    return bool(difflib.get_close_matches(key, known, n=1, cutoff=0.9))

@@ -16,7 +16,7 @@ import sysconfig
 import traceback
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache
 from importlib.metadata import entry_points
 from pathlib import Path
@@ -151,9 +151,13 @@ def register_metric(
         ...     return sklearn.metrics.f1_score(y, decision)
     """
     name = _checked_name(name, "register_metric")
-    return _decorator(
-        METRICS, name, lambda function: Metric(name, low, high, higher_is_better, None, function)
-    )
+    metric = Metric(title_of(name), low, high, higher_is_better)
+    return _decorator(METRICS, name, lambda function: replace(metric, function=function))
+
+
+def title_of(metric: str) -> str:
+    """A metric's name as tables show it."""
+    return metric.replace("_", " ").capitalize()
 
 
 def register(registry: dict[str, Any], name: str, entry: Any) -> None:
@@ -162,7 +166,7 @@ def register(registry: dict[str, Any], name: str, entry: Any) -> None:
     if name in registry and source_of(registry[name]) != source:
         notify(f"'{name}' was registered twice. The one from {source} is used.")
     registry[name] = entry
-    if source is not None and not _is_built_in(entry):
+    if source is not None and not is_built_in(entry):
         _add_conf(source)
 
 
@@ -198,7 +202,7 @@ def pack(value: Any) -> bytes:
     entries = []
     for index, registry in enumerate(_REGISTRIES):
         for name, entry in registry.items():
-            if not _is_built_in(entry):
+            if not is_built_in(entry):
                 with suppress(Exception):  # if it is needed there, its absence is reported there
                     entries.append((index, name, cloudpickle.dumps(entry)))
     return pickle.dumps((sys.path, list(_loaded), entries, cloudpickle.dumps(value)))
@@ -237,7 +241,8 @@ def _code_of(entry: Any) -> Any:
     return entry.function if isinstance(entry, Metric) else entry
 
 
-def _is_built_in(entry: Any) -> bool:
+def is_built_in(entry: Any) -> bool:
+    """Whether a registry's entry is errpnet's own."""
     return getattr(_code_of(entry), "__module__", "").startswith("errpnet.")
 
 

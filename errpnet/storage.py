@@ -1,18 +1,20 @@
 """Writing files so that a crash leaves the whole file or none of it."""
 
 import json
-import math
 import os
 import uuid
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, TypeVar
 
 from errpnet.messages import ErrpnetError
+from errpnet.values import plain
 
 if TYPE_CHECKING:
     import pandas as pd
+
+T = TypeVar("T")
 
 # A spreadsheet runs a cell that starts with one of these as a formula.
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r", "'")
@@ -109,11 +111,24 @@ def _from_text(cell: Any) -> Any:
 
 
 def strict(value: Any) -> Any:
-    """``value`` as strict JSON holds it."""
-    if isinstance(value, dict):
-        return {str(key): strict(item) for key, item in value.items()}
-    if isinstance(value, list | tuple):
-        return [strict(item) for item in value]
-    if hasattr(value, "tolist"):
-        return strict(value.tolist())
-    return None if isinstance(value, float) and not math.isfinite(value) else value
+    """``value`` as it comes back from strict JSON, where a number that is not finite is null."""
+    return json.loads(json.dumps(plain(value)), parse_constant=lambda name: None)
+
+
+def migrated(content: T, found: Any, migrations: Sequence[Callable[[T], T]], name: object) -> T:
+    """Stored content of format version ``found``, brought up to today's version.
+
+    ``migrations[n - 1]`` turns version ``n`` into ``n + 1``, so today's is one more than their
+    number. ``name`` is the file or folder, for messages.
+    """
+    current = len(migrations) + 1
+    if type(found) is not int or found < 1:
+        raise ErrpnetError(f"{name} is damaged: its format version is {found}. Copy it again.")
+    if found > current:
+        raise ErrpnetError(
+            f"{name} has format version {found}, and this errpnet reads up to version {current}. "
+            "Upgrade errpnet."
+        )
+    for migrate in migrations[found - 1 :]:
+        content = migrate(content)
+    return content

@@ -34,22 +34,8 @@ def main(argv: Sequence[str] | None = None) -> int:
     command = words[0]
     arguments = _command_parser(command).parse_intermixed_args(words[1:])
     try:
-        if arguments.multirun:
-            from errpnet.cli.multirun import Plan, run_sweep
-
-            plan = Plan.read(arguments.settings, arguments.config_dir)
-            if not (arguments.help or arguments.cfg):
-                return run_sweep(plan)
-            config = plan.first
-        else:
-            config = compose(command, arguments.settings, arguments.config_dir)
-        if arguments.help:
-            print(_help(command, to_yaml(config)))
-        elif arguments.cfg:
-            print(to_yaml(config), end="")
-        else:
-            with show_notes():
-                load_command(command).run(config)
+        with show_notes():
+            return _run(command, arguments)
     except ErrpnetError as error:
         if os.environ.get("ERRPNET_TRACEBACK"):
             raise
@@ -58,6 +44,24 @@ def main(argv: Sequence[str] | None = None) -> int:
     except KeyboardInterrupt:
         fail("Interrupted.")
         return 130
+
+
+def _run(command: str, arguments: argparse.Namespace) -> int:
+    if arguments.multirun:
+        from errpnet.cli.multirun import SweepPlan, run_sweep
+
+        plan = SweepPlan.read(arguments.settings, arguments.config_dir)
+        if not (arguments.help or arguments.cfg):
+            return run_sweep(plan)
+        config = plan.first
+    else:
+        config = compose(command, arguments.settings, arguments.config_dir)
+    if arguments.help:
+        print(_help(command, to_yaml(config)))
+    elif arguments.cfg:
+        print(to_yaml(config), end="")
+    else:
+        load_command(command).run(config)
     return 0
 
 
@@ -108,12 +112,10 @@ def _command_parser(command: str) -> argparse.ArgumentParser:
 
 
 def _help(command: str, settings: str) -> str:
-    own = (CONF / f"{command}.yaml").read_text(encoding="utf-8")
-    groups = [g.name for g in sorted(CONF.iterdir()) if g.is_dir() and f"- {g.name}:" in own]
-    choices = "".join(f"  {group}= {', '.join(options(group))}\n" for group in groups)
-    return (
-        f"{_command_parser(command).format_help()}\n"
-        + f"choices:\n{choices}\n" * bool(choices)
-        + f"settings (explained in {CONF}):\n"
-        + "".join(f"  {line}\n" for line in settings.splitlines())
-    )
+    defaults = (CONF / f"{command}.yaml").read_text(encoding="utf-8")
+    groups = [g.name for g in sorted(CONF.iterdir()) if g.is_dir() and f"- {g.name}:" in defaults]
+    lines = [_command_parser(command).format_help()]
+    if groups:
+        lines += ["choices:", *(f"  {group}= {', '.join(options(group))}" for group in groups), ""]
+    lines += [f"settings (explained in {CONF}):", *(f"  {line}" for line in settings.splitlines())]
+    return "\n".join([*lines, ""])

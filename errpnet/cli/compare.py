@@ -13,8 +13,10 @@ _MAX_LINES = 30
 
 def run(config: Config) -> None:
     with output_folder(config["out"], "compare") as folder:
-        settings: Config = config | {"out": folder}
-        comparison = compare(**settings)
+        settings = {
+            key: config[key] for key in ("runs", "baseline", "metric", "test", "correction")
+        }
+        comparison = compare(**settings, out=folder)
     names, notes = footnotes(comparison.caveats)
     _print(score_rows(comparison, names))
     for name in ("across", "sizes"):

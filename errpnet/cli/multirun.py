@@ -3,14 +3,14 @@
 from typing import TYPE_CHECKING
 
 from errpnet.cli import load_command
-from errpnet.cli.terminal import fail, print_table, say, show_notes
-from errpnet.workflows.sweep_plan import Plan
+from errpnet.cli.terminal import fail, print_table, say
+from errpnet.workflows.sweep_plan import SweepPlan
 
 if TYPE_CHECKING:
     from errpnet.workflows.sweep import Job
 
 
-def run_sweep(plan: Plan) -> int:
+def run_sweep(plan: SweepPlan) -> int:
     """Run every job, and give the exit status: 1 if any failed."""
     run = load_command("train").run
     from errpnet.report.sweep import job_table, verdict
@@ -23,8 +23,7 @@ def run_sweep(plan: Plan) -> int:
             settings = " ".join(map("=".join, job.settings.items()))
             say(f"Job {job.number} of {plan.size}: {settings}")
 
-    with show_notes():
-        summary, folder = sweep(plan, run, announce)
+    summary, folder = sweep(plan, run, announce)
     table = job_table(summary)
     print_table(list(table.columns), table.to_numpy().tolist())
     for line in verdict(summary):

@@ -5,7 +5,7 @@ from errpnet.cli.terminal import print_table, progress_bar, say
 from errpnet.config import Config
 from errpnet.report.page import cell_text
 from errpnet.report.training import headline, with_interval
-from errpnet.stats.metrics import METRICS
+from errpnet.stats.metrics import metric_named
 from errpnet.workflows.training import Run, train
 
 
@@ -20,7 +20,7 @@ def run(config: Config) -> Run:
     print_scores(metrics, metric)
     if "learning_curve" in metrics:
         print_table(
-            ["Own trials", "Subjects", METRICS[metric]],
+            ["Own trials", "Subjects", metric_named(metric).title],
             (
                 [str(point["size"]), str(point["subjects"]), with_interval(point, metric)]
                 for point in metrics["learning_curve"]
@@ -28,7 +28,7 @@ def run(config: Config) -> Run:
         )
     if "chance" in metrics:
         print_table(
-            ["Subject", f"{METRICS[metric]} by chance", "97.5th percentile", "p"],
+            ["Subject", f"{metric_named(metric).title} by chance", "97.5th percentile", "p"],
             (
                 [level["subject"], *map(cell_text, level[metric].values())]
                 for level in metrics["chance"]

@@ -12,7 +12,7 @@ from errpnet.evaluation.matching import check_same_folds, on_shared_sizes
 from errpnet.evaluation.results import Results
 from errpnet.stats import paired_tests
 from errpnet.stats.aggregate import fold_columns
-from errpnet.stats.metrics import METRICS
+from errpnet.stats.metrics import METRICS, metric_named
 
 Pairs = list[tuple[str, str]]
 Sets = list[tuple[np.ndarray, float]]
@@ -63,7 +63,7 @@ class Comparison:
         runs = self.scores.to_dict("records")
         listed = [f"{r['run']} {r[self.metric]:.3f}" for r in runs]
         caveats = "".join(dict.fromkeys(f" {r['caveats']}" for r in runs if r["caveats"]))
-        return f"<Comparison by {METRICS[self.metric]}: {', '.join(listed)}.{caveats}>"
+        return f"<Comparison by {metric_named(self.metric).title}: {', '.join(listed)}.{caveats}>"
 
 
 def compare_runs(

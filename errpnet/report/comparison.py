@@ -15,7 +15,7 @@ from errpnet.report.comparison_figures import (
     with_notes,
 )
 from errpnet.report.page import Plot, Section, Table, cell_text
-from errpnet.stats.metrics import METRICS
+from errpnet.stats.metrics import metric_named
 
 _MAX_PAIRS = 30  # in a figure; of more, it shows those with the best run
 _CORRECTIONS = {"holm": "Holm's correction", "fdr": "the FDR correction", "none": "no correction"}
@@ -43,7 +43,7 @@ def verdict(comparison: Comparison) -> str:
         outcome = f"{found} at {ALPHA:.0%} by {deciding_test(comparison)}."
     score = cell_text(float(best[comparison.metric]))
     name = footnotes(comparison.caveats)[0][best["run"]]
-    return f"{name} has the highest {METRICS[comparison.metric]}, {score}. {outcome}"
+    return f"{name} has the highest {metric_named(comparison.metric).title}, {score}. {outcome}"
 
 
 def footnotes(caveats: Mapping[str, list[str]]) -> tuple[dict[str, str], list[str]]:
@@ -62,9 +62,9 @@ def score_rows(comparison: Comparison, names: Mapping[str, str]) -> pd.DataFrame
     """The runs' scores as text, the compared metric first."""
     metric = comparison.metric
     return pd.DataFrame(
-        {"Run": names[row["run"]], METRICS[metric]: _with_interval(row[metric], row, "")}
+        {"Run": names[row["run"]], metric_named(metric).title: _with_interval(row[metric], row, "")}
         | {
-            METRICS[m]: cell_text(row[m])
+            metric_named(m).title: cell_text(row[m])
             for m in ("auc", "balanced_accuracy", "mcc")
             if m != metric
         }
@@ -90,7 +90,7 @@ def comparison_sections(comparison: Comparison, settings: Mapping[str, list[Any]
     ``settings`` holds each run's value in the order of ``comparison.caveats``.
     """
     names, notes = footnotes(comparison.caveats)
-    label, pairs = METRICS[comparison.metric], comparison.across
+    label, pairs = metric_named(comparison.metric).title, comparison.across
     wide = comparison.subjects.pivot(index="subject", columns="run", values=comparison.metric)
     wide = wide[comparison.scores["run"]]
     shown, which = pairs, ""

@@ -12,7 +12,7 @@ from matplotlib.figure import Figure
 
 from errpnet.evaluation.comparison import Comparison
 from errpnet.report.style import BLUE, GREY, INK, PALETTE, VERMILION, new_figure, styled
-from errpnet.stats.metrics import METRICS
+from errpnet.stats.metrics import metric_named
 
 
 @styled
@@ -47,7 +47,9 @@ def _draw_row(
 
 @styled
 def score_figure(comparison: Comparison, wide: pd.DataFrame, names: Mapping[str, str]) -> Figure:
-    figure, axes = _rows([names[run] for run in wide.columns], METRICS[comparison.metric])
+    figure, axes = _rows(
+        [names[run] for run in wide.columns], metric_named(comparison.metric).title
+    )
     for place, row in enumerate(comparison.scores.to_dict("records")):
         _draw_row(axes, place, wide[row["run"]], row[comparison.metric], row, BLUE)
     return figure
@@ -80,7 +82,7 @@ def size_figure(comparison: Comparison, names: Mapping[str, str]) -> Figure:
     for place, run in enumerate(comparison.scores["run"]):
         own, marker = points[points["run"] == run], "os^D"[place // len(PALETTE) % 4]
         axes.plot(own["size"], own["score"], marker=marker, label=textwrap.fill(names[run], 40))
-    axes.set(xlabel="Training trials", ylabel=METRICS[comparison.metric])
+    axes.set(xlabel="Training trials", ylabel=metric_named(comparison.metric).title)
     axes.set_xticks(rows["size"].unique())
     axes.legend(loc="upper left", bbox_to_anchor=(1, 1))
     return figure

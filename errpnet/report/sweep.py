@@ -12,7 +12,7 @@ from matplotlib.ticker import FuncFormatter, MaxNLocator, NullFormatter
 from errpnet.report.page import Plot, Section, Table
 from errpnet.report.style import BLUE, GREY, INK, VERMILION, new_figure, styled
 from errpnet.report.training import with_interval
-from errpnet.stats.metrics import METRICS
+from errpnet.stats.metrics import metric_named
 
 Summary = dict[str, Any]
 _NESTED = "tune inside the training folds: the same command with sweep=optuna and without -m"
@@ -23,7 +23,7 @@ def verdict(summary: Summary) -> list[str]:
     jobs, metric, blind = summary["jobs"], summary["metric"], summary["blind_jobs"]
     if summary["best"] is None:
         return ["No job gave a score."]
-    best, name = jobs[summary["best"] - 1], _name(metric)
+    best, name = jobs[summary["best"] - 1], metric_named(metric).title
     where = " on simulated data" * summary["simulated"]
     score = f"{name} {with_interval(best['mean'], metric)}{where}"
     if len(_scored(summary)) == 1 and best["number"] <= blind:
@@ -65,7 +65,7 @@ def job_table(summary: Summary) -> pd.DataFrame:
     """A row of text per job, the best first and the failed ones last."""
     metric, scored = summary["metric"], _scored(summary)
     ranked = sorted(scored, key=lambda job: -job["mean"][metric])
-    title = _name(metric) + " (simulated)" * summary["simulated"]
+    title = metric_named(metric).title + " (simulated)" * summary["simulated"]
     return pd.DataFrame(
         {"Job": str(job["number"]), **job["settings"]}
         | {title: "failed" if job["error"] else with_interval(job["mean"], metric)}
@@ -75,7 +75,7 @@ def job_table(summary: Summary) -> pd.DataFrame:
 
 def sweep_sections(summary: Summary) -> list[Section]:
     """Which score to report, every job, each setting's effect, and the failures."""
-    name, sections = _name(summary["metric"]), []
+    name, sections = metric_named(summary["metric"]).title, []
     if rest := verdict(summary)[1:]:
         sections.append(Section("Which score to report", [*rest]))
         if picks := summary["held_out"]["subjects"]:
@@ -94,10 +94,6 @@ def sweep_sections(summary: Summary) -> list[Section]:
         lines = (f"Job {job['number']} ({settings_text(job)}): {job['error']}" for job in failed)
         sections.append(Section("Failed jobs", [*lines]))
     return sections
-
-
-def _name(metric: str) -> str:
-    return METRICS.get(metric, metric.replace("_", " ").capitalize())
 
 
 def _scored(summary: Summary) -> list[dict[str, Any]]:
@@ -128,7 +124,7 @@ def _history(summary: Summary) -> Figure:
     if axes.get_legend_handles_labels()[0]:
         axes.legend(loc="lower right", bbox_to_anchor=(1, 0.98), ncols=2)
     axes.xaxis.set_major_locator(MaxNLocator(20, integer=True, min_n_ticks=1))
-    axes.set(xlim=(0.5, total + 0.5), xlabel="Job", ylabel=_name(summary["metric"]))
+    axes.set(xlim=(0.5, total + 0.5), xlabel="Job", ylabel=metric_named(summary["metric"]).title)
     return figure
 
 
@@ -160,5 +156,5 @@ def _effects(summary: Summary) -> Figure:
     for axes in panels.flat[len(space) :]:
         axes.set_visible(False)
     for axes in panels[:, 0]:
-        axes.set_ylabel(_name(summary["metric"]))
+        axes.set_ylabel(metric_named(summary["metric"]).title)
     return figure

@@ -12,7 +12,7 @@ from errpnet.messages import listing
 from errpnet.report.page import Plot, Section, Table, cell_text
 from errpnet.report.style import BLUE, GREY, INK, VERMILION, new_figure, styled
 from errpnet.stats.aggregate import FALSE_ALARM_RATES, mean_roc
-from errpnet.stats.metrics import METRICS
+from errpnet.stats.metrics import metric_named
 
 _CHANCE = {"auc": 0.5, "balanced_accuracy": 0.5, "mcc": 0.0}
 
@@ -29,7 +29,7 @@ def headline(metrics: dict[str, Any], metric: str) -> str:
     """The result in one sentence, then whatever qualifies it."""
     mean, n = metrics["mean"], len(metrics["subjects"])
     sentences = [
-        f"{METRICS[metric]} {with_interval(mean, metric)} on {n} "
+        f"{metric_named(metric).title} {with_interval(mean, metric)} on {n} "
         f"{'simulated ' * metrics['simulated']}subject{'s' * (n != 1)}, from "
         f"{mean['n_trials']:,} trials with {mean['n_errors']:,} errors."
     ]
@@ -46,7 +46,7 @@ def score_table(entries: list[dict[str, Any]], keys: list[str]) -> pd.DataFrame:
     return pd.DataFrame(
         {key.capitalize(): entry[key] for key in keys if key in entry}
         | {"Trials": entry["n_trials"], "Errors": entry["n_errors"]}
-        | {label: with_interval(entry, metric) for metric, label in METRICS.items()}
+        | {metric_named(name).title: with_interval(entry, name) for name in entry["intervals"]}
         for entry in entries
     )
 
@@ -138,7 +138,7 @@ def _chance_section(metrics: dict[str, Any], metric: str) -> Section:
     rows = [
         {
             "Subject": level["subject"],
-            METRICS[metric]: real[metric],
+            metric_named(metric).title: real[metric],
             "Chance": level[metric]["mean"],
             "97.5th percentile": level[metric]["percentile_97_5"],
             "p": level[metric]["p"],
@@ -179,7 +179,10 @@ def _subject_scores(metrics: dict[str, Any], metric: str) -> Figure:
     axes.set_xticks(range(len(names)), names, rotation=90 if crowded else 0)
     low = min(axes.get_ylim()[0], _CHANCE.get(metric, 0.5) - 0.05)
     axes.set(
-        xlim=(-0.6, len(names) - 0.4), ylim=(low, 1.02), xlabel="Subject", ylabel=METRICS[metric]
+        xlim=(-0.6, len(names) - 0.4),
+        ylim=(low, 1.02),
+        xlabel="Subject",
+        ylabel=metric_named(metric).title,
     )
     return figure
 
@@ -198,7 +201,9 @@ def _learning_curve(metrics: dict[str, Any], metric: str) -> Figure:
     axes.plot(sizes, [point[metric] for point in curve], "o-", color=BLUE, label="mean")
     if metric in _CHANCE:
         axes.axhline(_CHANCE[metric], color=INK, linestyle=":", linewidth=1, label="chance")
-    axes.set(xticks=sizes, xlabel="The subject's own training trials", ylabel=METRICS[metric])
+    axes.set(
+        xticks=sizes, xlabel="The subject's own training trials", ylabel=metric_named(metric).title
+    )
     figure.legend(loc="outside upper right", ncols=3)
     return figure
 

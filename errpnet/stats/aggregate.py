@@ -1,6 +1,7 @@
 """From a table of predictions to scores per fold, session and subject."""
 
 import math
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -8,7 +9,8 @@ import pandas as pd
 from numpy.typing import NDArray
 from sklearn.metrics import roc_curve
 
-from errpnet.stats.metrics import CELLS, METRICS, mean_defined, mean_interval, score
+from errpnet.plugins import Metric
+from errpnet.stats.metrics import CELLS, mean_defined, mean_interval, score, trial_metrics
 
 Scores = dict[str, Any]
 FALSE_ALARM_RATES = np.linspace(0, 1, 201)
@@ -16,13 +18,14 @@ FALSE_ALARM_RATES = np.linspace(0, 1, 201)
 
 def fold_columns(scheme: str) -> list[str]:
     """The columns of ``predictions.csv`` that together name one fold of one subject."""
-    return ["subject", *["session"] * (scheme == "within_session"), "repeat", "fold"]
+    group = ["subject", "session"] if scheme == "within_session" else ["subject"]
+    return [*group, "repeat", "fold"]
 
 
 def score_levels(predictions: pd.DataFrame, scheme: str) -> dict[str, Any]:
     """``mean`` over subjects, then lists for ``subjects``, ``sessions`` and ``folds``."""
     table = _with_fold_number(predictions, scheme)
-    subjects = _by(table, ["subject"])
+    subjects = _by(table, ["subject"], bootstrap=True)
     return {
         "mean": mean_over_subjects(subjects),
         "subjects": subjects,
@@ -36,18 +39,25 @@ def score_subjects(predictions: pd.DataFrame, scheme: str) -> list[Scores]:
     return _by(_with_fold_number(predictions, scheme), ["subject"])
 
 
-def mean_over_subjects(subjects: list[Scores]) -> Scores:
-    """Each subject counts once. The interval is over subjects, or a lone subject's own."""
-    result: Scores = {key: sum(s[key] for s in subjects) for key in ("n_trials", "n_errors")}
+def mean_over_subjects(
+    subjects: list[Scores],
+    metrics: Mapping[str, Metric] | None = None,
+    totals: Sequence[str] = ("n_trials", "n_errors"),
+) -> Scores:
+    """The mean of some metrics, by default those of trials, and the sum of the ``totals``.
+
+    Each subject counts once. The interval is over subjects, or a lone subject's own.
+    """
+    result: Scores = {key: sum(subject[key] for subject in subjects) for key in totals}
     intervals = {}
-    for name in METRICS:
+    for name, metric in (metrics or trial_metrics()).items():
         defined = [subject for subject in subjects if not math.isnan(subject[name])]
         values = [subject[name] for subject in defined]
         result[name] = mean_defined(values)
-        intervals[name] = list(mean_interval(values, -1.0 if name == "mcc" else 0.0, 1.0))
+        intervals[name] = [float(end) for end in mean_interval(values, metric.low, metric.high)]
         if len(defined) == 1:
             intervals[name] = defined[0]["intervals"][name]
-    confusion = {cell: sum(s["confusion"][cell] for s in subjects) for cell in CELLS}
+    confusion = {cell: sum(subject["confusion"][cell] for subject in subjects) for cell in CELLS}
     return result | {"intervals": intervals, "confusion": confusion}
 
 
@@ -57,12 +67,13 @@ def break_down(predictions: pd.DataFrame, scheme: str, column: str) -> list[Scor
     A value that only one class has, such as an error's size, is set against all trials of the
     other class. ``n_trials`` and ``n_errors`` count the value's own trials.
     """
-    table, results = _with_fold_number(predictions, scheme), []
-    for value, own in table.groupby(column):
-        rivals = table[~table["label"].isin(own["label"]) & table["subject"].isin(own["subject"])]
-        distinct = own.drop_duplicates(["subject", "session", "trial"])
+    table = _with_fold_number(predictions, scheme)
+    results = []
+    for value, rows in table.groupby(column):
+        other_class = ~table["label"].isin(rows["label"]) & table["subject"].isin(rows["subject"])
+        distinct = rows.drop_duplicates(["subject", "session", "trial"])
         counts = {"n_trials": len(distinct), "n_errors": int(distinct["label"].sum())}
-        scores = mean_over_subjects(_by(pd.concat([own, rivals]), ["subject"]))
+        scores = mean_over_subjects(_by(pd.concat([rows, table[other_class]]), ["subject"]))
         results.append({"value": value} | scores | counts)
     return results
 
@@ -76,8 +87,8 @@ def learning_curve(folds: list[Scores]) -> list[Scores]:
             if fold["fold"] == size:
                 repeats.setdefault(fold["subject"], []).append(fold)
         subjects = [
-            own[0] | {name: mean_defined(fold[name] for fold in own) for name in METRICS}
-            for own in repeats.values()
+            same[0] | {name: mean_defined(fold[name] for fold in same) for name in trial_metrics()}
+            for same in repeats.values()
         ]
         curve.append({"size": size, "subjects": len(subjects)} | mean_over_subjects(subjects))
     return curve
@@ -87,10 +98,10 @@ def chance_levels(shuffles: list[list[Scores]], subjects: list[Scores]) -> list[
     """Per subject and metric: the mean and 97.5th percentile over label shuffles, and a p-value."""
     levels = []
     for real in subjects:
-        own = [s for shuffle in shuffles for s in shuffle if s["subject"] == real["subject"]]
-        level: Scores = {"subject": real["subject"], "permutations": len(own)}
-        for name in ("auc", "balanced_accuracy", "accuracy", "recall_error", "mcc"):
-            null = np.array([s[name] for s in own if not math.isnan(s[name])])
+        shuffled = [s for shuffle in shuffles for s in shuffle if s["subject"] == real["subject"]]
+        level: Scores = {"subject": real["subject"], "permutations": len(shuffled)}
+        for name in (name for name, metric in trial_metrics().items() if metric.higher_is_better):
+            null = np.array([s[name] for s in shuffled if not math.isnan(s[name])])
             if len(null) and not math.isnan(real[name]):
                 level[name] = {
                     "mean": float(null.mean()),
@@ -131,14 +142,16 @@ def _with_fold_number(predictions: pd.DataFrame, scheme: str) -> pd.DataFrame:
     )
 
 
-def _by(table: pd.DataFrame, columns: list[str]) -> list[Scores]:
+def _by(table: pd.DataFrame, columns: list[str], *, bootstrap: bool = False) -> list[Scores]:
     y, decision = (table[name].to_numpy(np.int64) for name in ("label", "decision"))
     p_error, fold, trial = (table[name].to_numpy() for name in ("p_error", "_fold", "_trial"))
     keys = table[columns].to_numpy(object)
     groups = table.groupby(columns, sort=False, dropna=False).ngroup().to_numpy()
     order = np.argsort(groups, kind="stable")
-    return [
-        dict(zip(columns, keys[rows[0]], strict=True))
-        | score(y[rows], p_error[rows], decision[rows], fold[rows], len(np.unique(trial[rows])))
-        for rows in np.split(order, np.flatnonzero(np.diff(groups[order])) + 1)
-    ]
+    entries = []
+    for rows in np.split(order, np.flatnonzero(np.diff(groups[order])) + 1):
+        n_trials = len(np.unique(trial[rows]))
+        arrays = y[rows], p_error[rows], decision[rows], fold[rows]
+        scores = score(*arrays, n_trials, bootstrap=bootstrap)
+        entries.append(dict(zip(columns, keys[rows[0]], strict=True)) | scores)
+    return entries

@@ -1,27 +1,60 @@
 """Scores of one set of predictions, each with a 95% interval. NaN means not defined."""
 
 import math
-from collections.abc import Sequence
+import warnings
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 from scipy import optimize, stats
 
+from errpnet import plugins
+from errpnet.messages import ErrpnetError, listing
+from errpnet.plugins import Metric
+
 METRICS = {
-    "auc": "ROC AUC",
-    "balanced_accuracy": "Balanced accuracy",
-    "accuracy": "Accuracy",
-    "recall_error": "Error recall",
-    "recall_correct": "Correct recall",
-    "mcc": "MCC",
-    "brier": "Brier score",
+    "auc": Metric("ROC AUC", 0, 1, chance=0.5),
+    "balanced_accuracy": Metric("Balanced accuracy", 0, 1, chance=0.5),
+    "accuracy": Metric("Accuracy", 0, 1),
+    "recall_error": Metric("Error recall", 0, 1),
+    "recall_correct": Metric("Correct recall", 0, 1),
+    "mcc": Metric("MCC", -1, 1, chance=0),
+    "brier": Metric("Brier score", 0, 1, higher_is_better=False),
 }
 CELLS = ("tn", "fp", "fn", "tp")
 
 Interval = tuple[float, float]
 _UNDEFINED = (math.nan, math.nan)
 _Z = 1.959964
+_RESAMPLES = 500
+# What else an entry of metrics.json or a row of a comparison holds.
+_TAKEN = (
+    *("subject", "session", "repeat", "fold", "run", "value", "size", "subjects", "low", "high"),
+    *("n_trials", "n_errors", "intervals", "confusion", "permutations", "caveats", *CELLS),
+)
+
+
+def trial_metrics() -> dict[str, Metric]:
+    """errpnet's own metrics of trials, then the registered ones."""
+    for name in plugins.METRICS:
+        if name in METRICS or name in _TAKEN:
+            raise ErrpnetError(f"errpnet uses the name '{name}' itself. Rename that metric.")
+    return METRICS | plugins.METRICS
+
+
+def metric_named(name: str) -> Metric:
+    """A metric of trials. Of one that is not registered now, a stored run knows only the name."""
+    return trial_metrics().get(name) or Metric(plugins.title_of(name))
+
+
+def check_headline(name: str, metrics: Mapping[str, Metric]) -> None:
+    """Refuse a ``metric`` setting that runs cannot be ranked by."""
+    choices = [key for key, metric in metrics.items() if metric.higher_is_better]
+    if name not in choices:
+        cause = "is better when lower, so it cannot lead" if name in metrics else "is not known"
+        plugin = f" {plugins.ADD_PLUGIN}" if name not in metrics and "brier" in metrics else ""
+        raise ErrpnetError(f"metric={name} {cause}. Set it to one of: {listing(choices)}.{plugin}")
 
 
 def roc_auc(y: NDArray[np.int64], score: NDArray[np.floating]) -> float:
@@ -53,16 +86,20 @@ def score(
     decision: NDArray[np.int64],
     fold: NDArray[np.integer] | None = None,
     n_trials: int | None = None,
+    *,
+    bootstrap: bool = False,
 ) -> dict[str, Any]:
     """Every metric with its interval, and the confusion matrix.
 
     The AUC is the mean over folds, since two fits' probabilities are not on one scale. The rest
     pool the folds. ``n_trials`` counts distinct trials where repeats test each more than once:
-    testing a trial again does not narrow an interval.
+    testing a trial again does not narrow an interval. Registered metrics get theirs only with
+    ``bootstrap``, which is slow.
     """
     tn, fp, fn, tp = np.bincount(2 * y + decision, minlength=4).tolist()
     n = n_trials or len(y)
-    errors, correct = (tp + fn) * n / len(y), (tn + fp) * n / len(y)
+    errors = (tp + fn) * n / len(y)
+    correct = (tn + fp) * n / len(y)
     parts = [slice(None)] if fold is None else [fold == index for index in np.unique(fold)]
     squared = (p_error - y) ** 2
     values = {
@@ -77,7 +114,7 @@ def score(
     values["balanced_accuracy"] = float(recalls.mean())
     bounds = np.array([wilson(recalls[0], errors), wilson(recalls[1], correct)])
     below, above = np.linalg.norm(bounds - recalls[:, None], axis=0) / 2
-    reach = _Z * float(squared.std()) / math.sqrt(n)
+    half_width = _Z * float(squared.std()) / math.sqrt(n)
     intervals = {
         "auc": auc_interval(values["auc"], errors, correct),
         "balanced_accuracy": (recalls.mean() - below, recalls.mean() + above),
@@ -85,25 +122,73 @@ def score(
         "recall_error": bounds[0],
         "recall_correct": bounds[1],
         "mcc": mcc_interval([count * n / len(y) for count in (tn, fp, fn, tp)]),
-        "brier": (max(values["brier"] - reach, 0), min(values["brier"] + reach, 1)),
+        "brier": (max(values["brier"] - half_width, 0), min(values["brier"] + half_width, 1)),
     }
+    for name in plugins.METRICS:
+        values[name] = registered_score(name, y, p_error, decision)
+        intervals[name] = _UNDEFINED
+        if bootstrap and not math.isnan(values[name]):
+            intervals[name] = _bootstrap_interval(name, y, p_error, decision, n)
+    names = trial_metrics()
     return {
         "n_trials": n,
         "n_errors": round(errors),
-        **{name: values[name] for name in METRICS},
-        "intervals": {name: [float(end) for end in intervals[name]] for name in METRICS},
+        **{name: values[name] for name in names},
+        "intervals": {name: [float(end) for end in intervals[name]] for name in names},
         "confusion": dict(zip(CELLS, (tn, fp, fn, tp), strict=True)),
     }
 
 
-def wilson(share: float, n: float) -> Interval:
-    """Wilson's interval for a share of ``n`` trials."""
-    if not n or math.isnan(share):
+def registered_score(name: str, y: NDArray[np.int64], *predictions: NDArray[Any]) -> float:
+    """A registered metric's value. Where it fails for lack of a class, it is not defined."""
+    function = plugins.METRICS[name].function
+    assert function is not None
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")  # scikit-learn warns for each fold without errors
+            value = float(function(y.copy(), *(array.copy() for array in predictions)))
+    except Exception as error:  # a user's code can fail in any way
+        if len(np.unique(y)) < 2:
+            return math.nan
+        raise ErrpnetError(
+            f"The metric {name} failed: {plugins.describe_fault(error)}. "
+            "It must take y, p_error and decision, and return one number."
+        ) from error
+    return value if math.isfinite(value) else math.nan
+
+
+def check_registered_metrics() -> None:
+    """Try each registered metric on a few made-up trials, before any time is spent on fits."""
+    y = np.array([0, 0, 1, 0, 1] * 8)
+    p_error = np.linspace(0.05, 0.95, len(y))
+    score(y, p_error, (p_error > 0.5).astype(np.int64))
+
+
+def _bootstrap_interval(
+    name: str, y: NDArray[np.int64], p_error: NDArray[Any], decision: NDArray[Any], n_trials: int
+) -> Interval:
+    """The percentile interval over resamples of ``n_trials`` rows."""
+    rng = np.random.default_rng(0)
+    resamples = rng.integers(len(y), size=(_RESAMPLES, n_trials))
+    values = [registered_score(name, y[rows], p_error[rows], decision[rows]) for rows in resamples]
+    if np.isnan(values).mean() > 0.5:
         return _UNDEFINED
-    pull = _Z**2 / n
-    centre = (share + pull / 2) / (1 + pull)
-    reach = math.sqrt(pull * share * (1 - share) + pull**2 / 4) / (1 + pull)
-    return max(min(centre - reach, share), 0), min(max(centre + reach, share), 1)
+    low, high = np.nanquantile(values, [0.025, 0.975])
+    return low, high
+
+
+def wilson(proportion: float, n: float) -> Interval:
+    """Wilson's interval for a proportion of ``n`` trials."""
+    if not n or math.isnan(proportion):
+        return _UNDEFINED
+    shrinkage = _Z**2 / n
+    centre = (proportion + shrinkage / 2) / (1 + shrinkage)
+    half_width = math.sqrt(shrinkage * proportion * (1 - proportion) + shrinkage**2 / 4) / (
+        1 + shrinkage
+    )
+    return max(min(centre - half_width, proportion), 0), min(
+        max(centre + half_width, proportion), 1
+    )
 
 
 def auc_interval(auc: float, errors: float, correct: float) -> Interval:
@@ -130,8 +215,12 @@ def mean_interval(values: Any, low: float, high: float) -> Interval:
     defined = np.array([value for value in values if not math.isnan(value)])
     if len(defined) < 2:
         return _UNDEFINED
-    reach = stats.t.ppf(0.975, len(defined) - 1) * defined.std(ddof=1) / math.sqrt(len(defined))
-    return max(float(defined.mean() - reach), low), min(float(defined.mean() + reach), high)
+    half_width = (
+        stats.t.ppf(0.975, len(defined) - 1) * defined.std(ddof=1) / math.sqrt(len(defined))
+    )
+    return max(float(defined.mean() - half_width), low), min(
+        float(defined.mean() + half_width), high
+    )
 
 
 def mcc_interval(counts: Sequence[float]) -> Interval:

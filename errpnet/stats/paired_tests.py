@@ -59,8 +59,10 @@ def corrected_t(differences: Sequence[Array], ratios: Sequence[float]) -> TTestR
         t, p = (0.0, 1.0) if round(mean, _DECIMALS) == 0 else (math.nan, math.nan)
         return TTestResult(mean, math.nan, math.nan, t, float((sizes - 1).sum()), p)
     df = float(parts.sum() ** 2 / (parts**2 / (sizes - 1)).sum())
-    reach, t = error * float(stats.t.ppf(0.975, df)), mean / error
-    return TTestResult(mean, mean - reach, mean + reach, t, df, float(2 * stats.t.sf(abs(t), df)))
+    half_width = error * float(stats.t.ppf(0.975, df))
+    t = mean / error
+    p = float(2 * stats.t.sf(abs(t), df))
+    return TTestResult(mean, mean - half_width, mean + half_width, t, df, p)
 
 
 def sign_flip(differences: Array) -> tuple[Array, Array]:
@@ -109,7 +111,8 @@ def tang_permutation(subjects: Sequence[tuple[Array, Array]]) -> tuple[float, fl
     subjects = [(a, b) for a, b in subjects if len(a)]
     if sum(len(a) for a, _ in subjects) < 2:
         return math.nan, math.nan
-    rng, observed, null = np.random.default_rng(0), 0.0, np.zeros(_TANG_SHUFFLES)
+    rng = np.random.default_rng(0)
+    observed, null = 0.0, np.zeros(_TANG_SHUFFLES)
     for a, b in subjects:
         observed += float(np.median(a) - np.median(b))
         mixed = rng.permuted(np.tile(np.sort(np.r_[a, b]), (_TANG_SHUFFLES, 1)), axis=1)
@@ -154,13 +157,13 @@ def leave_one_subject_out_selection(
     subjects = [
         subject
         for subject in next(iter(scores.values()), {})
-        if not any(math.isnan(own.get(subject, math.nan)) for own in scores.values())
+        if not any(math.isnan(job.get(subject, math.nan)) for job in scores.values())
     ]
     picks = []
     for subject in subjects if len(subjects) > 1 else []:
         means = {
-            job: mean_defined(own[other] for other in subjects if other != subject)
-            for job, own in scores.items()
+            job: mean_defined(by_subject[other] for other in subjects if other != subject)
+            for job, by_subject in scores.items()
         }
         job = max(means, key=means.__getitem__)
         picks.append({"subject": subject, "job": job, "score": scores[job][subject]})

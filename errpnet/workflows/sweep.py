@@ -24,7 +24,7 @@ from errpnet.stats.metrics import mean_defined, mean_interval
 from errpnet.stats.paired_tests import leave_one_subject_out_selection
 from errpnet.storage import write_csv, write_json, write_text
 from errpnet.workflows.folders import locked, new_folder, output_folder
-from errpnet.workflows.sweep_plan import Plan
+from errpnet.workflows.sweep_plan import SweepPlan
 from errpnet.workflows.training import Run
 
 FORMAT_VERSION = 1
@@ -53,7 +53,9 @@ class Job:
 
 
 def sweep(
-    plan: Plan, run: Callable[[Config], Run], announce: Callable[[Job], None] = lambda job: None
+    plan: SweepPlan,
+    run: Callable[[Config], Run],
+    announce: Callable[[Job], None] = lambda job: None,
 ) -> tuple[dict[str, Any], Path]:
     """Give each job to ``run``, and return the content of ``sweep.json`` and the sweep's folder.
 
@@ -95,7 +97,7 @@ def sweep(
 
 
 @contextmanager
-def _sweep_folder(plan: Plan) -> Iterator[Path]:
+def _sweep_folder(plan: SweepPlan) -> Iterator[Path]:
     out, resume = plan.first["out"], plan.first["resume"]
     if resume and out is None:
         raise ErrpnetError("resume=true needs the unfinished sweep. Set out to its folder.")
@@ -111,7 +113,7 @@ def _sweep_folder(plan: Plan) -> Iterator[Path]:
         )
 
 
-def _begin(plan: Plan, folder: Path) -> dict[str, Any]:
+def _begin(plan: SweepPlan, folder: Path) -> dict[str, Any]:
     """Note what is swept and where the checkpoints go, or hold a resumed sweep to that note."""
     # Each unfinished job answers for its own trainer settings, and a job that failed for lack of
     # memory may need others.
@@ -141,7 +143,7 @@ def _begin(plan: Plan, folder: Path) -> dict[str, Any]:
 
 
 def _run_job(
-    job: Job, plan: Plan, run: Callable[[Config], Run], sweep: Path, checkpoints: Path
+    job: Job, plan: SweepPlan, run: Callable[[Config], Run], sweep: Path, checkpoints: Path
 ) -> None:
     config, out = plan.config(job.settings), sweep / job.folder
     config |= {"out": str(out), "checkpoint_dir": str(checkpoints / job.folder)}
@@ -172,7 +174,7 @@ def _explain(error: BaseException, file: Path) -> str:
     return f"{type(error).__name__}: {first_line} (the traceback is in {file})"
 
 
-def _summary(plan: Plan, jobs: list[Job]) -> dict[str, Any]:
+def _summary(plan: SweepPlan, jobs: list[Job]) -> dict[str, Any]:
     metric = plan.first["metric"]
     scored = [job for job in jobs if not math.isnan(job.mean.get(metric, math.nan))]
     best = max(scored, key=lambda job: job.mean[metric], default=None)

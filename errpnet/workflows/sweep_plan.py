@@ -5,7 +5,7 @@ import math
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 
-from errpnet.config import NOTHING_TO_SEARCH, Config, compose, options, split_sweep
+from errpnet.config import NOTHING_TO_SEARCH, Config, compose, import_plugins, options, split_sweep
 from errpnet.messages import ErrpnetError, check_number
 from errpnet.search import Dimension, Point, blind_trials, parse_space, search
 
@@ -13,7 +13,7 @@ _SHARED = ("out", "checkpoint_dir", "resume", "metric")
 
 
 @dataclass(frozen=True)
-class Plan:
+class SweepPlan:
     """A grid over ``space``, or with ``trials`` Optuna's search through it.
 
     Attributes:
@@ -28,8 +28,9 @@ class Plan:
     first: Config
 
     @classmethod
-    def read(cls, overrides: Sequence[str], config_dir: str | None = None) -> "Plan":
+    def read(cls, overrides: Sequence[str], config_dir: str | None = None) -> "SweepPlan":
         """Raises for a key or a group's name that is wrong, so that no job starts with a typo."""
+        import_plugins(overrides)
         fixed, swept = split_sweep(overrides)
         if shared := [key for key in _SHARED if key in swept]:
             raise ErrpnetError(f"All jobs of a sweep share {shared[0]}. Give it one value.")
