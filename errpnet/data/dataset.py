@@ -3,6 +3,7 @@
 import re
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from typing import Any
 
 from errpnet.data.recording import Recording
 from errpnet.messages import ErrpnetError, listing
@@ -10,20 +11,30 @@ from errpnet.messages import ErrpnetError, listing
 
 @dataclass(frozen=True)
 class Source:
-    """One recording that has not been read yet.
+    """One recording that has not been read yet. `errpnet.register_dataset` takes a list of them.
 
     Attributes:
-        load: Reads it. It can be pickled, so a worker process can call it.
-        fingerprint: Gives a hash of everything that decides what ``load`` returns: the files'
-            content and the reader's settings. None where the recording is not worth caching.
+        name: What messages and the column ``source`` call it, such as the file's name.
+        subject, session, run: Where it belongs, which decides the folds. Numbers become text.
+        load: Reads it, without arguments. It returns MNE's ``Raw`` or ``Epochs`` in volts, whose
+            annotations or events ``data.error`` and ``data.correct`` then choose among.
+        fingerprint: Gives a text that changes whenever what ``load`` returns does, such as a hash
+            of the file. Prepared trials are cached by it. With None, they are not cached.
+
+    Example:
+        >>> errpnet.Source("S01_day2.fif", "S01", 2, 1, partial(mne.io.read_raw, "S01_day2.fif"))
     """
 
     name: str
     subject: str
     session: str
     run: str
-    load: Callable[[], Recording]
+    load: Callable[[], Recording | Any]  # within a `Dataset`, it always gives a Recording
     fingerprint: Callable[[], str] | None = None
+
+    def __post_init__(self) -> None:
+        for key in ("name", "subject", "session", "run"):
+            object.__setattr__(self, key, str(getattr(self, key)))
 
 
 @dataclass(frozen=True)

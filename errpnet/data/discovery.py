@@ -6,6 +6,7 @@ from collections import defaultdict
 from collections.abc import Iterator, Mapping
 from pathlib import Path
 
+from errpnet import plugins
 from errpnet.data.channels import is_electrode
 from errpnet.data.fingerprint import content_hash
 from errpnet.data.formats import fif
@@ -23,8 +24,19 @@ _NOT_RAW_BIDS = ("derivatives", "sourcedata", "code", "stimuli", "phenotype")
 
 
 def suffix_of(path: Path) -> str:
-    name = path.name.lower()
-    return next((s for s in (".fif.gz", ".xdf.gz") if name.endswith(s)), path.suffix.lower())
+    """A file's ending in lower case. It is a double one, such as ``.fif.gz``, if a reader's is."""
+    known = [ending for ending in native_endings() if path.name.lower().endswith(ending)]
+    return max(known, key=len, default=path.suffix.lower())
+
+
+def native_endings() -> tuple[str, ...]:
+    """The endings that only recordings have: those of EEG formats, and of plugins' readers."""
+    return tuple(dict.fromkeys((*NATIVE, *plugins.FORMATS)))
+
+
+def is_bundle(folder: Path) -> bool:
+    """Whether a folder is one recording, as an EGI ``.mff`` is."""
+    return suffix_of(folder) in (".mff", *plugins.FORMATS)
 
 
 def recordings_in(folder: Path) -> list[Path]:
@@ -33,11 +45,13 @@ def recordings_in(folder: Path) -> list[Path]:
     Tables and arrays also hold logs and results, so they count where nothing is more like EEG.
     """
     files = [file for file in visible_files(folder) if not EVENT_FILE.fullmatch(file.name)]
-    native = [f for f in files if suffix_of(f) in NATIVE + BY_MNE and not _OTHER_FIF.search(f.name)]
+    endings = native_endings() + BY_MNE
+    native = [f for f in files if suffix_of(f) in endings and not _OTHER_FIF.search(f.name)]
     later = {p for f in native if f.suffix == ".fif" for p in fif.parts(f)}
     native = [file for file in native if file not in later]
     if native and (folder / "dataset_description.json").is_file():
         return native
+    files = [file for file in files if suffix_of(file) not in plugins.FORMATS]
     headers = {f: peek_headers(f) for f in files if suffix_of(f) in TABLES and f.is_file()}
     arrays = [file for file in files if suffix_of(file) in ARRAYS]
     named = [f for f, row in headers.items() if any(is_electrode(split_unit(h)[0]) for h in row)]
@@ -45,9 +59,10 @@ def recordings_in(folder: Path) -> list[Path]:
     tables = [file for file in headers if suffix_of(file) != ".txt"]
     found = native + named or arrays or timed or tables
     if not found:
+        known = dict.fromkeys(native_endings() + TABLES[:2] + ARRAYS)
         raise ErrpnetError(
-            f"{folder} holds no recording ({listing(NATIVE + TABLES[:2] + ARRAYS, 20)}). "
-            "Set data.path to a folder that does, or to one file."
+            f"{folder} holds no recording ({listing(known, 30)}). Set data.path to a folder that "
+            f"does, or to one file. Another format needs a reader. {plugins.ADD_PLUGIN}"
         )
     if not native and not arrays:  # an empty table among whole ones is a fault, not a log
         found = [*found, *(file for file in tables if file.stat().st_size == 0)]
@@ -84,7 +99,7 @@ def visible_files(folder: Path) -> Iterator[Path]:
             continue
         seen.add(real)
         skipped = _NOT_RAW_BIDS if "dataset_description.json" in names else ()
-        names += [name for name in folders if name.lower().endswith(".mff")]
+        names += [name for name in folders if is_bundle(Path(name))]
         folders[:] = sorted(n for n in folders if not _hidden(n) and n not in (*skipped, *names))
         yield from (Path(parent, name) for name in sorted(names) if not _hidden(name))
 

@@ -3,9 +3,8 @@
 import unicodedata
 import warnings
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import asdict
 from functools import partial
 from importlib import import_module
 from pathlib import Path
@@ -13,20 +12,22 @@ from typing import Any
 
 import mne
 
+from errpnet import plugins
 from errpnet.data.contents import Contents, make_recording
 from errpnet.data.dataset import Source
 from errpnet.data.discovery import (
     ARRAYS,
     BY_MNE,
-    NATIVE,
     TABLES,
+    is_bundle,
+    native_endings,
     note_copies,
     recordings_in,
     suffix_of,
 )
-from errpnet.data.fingerprint import fingerprint
+from errpnet.data.fingerprint import fingerprint, plugin_fingerprint
 from errpnet.data.formats import bids, event_files
-from errpnet.data.from_mne import contents_of
+from errpnet.data.from_mne import blaming_plugin, contents_of, plugin_contents
 from errpnet.data.limits import check_bytes
 from errpnet.data.naming import identify, natural_key
 from errpnet.data.options import Options
@@ -51,13 +52,14 @@ def sources(path: str | Path | None, pattern: str | None = None, **options: Any)
 
     ``options`` are the other keys of ``conf/data/files.yaml``.
     """
-    settings = Options.from_config(**options)
+    settings = Options.parse(options)
     if path is None:
         raise ErrpnetError("data=files needs recordings. Set data.path to a file or a folder.")
     root = resolve_path(path)
-    if (header := _HEADERS.get(suffix_of(root))) and root.with_suffix(header).is_file():
+    header = None if _plugin(root) else _HEADERS.get(suffix_of(root))
+    if header and root.with_suffix(header).is_file():
         root = root.with_suffix(header)
-    single = not root.is_dir() or suffix_of(root) == ".mff"
+    single = not root.is_dir() or is_bundle(root)
     return sources_of([root] if single else recordings_in(root), root, pattern, settings)
 
 
@@ -84,17 +86,29 @@ def sources_of(
             names[file],
             *identity,
             load=partial(read_file, file, options, names[file]),
-            fingerprint=partial(_fingerprint, file, options, names[file]),
+            fingerprint=_fingerprinter(file, options, names[file]),
         )
         for identity, file in sorted(named, key=lambda pair: [*map(natural_key, pair[0])])
     ]
 
 
-def read_file(path: Path, options: Options | None = None, name: str | None = None) -> Recording:
-    """Read one file of epochs or of continuous signal. Messages call it ``name``."""
-    options, name = options or Options(), name or path.name
+def read_file(
+    path: Path, options: Options | None = None, name: str | None = None, *, built_in: bool = False
+) -> Recording:
+    """Read one file of epochs or of continuous signal. Messages call it ``name``.
+
+    A plugin's reader comes before errpnet's own, unless ``built_in`` is set.
+    """
+    options = options or Options()
+    name = name or path.name
+    plugin = None if built_in else _plugin(path)
     with translate_read_errors(path):
-        contents = _contents(path, name, options)
+        if not path.is_dir():
+            check_bytes(path)
+        if plugin is None:
+            contents = _contents(path, name, options)
+        else:
+            contents = _plugin_contents(plugin, path, name, options)
         table = _events_file(path)
     events = None
     if table is not None:
@@ -109,9 +123,24 @@ def _format(path: Path) -> Any:
     return module and import_module(f"errpnet.data.formats.{module}")
 
 
+def _plugin(path: Path) -> plugins.Format | None:
+    return plugins.FORMATS.get(suffix_of(path))
+
+
+def _plugin_contents(plugin: plugins.Format, path: Path, name: str, options: Options) -> Contents:
+    failure = f"The reader {_reader_name(plugin)} cannot read {path}"
+    with blaming_plugin(failure):
+        data = plugin.read(path)
+    contents = plugin_contents(data, name, options, failure)
+    root = bids.root_of(path)
+    return bids.typed(contents, path, root) if root else contents
+
+
+def _reader_name(plugin: plugins.Format) -> str:
+    return getattr(plugin.read, "__name__", type(plugin.read).__name__)
+
+
 def _contents(path: Path, name: str, options: Options) -> Contents:
-    if not path.is_dir():
-        check_bytes(path)
     if path.suffix != (ending := suffix_of(path)) and ending in (".set", ".vhdr"):
         raise ErrpnetError(f"{path} can only be read with the ending {ending}. Rename it.")
     reader = _format(path)
@@ -121,9 +150,10 @@ def _contents(path: Path, name: str, options: Options) -> Contents:
         except ValueError as error:
             if "Unsupported file type" not in str(error):
                 raise
+            known = dict.fromkeys(native_endings() + BY_MNE + TABLES + ARRAYS)
             raise ErrpnetError(
                 f"{path} is of no format that errpnet reads. Export it as one of: "
-                f"{listing(NATIVE + BY_MNE + TABLES + ARRAYS, 30)}."
+                f"{listing(known, 40)}. Another format needs a reader. {plugins.ADD_PLUGIN}"
             ) from error
         return contents_of(raw, name, options)
     contents: Contents = reader.read(path, name, options)
@@ -135,8 +165,9 @@ def _events_file(path: Path) -> Path | None:
     if root := bids.root_of(path):
         return bids.events_of(path, root)
     siblings = [file for file in sorted(path.parent.iterdir()) if not file.name.startswith(".")]
-    kin = [f for f in siblings if suffix_of(f) in ((*NATIVE, suffix_of(path)))]
-    alone = all(file == path or event_files.EVENT_FILE.fullmatch(file.name) for file in kin)
+    endings = (*native_endings(), suffix_of(path))
+    others = [file for file in siblings if file != path and suffix_of(file) in endings]
+    alone = all(event_files.EVENT_FILE.fullmatch(file.name) for file in others)
     return event_files.beside(path, siblings, alone)
 
 
@@ -145,12 +176,15 @@ def _parts(path: Path) -> list[Path]:
     reader = _format(path)
     if hasattr(reader, "parts"):
         return list(filter(Path.is_file, reader.parts(path)))
-    if reader is not None:
-        return []
-    others = path.rglob("*") if path.is_dir() else path.parent.iterdir()
-    return sorted(
-        f for f in others if f.is_file() and (path.is_dir() or f.name.startswith(f"{path.stem}."))
-    )
+    return _namesakes(path) if reader is None else []
+
+
+def _namesakes(path: Path) -> list[Path]:
+    """What another's reader may open: a folder's files, or those that differ only in ending."""
+    if path.is_dir():
+        return sorted(filter(Path.is_file, path.rglob("*")))
+    start = f"{path.name[: len(path.name) - len(suffix_of(path))]}."
+    return sorted(f for f in path.parent.iterdir() if f.is_file() and f.name.startswith(start))
 
 
 def _samples_file(path: Path) -> Path:
@@ -163,12 +197,27 @@ def _samples_file(path: Path) -> Path:
         return path
 
 
-def _fingerprint(path: Path, options: Options, name: str) -> str:
+def _fingerprinter(path: Path, options: Options, name: str) -> Callable[[], str] | None:
+    """None for a plugin's reader that has no source file, since a change to it would not show."""
+    plugin = _plugin(path)
+    if plugin is None:
+        return partial(_fingerprint, path, name, options.model_dump())
+    if (code := plugin_fingerprint(plugin)) is None:
+        return None
+    reader = [_reader_name(plugin), plugin.version, code]
+    return partial(_fingerprint, path, name, options.model_dump(), reader)
+
+
+def _fingerprint(path: Path, *settings: object) -> str:
     with translate_read_errors(path):
-        root, table = bids.root_of(path), _events_file(path)
-        files = [path] * (not path.is_dir()) + _parts(path)
-        files += bids.side_files(path, root) if root else [table] if table else []
-    return fingerprint(files, name, asdict(options))
+        files = [path, *_parts(path)]
+        if _plugin(path):
+            files += _namesakes(path)
+        if root := bids.root_of(path):
+            files += bids.side_files(path, root)
+        elif table := _events_file(path):
+            files.append(table)
+    return fingerprint([file for file in dict.fromkeys(files) if not file.is_dir()], *settings)
 
 
 @contextmanager

@@ -5,7 +5,9 @@ import json
 from collections.abc import Iterable
 from functools import cache
 from pathlib import Path
+from typing import Any
 
+from errpnet import plugins
 from errpnet.messages import ErrpnetError
 
 
@@ -16,6 +18,12 @@ def fingerprint(files: Iterable[Path], *settings: object) -> str:
     """
     parts = [_readers(), settings, [content_hash(file) for file in files]]
     return hashlib.sha256(json.dumps(parts, sort_keys=True, default=str).encode()).hexdigest()
+
+
+def plugin_fingerprint(entry: Any) -> str | None:
+    """A hash of the file that defines a registry's entry. None if it has none, as in a notebook."""
+    file = plugins.source_of(entry)
+    return None if file is None else content_hash(file)
 
 
 def content_hash(file: Path) -> str:

@@ -1,19 +1,23 @@
 """Recordings from MNE's objects."""
 
 import re
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from typing import Any
 
 import mne
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from errpnet import plugins
 from errpnet.data.contents import Contents, make_recording
 from errpnet.data.events import event_table
 from errpnet.data.limits import check_shape
 from errpnet.data.markers import label_text
 from errpnet.data.options import Options
 from errpnet.data.recording import Recording
-from errpnet.messages import listing, notify
+from errpnet.messages import ErrpnetError, listing, notify
 
 # What EEGLAB, BrainVision and MNE write where two pieces of signal were joined.
 _JOIN = re.compile(r"((bad|edge) )?boundary|new segment/?", re.IGNORECASE)
@@ -23,6 +27,35 @@ _UNRECORDED = "BAD_ACQ_SKIP"
 def recording_from_mne(data: mne.io.BaseRaw | mne.BaseEpochs, name: str) -> Recording:
     """Take the EEG, the eye channels and the events of continuous data or epochs."""
     return make_recording(contents_of(data, name, Options()), name, Options())
+
+
+def recording_from_plugin(load: Callable[[], Any], name: str, failure: str) -> Recording:
+    """The recording that the ``load`` of a plugin's source gives."""
+    with blaming_plugin(failure):
+        data = load()
+    if isinstance(data, Recording):
+        return data
+    return make_recording(plugin_contents(data, name, Options(), failure), name, Options())
+
+
+def plugin_contents(data: object, name: str, options: Options, failure: str) -> Contents:
+    """`contents_of` what a user's function returned. ``failure`` begins any error."""
+    if not isinstance(data, mne.io.BaseRaw | mne.BaseEpochs):
+        raise ErrpnetError(
+            f"{failure}: it returned {type(data).__name__}. Make it return MNE's Raw or Epochs."
+        )
+    with blaming_plugin(failure):  # MNE may only now read the samples
+        return contents_of(data, name, options)
+
+
+@contextmanager
+def blaming_plugin(failure: str) -> Iterator[None]:
+    """Turn a fault in a user's code into an error that begins with ``failure``."""
+    try:
+        with mne.use_log_level("error"):
+            yield
+    except Exception as error:  # a user's code can fail in any way
+        raise ErrpnetError(f"{failure}: {plugins.describe_fault(error)}.") from error
 
 
 def contents_of(

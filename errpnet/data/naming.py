@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import NamedTuple
 
+from errpnet import plugins
 from errpnet.messages import ErrpnetError, notify
 
 _BIDS = {"subject": "sub", "session": "ses", "run": "run"}
@@ -69,7 +70,8 @@ def natural_key(text: str) -> list[tuple[int, int | str]]:
 
 def stem(name: str) -> str:
     """A file's name without its ending: ``S02-epo.fif`` is ``S02``."""
-    return re.sub(r"([-_](epo|raw|eeg))?\.[^./]+(\.gz)?$", "", name, flags=re.IGNORECASE)
+    ending = "|".join([*map(re.escape, plugins.FORMATS), r"\.[^./]+(\.gz)?"])
+    return re.sub(rf"([-_](epo|raw|eeg))?({ending})$", "", name, flags=re.IGNORECASE)
 
 
 def _relative(file: Path, root: Path) -> str:

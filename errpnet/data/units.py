@@ -9,6 +9,7 @@ from errpnet.messages import notify
 
 VOLTS = {"V": 1.0, "mV": 1e-3, "uV": 1e-6, "nV": 1e-9}
 _WORDS = {"volt": "V", "millivolt": "mV", "microvolt": "uV", "nanovolt": "nV"}
+_EXPONENTS = {"0": "V", "-3": "mV", "-6": "uV", "-9": "nV"}  # mne-lsl gives the power of ten
 # Scalp EEG between 1 and 40 Hz, in volts RMS: what can be believed, and the middle of what is
 # usual. Units are a factor of 1,000 apart, so one of them is always nearest.
 _CREDIBLE = (2e-7, 1.5e-3)
@@ -20,6 +21,12 @@ def unit_named(text: str) -> str | None:
     """The key of `VOLTS` that ``µV``, ``microvolts`` or the like stands for."""
     word = text.strip().casefold().replace("μ", "u").removesuffix("s")
     return ({unit.casefold(): unit for unit in VOLTS} | _WORDS).get(word)
+
+
+def volts_per(unit: object) -> float | None:
+    """The size of a unit such as ``uV`` or ``microvolts``. None if it is no unit of voltage."""
+    text = str(unit).strip()
+    return VOLTS.get(unit_named(text) or _EXPONENTS.get(text, ""))
 
 
 def settle_unit(size: float, stated: str | None, asked: str, name: str) -> tuple[float, str]:
@@ -55,6 +62,16 @@ def settle_unit(size: float, stated: str | None, asked: str, name: str) -> tuple
             name,
         )
     return scale / applied, f"{_shown(unit)} (by the size of the numbers)"
+
+
+def note_if_not_volts(x: NDArray[np.floating], sfreq: float) -> None:
+    """Give a note if trials ``(trials, channels, times)`` are too large to be EEG in volts."""
+    size = band_rms(x, list(range(x.shape[1])), sfreq)
+    if size > _CREDIBLE[1]:
+        notify(
+            f"x has an RMS of about {size:.2g}, and EEG in volts has about 1e-05. If it is in "
+            "microvolts, multiply it by 1e-6, or its checkpoints will refuse real recordings."
+        )
 
 
 def band_rms(signals: NDArray[np.floating], rows: list[int], sfreq: float) -> float:

@@ -1,7 +1,7 @@
 """Fitted cleaning: steps that learn from training trials, and are stored with the model."""
 
-from collections.abc import Mapping, Sequence
-from dataclasses import asdict, dataclass, replace
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -36,14 +36,18 @@ class Cleaning:
 
     @classmethod
     def fit(
-        cls, config: Mapping[str, Any], trials: Trials, seed: int, everything: Trials | None = None
+        cls,
+        settings: CleaningSettings | None,
+        trials: Trials,
+        seed: int,
+        everything: Trials | None = None,
     ) -> tuple["Cleaning", Trials]:
         """Fit on training trials. Also gives those trials cleaned, less any that were rejected.
 
         ``everything`` holds the test trials too. It is read only with ``fit_on=all``.
         """
-        settings = CleaningSettings.from_config(config)
-        if not settings.to_config():
+        settings = CleaningSettings.if_any(settings)
+        if settings is None:
             return cls(), trials
         if not len(trials):
             return cls.reference_only(trials), trials
@@ -54,7 +58,7 @@ class Cleaning:
                 "Cleaning is fitted on all trials, test trials included, without their labels "
                 "(preprocess.cleaning.fit_on=all)."
             )
-        steps = _fitted(replace(settings, reject=None, fit_on="training"), source, seed % 2**32)
+        steps = _fitted(settings.changed(reject=None, fit_on="training"), source, seed % 2**32)
         trials = cls(steps).apply(trials)
         if settings.reject:
             step, trials = _reject(trials, settings.reject)
@@ -116,26 +120,26 @@ class Cleaning:
 
 def _fitted(settings: CleaningSettings, trials: Trials, seed: int) -> list[Step]:
     """Fit to the window alone, so that models with different margins share a cache entry."""
-    if not settings.to_config():
+    if not settings.any_step:
         return []
-    window = slice(trials.margin, trials.margin + trials.n_times)
-    eog = None if trials.eog is None else trials.eog[..., window]
-    trials = replace(trials, x=trials.x[..., window], eog=eog, margin=0)
+    eog = None if trials.eog is None else trials.eog[..., trials.window]
+    trials = replace(trials, x=trials.x[..., trials.window], eog=eog, margin=0)
     path = settings.eog_calibration_path
     calibration = calibration_sources(path, trials) if path else []
     if any(source.fingerprint is None for source in calibration):
         return fit_steps(settings, trials, calibration, seed)
 
     def key() -> list[Any]:
+        fixed = Preprocessing.of(trials)
         return [
             "cleaning",
-            asdict(settings),
+            settings.model_dump(),
             seed,
             trials.x,
             trials.eog,
             [trials.channels, trials.eog_channels, trials.positions, trials.sfreq],
-            {key: value for key, value in trials.preprocessing.items() if key != "cleaning"},
-            Preprocessing.of(trials).reference_is_deferred,
+            replace(fixed, cleaning=None).to_config(),
+            fixed.reference_is_deferred,
             trials.meta[["subject", "session"]].astype(str).to_numpy().tolist(),
             [source.fingerprint() for source in calibration if source.fingerprint],
         ]
@@ -157,7 +161,7 @@ def _unpack(content: Any, arrays: dict[str, Array]) -> list[Step]:
 
 def _reject(trials: Trials, microvolts: float) -> tuple[Step, Trials]:
     """Drop the trials that span more than that on any channel, within the window."""
-    spans = 1e6 * np.ptp(trials.x[..., trials.margin : trials.margin + trials.n_times], axis=-1)
+    spans = 1e6 * np.ptp(trials.x[..., trials.window], axis=-1)
     over = spans.max(axis=1) > microvolts
     if over.all():
         raise ErrpnetError(

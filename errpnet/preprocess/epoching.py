@@ -81,7 +81,7 @@ def cut_trials(
 def baseline_samples(settings: Preprocessing) -> tuple[int, int] | None:
     """The samples, counted from the event, whose mean is taken off: ``(first, stop)``."""
     start, length = settings.window()
-    if isinstance(settings.baseline, list) and settings.resample:
+    if isinstance(settings.baseline, list):
         first, stop = (round(time * settings.resample) for time in settings.baseline)
         return first, stop
     return (start, start + length) if settings.baseline == "mean" else None

@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 from numpy.typing import NDArray
 
+from errpnet.data.channels import find_channels
 from errpnet.data.recording import Recording
 from errpnet.messages import ErrpnetError, listing
 from errpnet.preprocess.filters import CausalFilter, filter_zero_phase, grid
@@ -19,9 +20,8 @@ def apply_fixed_steps(recording: Recording, settings: Preprocessing) -> Recordin
     result a sample is NaN on every EEG channel or on none. Eye channels follow the EEG ones and
     keep their own reference.
     """
-    assert settings.inputs and settings.channels and settings.resample
-    spelled = {name.casefold(): name for name in recording.eeg}
-    eeg = recording.pick([spelled[name.casefold()] for name in settings.inputs]).astype(np.float64)
+    rows, _ = find_channels(settings.inputs, recording.channels)
+    eeg = recording.signals[:, rows].astype(np.float64)
     present = np.isfinite(eeg)
     if empty := [name for row, name in enumerate(settings.inputs) if not present[:, row].any()]:
         raise ErrpnetError(

@@ -2,8 +2,8 @@
 
 from collections import Counter
 from collections.abc import Sequence
-from dataclasses import asdict, dataclass, replace
-from typing import NoReturn
+from dataclasses import dataclass, replace
+from typing import Any, NoReturn
 
 import numpy as np
 import pandas as pd
@@ -18,7 +18,7 @@ from errpnet.preprocess.cache import cached
 from errpnet.preprocess.epoching import cut_trials
 from errpnet.preprocess.fixed import apply_fixed_steps
 from errpnet.preprocess.packing import pack_trials, unpack_trials
-from errpnet.preprocess.settings import Preprocessing, shared_settings
+from errpnet.preprocess.settings import Adaptable, Preprocessing, shared_settings
 
 _FILES_TO_SHOW = 10
 
@@ -32,12 +32,16 @@ class Request:
         predicting: The settings are a checkpoint's and must be met exactly; labels are optional.
     """
 
-    settings: Preprocessing
+    settings: Any  # Adaptable
     error: tuple[str, ...]
     correct: tuple[str, ...]
     unlabelled: tuple[str, ...] = ()
     margin: float = 0.0
     predicting: bool = False
+
+    def key(self) -> dict[str, Any]:
+        """The request as plain values, for the cache."""
+        return vars(self) | {"settings": Preprocessing(**vars(self.settings)).to_config()}
 
 
 @dataclass(frozen=True)
@@ -49,7 +53,7 @@ class Prepared:
 
 
 def prepare_trials(
-    dataset: Dataset, settings: Preprocessing, margin: float = 0.0, *, predicting: bool = False
+    dataset: Dataset, settings: Adaptable, margin: float = 0.0, *, predicting: bool = False
 ) -> Trials:
     """The trials of all of a data set's recordings, which are read one at a time.
 
@@ -65,12 +69,16 @@ def prepare_trials(
             settings = shared_settings(settings, adapted)
             request = replace(request, settings=settings)
             parts = [prepare_source(source, request) for source in dataset.sources]
-        # Where the files allowed different filters, new data gets those that were asked for.
-        filters = {key: getattr(settings, key) for key in ("highpass", "lowpass", "notch")}
-        if all(part.trials.preprocessing == parts[0].trials.preprocessing for part in parts):
-            filters = {}
-        first = replace(parts[0].trials, preprocessing=parts[0].trials.preprocessing | filters)
-        parts[0] = replace(parts[0], trials=first)
+        if any(part.trials.preprocessing != parts[0].trials.preprocessing for part in parts):
+            # Where the files allowed different filters, new data gets those that were asked for.
+            stored = replace(
+                Preprocessing.of(parts[0].trials),
+                highpass=settings.highpass,
+                lowpass=settings.lowpass,
+                notch=settings.notch,
+            )
+            first = replace(parts[0].trials, preprocessing=stored.to_config())
+            parts[0] = replace(parts[0], trials=first)
 
     earlier: Counter[tuple[str, str]] = Counter()
     numbered = []
@@ -90,7 +98,7 @@ def prepare_source(source: Source, request: Request) -> Prepared:
     if fingerprint is None:
         return _prepare(source, request)
     return cached(
-        lambda: ["trials", source.name, fingerprint(), asdict(request)],
+        lambda: ["trials", source.name, fingerprint(), request.key()],
         lambda: _prepare(source, request),
         lambda part: pack_trials(part.trials, n_events=part.n_events),
         lambda content, arrays: Prepared(unpack_trials(content, arrays), content["n_events"]),

@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from errpnet.aliases import Array
-from errpnet.data.channels import channel_positions
+from errpnet.data.channels import channel_positions, find_channels
 from errpnet.preprocess.settings import Preprocessing
 
 _NEIGHBOURS = 4
@@ -28,17 +28,16 @@ def postponed_reference(settings: Preprocessing) -> Array:
 
 
 def _referring(settings: Preprocessing) -> Array:
-    assert settings.inputs is not None and settings.channels is not None
-    inputs = [name.casefold() for name in settings.inputs]
-    matrix = np.eye(len(inputs))
+    matrix = np.eye(len(settings.inputs))
     if settings.reference == "average":
-        matrix -= 1 / len(inputs)
+        matrix -= 1 / len(matrix)
     elif settings.reference == "laplacian":
         matrix = laplacian_matrix(settings.inputs, settings.positions)
     elif settings.reference:
-        columns = [inputs.index(name.casefold()) for name in settings.reference]
+        columns, _ = find_channels(settings.reference, settings.inputs)
         matrix[:, columns] -= 1 / len(columns)
-    return matrix[[inputs.index(name.casefold()) for name in settings.channels]]
+    rows, _ = find_channels(settings.channels, settings.inputs)
+    return matrix[rows]
 
 
 def laplacian_matrix(

@@ -71,9 +71,7 @@ def fit_steps(
 
     if trials.meta["subject"].nunique() > 1:
         notify("One cleaning is fitted to all subjects together, though their artifacts differ.")
-    if len(fixed.channels or ()) < len(fixed.inputs or ()) and (
-        settings.bad_channels or settings.ica
-    ):
+    if len(fixed.channels) < len(fixed.inputs) and (settings.bad_channels or settings.ica):
         notify(
             "Cleaning sees only preprocess.channels, after the reference; it does better on all."
         )

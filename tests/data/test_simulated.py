@@ -13,8 +13,8 @@ SMALL = {"channels": "biosemi32", "sfreq": 128, "n_subjects": 1, "n_sessions": 1
 
 def simulation(**changes):
     settings = group_config("data", "simulated", SMALL | changes)
-    fields = Simulation.__dataclass_fields__
-    return Simulation.from_settings(**{key: settings[key] for key in fields})
+    fields = Simulation.model_fields
+    return Simulation(**{key: settings[key] for key in fields})
 
 
 def test_a_run_depends_on_its_seed_subject_day_and_number_alone():

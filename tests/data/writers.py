@@ -56,7 +56,7 @@ def cut():
 
 
 def read(path, **options):
-    return read_file(Path(path), Options.from_config(**options))
+    return read_file(Path(path), Options(**options))
 
 
 @contextmanager

@@ -11,7 +11,7 @@ from errpnet.data.datasets.simulated import Simulation
 from errpnet.data.events import event_table
 from errpnet.data.recording import Recording
 from errpnet.preprocess.prepare import prepare_trials
-from errpnet.preprocess.settings import Preprocessing
+from errpnet.preprocess.settings import PreprocessSettings
 
 NAMES = ("Fz", "Cz", "Pz", "C3", "C4", "Oz")
 
@@ -47,7 +47,7 @@ def prepare(*recordings, preset="none", margin=0.0, **settings):
     ]
     dataset = Dataset("test", tuple(sources), ("error",), ("correct",))
     settings = {"tmin": 0.0, "tmax": 0.6} | settings
-    asked = Preprocessing.from_config(group_config("preprocess", preset, settings))
+    asked = PreprocessSettings.parse(group_config("preprocess", preset, settings))
     return prepare_trials(dataset, asked, margin)
 
 
@@ -58,7 +58,7 @@ def simulated(**changes):
     settings |= {"n_trials": 80, "blinks": 20, "erp": 5.0} | changes
     for key in ("name", "error", "correct", "events", "subjects"):
         del settings[key]
-    return Simulation.from_settings(**settings).run(0, 0, 0)
+    return Simulation(**settings).run(0, 0, 0)
 
 
 def simulated_trials(cleaning=None, **changes):

@@ -40,14 +40,17 @@ def sources(path: str | None) -> list[Source]:
             "Set data.path to the folder that does."
         )
     return [
-        replace(source, load=partial(_read, source.load), fingerprint=partial(_hash, source))
+        replace(
+            source,
+            load=partial(_read, source.load),
+            fingerprint=partial(_hash, source.fingerprint) if source.fingerprint else None,
+        )
         for source in sources_of(found, root, _SUBJECT, Options())
     ]
 
 
-def _hash(source: Source) -> str:
-    assert source.fingerprint is not None
-    return f"erp_core-{source.fingerprint()}"
+def _hash(fingerprint: Callable[[], str]) -> str:
+    return f"erp_core-{fingerprint()}"
 
 
 def _read(load: Callable[[], Recording]) -> Recording:

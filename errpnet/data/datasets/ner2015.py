@@ -78,7 +78,7 @@ def _read_labels(path: Path) -> dict[str, dict[int, str]]:
 
 
 def _read(file: Path, labels: dict[int, str] | None) -> Recording:
-    recording = read_file(file, Options(unit="uV", markers=("FeedBackEvent",)))
+    recording = read_file(file, Options(unit="uV", markers=("FeedBackEvent",)), built_in=True)
     samples = recording.events["sample"]
     if labels is None:
         return replace(recording, events=event_table(samples, ["feedback"] * len(samples)))

@@ -10,6 +10,7 @@ from typing import Any
 import mne
 import numpy as np
 import pandas as pd
+from pydantic import Field, ValidationInfo, field_validator
 from scipy import fft
 
 from errpnet.aliases import Array
@@ -18,7 +19,8 @@ from errpnet.data.dataset import Source
 from errpnet.data.events import event_table
 from errpnet.data.head import dipole_patterns, electrode_directions
 from errpnet.data.recording import Recording
-from errpnet.messages import ErrpnetError, check_number, listing, settings_from
+from errpnet.messages import ErrpnetError, listing
+from errpnet.settings import Count, Names, NonNegative, Number, Settings, Whole
 
 # Place in metres, and direction, of each source that has a role.
 _DIPOLES = {
@@ -57,44 +59,44 @@ class Truth:
     latency: Array
 
 
-@dataclass(frozen=True)
-class Simulation:
+class Simulation(Settings):
     """The simulator's settings, explained in ``conf/data/simulated.yaml``."""
 
-    n_subjects: int
-    n_sessions: int
-    n_runs: int
-    n_trials: int
-    error_rate: float
-    channels: tuple[str, ...]
-    sfreq: float
-    erp: float
-    jitter: float
-    theta: float
-    theta_link: float
-    background: float
-    alpha: float
-    blinks: float
-    line_noise: float
-    flat_channels: tuple[str, ...]
-    noisy_channels: tuple[str, ...]
-    seed: int
+    section = "data"
 
+    n_subjects: Count
+    n_sessions: Count
+    n_runs: Count
+    n_trials: Count
+    error_rate: float = Field(ge=0, le=1)
+    channels: tuple[str, ...]
+    sfreq: float = Field(ge=32)
+    erp: NonNegative
+    jitter: NonNegative
+    theta: NonNegative
+    theta_link: NonNegative
+    background: NonNegative
+    alpha: NonNegative
+    blinks: NonNegative
+    line_noise: Number
+    flat_channels: Names
+    noisy_channels: Names
+    seed: Whole
+
+    @field_validator("channels", mode="before")
     @classmethod
-    def from_settings(cls, **settings: Any) -> "Simulation":
-        for key in ("n_subjects", "n_sessions", "n_runs", "n_trials"):
-            check_number(f"data.{key}", settings[key], 1, whole=True)
-        for key in ("erp", "jitter", "theta", "theta_link", "background", "alpha", "blinks"):
-            check_number(f"data.{key}", settings[key], 0)
-        check_number("data.error_rate", settings["error_rate"], 0, 1)
-        check_number("data.sfreq", settings["sfreq"], 32)
-        check_number("data.seed", settings["seed"], 0, whole=True)
-        channels = _channel_names(settings["channels"])
-        for key in ("flat_channels", "noisy_channels"):
-            settings[key] = tuple(map(standard_name, settings[key]))
-            if absent := set(settings[key]) - set(channels):
-                raise ErrpnetError(f"data.{key} names {listing(absent)}, not in data.channels.")
-        return settings_from(cls, settings | {"channels": channels}, "data")
+    def _montage_or_names(cls, channels: Any) -> tuple[str, ...]:
+        return _channel_names(channels)
+
+    @field_validator("flat_channels", "noisy_channels")
+    @classmethod
+    def _among_channels(cls, names: tuple[str, ...], info: ValidationInfo) -> tuple[str, ...]:
+        names = tuple(map(standard_name, names))
+        if missing := set(names) - set(info.data.get("channels", names)):
+            raise ErrpnetError(
+                f"data.{info.field_name} names {listing(missing)}, not in data.channels."
+            )
+        return names
 
     def run(self, subject: int, session: int, run: int) -> tuple[Recording, Truth]:
         """Simulate one run. The same arguments always give the same signal."""
@@ -269,7 +271,7 @@ def _recording(simulation: Simulation, subject: int, session: int, run: int) -> 
 
 def sources(**settings: Any) -> list[Source]:
     """Every run of every simulated subject and day."""
-    simulation = Simulation.from_settings(**settings)
+    simulation = Simulation(**settings)
     return [
         Source(
             f"simulated S{subject + 1:02} day {session + 1} run {run + 1}",

@@ -4,16 +4,22 @@ import re
 from dataclasses import replace
 from pathlib import Path
 
+import pandas as pd
+
+from errpnet import plugins
 from errpnet.data.contents import Contents
 from errpnet.data.from_mne import note_bads, positions_in
 
-_RECORDING = re.compile(r"sub-[^\W_]+_.*eeg\.(vhdr|edf|bdf|set)")
+_RECORDING = re.compile(r"sub-[^\W_]+_.*eeg(\..+)")
+_ENDINGS = (".vhdr", ".edf", ".bdf", ".set")
+_TYPES = {"EEG": "eeg", "EOG": "eog", "HEOG": "eog", "VEOG": "eog", "TRIG": "stim"}  # as MNE's
 
 
 def root_of(path: Path) -> Path | None:
     """The BIDS folder that a recording belongs to."""
     path = path.absolute()
-    if not _RECORDING.fullmatch(path.name) or path.parent.name != "eeg":
+    match = _RECORDING.fullmatch(path.name)
+    if not match or match[1] not in (*_ENDINGS, *plugins.FORMATS) or path.parent.name != "eeg":
         return None
     return next((p for p in path.parents[2:4] if (p / "dataset_description.json").is_file()), None)
 
@@ -35,6 +41,18 @@ def side_files(path: Path, root: Path) -> list[Path]:
 def events_of(path: Path, root: Path) -> Path | None:
     """The nearest events table that applies."""
     return next((f for f in side_files(path, root) if f.name.endswith("events.tsv")), None)
+
+
+def typed(contents: Contents, path: Path, root: Path) -> Contents:
+    """Contents with the types in the nearest channels table, for a plugin's format."""
+    table = next((f for f in side_files(path, root) if f.name.endswith("channels.tsv")), None)
+    if table is None or contents.types is None:
+        return contents
+    rows = pd.read_csv(table, sep="\t", dtype=str, keep_default_na=False).to_dict("records")
+    types = {row.get("name"): row.get("type", "n/a").upper() for row in rows}
+    known = {name: _TYPES.get(kind, "misc") for name, kind in types.items() if kind != "N/A"}
+    pairs = zip(contents.names, contents.types, strict=True)
+    return replace(contents, types=[known.get(name, kind) for name, kind in pairs])
 
 
 def described(contents: Contents, path: Path, root: Path, name: str) -> Contents:

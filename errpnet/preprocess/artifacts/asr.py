@@ -14,6 +14,7 @@ from errpnet.aliases import Array
 from errpnet.data.trials import Trials
 from errpnet.messages import notify
 from errpnet.preprocess.scalp import centred, evenly, joined, principal_axes
+from errpnet.preprocess.settings import Preprocessing
 
 _WINDOW_SECONDS = 0.5
 _MIN_CHANNELS, _MIN_WINDOWS, _MAX_WINDOWS = 4, 40, 1200
@@ -33,7 +34,8 @@ def fit_asr(trials: Trials, good: NDArray[np.bool_], cutoff: float) -> dict[str,
     ``centre``, which is 1 where neither a high-pass nor a baseline has taken off the electrodes'
     offsets. Elsewhere a trial is not centred, since its mean may be part of the burst.
     """
-    centre = not any(trials.preprocessing.get(key) for key in ("highpass", "baseline"))
+    fixed = Preprocessing.of(trials)
+    centre = not (fixed.highpass or fixed.baseline)
     width = min(round(_WINDOW_SECONDS * trials.sfreq), trials.n_times)
     starts = _starts(trials.n_times, width)
     x = _levelled(trials.x[evenly(len(trials), _MAX_WINDOWS // len(starts))][:, good], centre)

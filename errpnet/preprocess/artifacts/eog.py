@@ -115,7 +115,7 @@ def calibration_trials(sources: Sequence[Source], like: Trials) -> Trials:
     pieces = []
     for source in sources:
         recording = source.load()
-        needed = (*(settings.inputs or ()), *like.eog_channels)
+        needed = (*settings.inputs, *like.eog_channels)
         if absent := [name for name in needed if name not in recording.channels]:
             raise ErrpnetError(
                 f"The calibration recording {source.name} lacks the channels {listing(absent)}. "

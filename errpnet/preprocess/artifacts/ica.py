@@ -1,6 +1,7 @@
 """ICA by Picard, and the choice of the components to remove."""
 
 import warnings
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -20,6 +21,7 @@ from errpnet.preprocess.scalp import (
     principal_axes,
     textbook_directions,
 )
+from errpnet.preprocess.settings import Preprocessing
 
 _RATE = 100.0  # samples closer than this add time and little information
 _MAX_SAMPLES = 40_000
@@ -31,7 +33,7 @@ _MUSCLE_BAND, _MUSCLE_SLOPE, _MUSCLE_RADIUS = (7.0, 45.0), -0.5, 0.25
 
 
 def fit_ica(
-    trials: Trials, rules: list[str], n_components: int | None, seed: int
+    trials: Trials, rules: Sequence[str], n_components: int | None, seed: int
 ) -> tuple[dict[str, Array], dict[str, Any]] | None:
     """The arrays and findings of the step that removes the components which the rules name.
 
@@ -175,7 +177,7 @@ def _like_muscle(
     patterns: Array, activations: Array, directions: Array, trials: Trials
 ) -> dict[int, list[str]]:
     """Components whose power does not fall with frequency, and that peak away from the vertex."""
-    lowpass = trials.preprocessing.get("lowpass") or np.inf
+    lowpass = Preprocessing.of(trials).lowpass or np.inf
     low, high = _MUSCLE_BAND[0], min(_MUSCLE_BAND[1], 0.75 * lowpass, 0.35 * trials.sfreq)
     hertz, power = signal.periodogram(activations, trials.sfreq, "hann")
     band = (hertz >= low) & (hertz <= high)
