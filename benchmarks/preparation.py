@@ -30,6 +30,7 @@ from errpnet.config import group_config
 from errpnet.data.catalog import open_dataset
 from errpnet.messages import log
 from errpnet.preprocess.cleaning import Cleaning
+from errpnet.preprocess.settings import Preprocessing
 
 _PRESETS = ("mayor_torres_2018", "mousavi_2019", "tang_2021", "corbin_2019")
 _FOLDS, _FEW, _MANY = 5, 2, 20
@@ -55,9 +56,10 @@ def write_recordings(folder: Path) -> list[Path]:
 def prepare(file: Path, preset: str) -> list[np.ndarray]:
     """All that a run does before its decoder: read, filter, cut, and clean for each fold."""
     trials = api.load_trials(file, error="error", correct="correct", preprocess=preset)
+    settings = Preprocessing.of(trials).cleaning
     cleaned = []
     for seed, (train, test) in enumerate(KFold(_FOLDS).split(trials.y)):
-        cleaning, training = Cleaning.fit(trials.preprocessing["cleaning"], trials[train], seed)
+        cleaning, training = Cleaning.fit(settings, trials[train], seed)
         cleaned += [training.x, cleaning.apply(trials[test]).x]
     return cleaned
 
@@ -72,7 +74,8 @@ def train(folder: Path, n_subjects: int) -> np.ndarray:
     words += ["data=files", f"data.path={folder}", f"data.subjects=[{subjects}]"]
     words += ["data.error=error", "data.correct=correct", "cv=within_subject", "cv.folds=3"]
     words += ["trainer.threads=1", f"out={out}", f"checkpoint_dir={out / 'checkpoints'}"]
-    before, printed = psutil.Process().memory_info().rss, io.StringIO()
+    before = psutil.Process().memory_info().rss
+    printed = io.StringIO()
     with contextlib.redirect_stdout(printed), contextlib.redirect_stderr(printed):
         cpu = time.process_time()
         status, seconds, added = timed(partial(cli.main, words))

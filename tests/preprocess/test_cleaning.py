@@ -8,15 +8,16 @@ import torch
 from numpy.testing import assert_allclose, assert_array_equal
 
 import errpnet
-from benchmarks.blinks import METHODS, Blinks
 from errpnet.messages import ErrpnetError
 from errpnet.models.base import FitContext
 from errpnet.preprocess.cleaning import Cleaning
+from errpnet.preprocess.cleaning_settings import CleaningSettings
 from errpnet.preprocess.effect import cleaning_effect
 from errpnet.preprocess.steps import Step
 from errpnet.training.fitter import Fitter
 from tests.helpers import make_trials
 from tests.preprocess.signals import simulated_trials
+from tests.references.blinks import METHODS, Blinks
 
 EVERY_STEP = {"bad_channels": True, "asr": True, "eog_regression": True, "ica": True, "reject": 80}
 SMALL = {"channels": "biosemi16", "flat_channels": ("C3",)}
@@ -94,12 +95,12 @@ def test_the_effect_of_halving_one_channel():
 def test_rejection_drops_training_trials_only_and_reads_the_window_only():
     trials = make_trials(margin=5)
     trials.x[4, 3, 40] = trials.x[9, 3, 0] = 1e-3
-    cleaning, kept = Cleaning.fit({"reject": 200}, trials, 0)
+    cleaning, kept = Cleaning.fit(CleaningSettings.parse({"reject": 200}), trials, 0)
     assert set(trials.meta["trial"]) - set(kept.meta["trial"]) == {4}
     assert [(k["trial"], k["channel"]) for k in cleaning.steps[0].found["rejected"]] == [(4, "FC2")]
     assert_array_equal(cleaning.apply(trials).x, trials.x)
     with pytest.raises(ErrpnetError, match="Every training trial spans over 5 µV"):
-        Cleaning.fit({"reject": 5}, trials, 0)
+        Cleaning.fit(CleaningSettings.parse({"reject": 5}), trials, 0)
 
 
 @pytest.mark.parametrize("method", METHODS)
