@@ -6,7 +6,8 @@ from functools import cache
 
 import mne
 import numpy as np
-from numpy.typing import NDArray
+
+from errpnet.aliases import Array
 
 _OLD_NAMES = {"t3": "T7", "t4": "T8", "t5": "P7", "t6": "P8", "p08": "PO8", "p07": "PO7"}
 _DECORATION = re.compile(r"^(eeg|raw)[\s_:.-]+|[\s_-]+(ref|le|avg|car)\.*$|\.+$", re.IGNORECASE)
@@ -60,7 +61,7 @@ def find_channels(wanted: Iterable[str], channels: Sequence[str]) -> tuple[list[
 
 
 def is_electrode(name: str) -> bool:
-    """Whether a name, however it is spelt, is a place in the 10-05 system."""
+    """Whether a name, however it is spelt, is an electrode of the 10-05 system."""
     return standard_name(name) in _template()
 
 
@@ -74,7 +75,7 @@ def kind_by_name(name: str) -> str | None:
 
 def channel_positions(
     names: Sequence[str], known: Mapping[str, Sequence[float]] | None = None
-) -> NDArray[np.float64]:
+) -> Array:
     """Positions ``(channels, 3)`` in metres in the head frame; NaN where there is none.
 
     The file's own positions (``known``) are used if they cover the channels at least as well as

@@ -6,16 +6,16 @@ from dataclasses import dataclass, field
 
 import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
 
-from errpnet.data.channels import is_electrode, kind_by_name, standard_name
+from errpnet.aliases import Floats
+from errpnet.data.channels import find_channels, is_electrode, kind_by_name, standard_name
 from errpnet.data.limits import check_shape
 from errpnet.data.markers import channel_events, merge_events
 from errpnet.data.options import Options
 from errpnet.data.quality import kind_by_content, note_faults
 from errpnet.data.recording import Recording
 from errpnet.data.timeline import Timeline
-from errpnet.data.units import band_rms, settle_unit
+from errpnet.data.units import band_rms, resolve_unit
 from errpnet.messages import ErrpnetError, listing, notify
 
 
@@ -26,14 +26,14 @@ class Contents:
     Attributes:
         signals: ``(segments, channels, samples)``; in volts if ``unit`` is known, else as written.
         types: MNE's type of each channel, if the file has types.
-        events: An `events.event_table` from each place that holds events, marker channels aside.
+        events: An `events.event_table` by origin, such as ``annotations``. Marker channels aside.
         unit: The unit that the file states, a key of `units.VOLTS`.
         ignored: ``name -> kind`` of what the reader has already set aside.
         timeline: For a file with timestamps, how they map to samples.
         first_sample: What MNE's event files call the first sample.
     """
 
-    signals: NDArray[np.floating]
+    signals: Floats
     sfreq: float
     names: Sequence[str]
     types: Sequence[str] | None = None
@@ -64,13 +64,13 @@ def make_recording(
     if twice := [c for c, count in Counter(map(str.casefold, channels)).items() if count > 1]:
         both = [contents.names[row] for row in rows if names[row].casefold() == twice[0]]
         raise ErrpnetError(f"{name} has one channel twice: {listing(both)}. Rename one.")
-    others = {n: "marker" if k == "steps" else k for n, k in zip(names, kinds, strict=True)}
-    others = {n: kind for n, kind in (others | contents.ignored).items() if kind != "eeg"}
+    others = dict(zip(names, kinds, strict=True)) | contents.ignored
+    others = {n: "marker" if k == "unnamed marker" else k for n, k in others.items() if k != "eeg"}
     if shown := [n for n, kind in others.items() if kind != "time"]:
         notify(f"Not EEG, so kept from the decoder: {listing(shown)}.", name)
 
-    size = band_rms(signals, [r for r in rows if kinds[r] == "eeg"], contents.sfreq)
-    factor, unit = settle_unit(size, contents.unit, options.unit, name)
+    rms = band_rms(signals, [r for r in rows if kinds[r] == "eeg"], contents.sfreq)
+    factor, unit = resolve_unit(rms, contents.unit, options.unit, name)
     volts = signals[:, rows].astype(np.float64, copy=False)
     volts *= factor
     volts[np.isinf(volts)] = np.nan
@@ -97,7 +97,7 @@ def make_recording(
 def _kinds(contents: Contents, names: list[str], options: Options, name: str) -> list[str]:
     """What each channel is. Its name and its content outrank the type that the file gives it.
 
-    ``steps`` is a marker channel that only its content betrays.
+    An ``unnamed marker`` is a channel whose samples look like markers, though its name does not.
     """
     types = contents.types or ["eeg"] * len(names)
     if "eeg" not in types:  # MNE's type for a channel that was given none is misc
@@ -109,7 +109,7 @@ def _kinds(contents: Contents, names: list[str], options: Options, name: str) ->
         kind = kind or kind_by_name(channel)
         if kind is None and not is_electrode(channel):
             kind = kind_by_content(contents.signals[:, row])
-            kind = "steps" if kind == "marker" else kind
+            kind = "unnamed marker" if kind == "marker" else kind
         kinds.append(kind or (declared if declared in ("eeg", "eog") else "other"))
     if "eeg" not in kinds:
         raise ErrpnetError(
@@ -126,16 +126,17 @@ def _events(
         rows = [row for row, k in enumerate(kinds) if k == kind and contents.tmin is None]
         return {names[row]: channel_events(contents.signals[0, row]) for row in rows}
 
-    places = contents.events | of_channels("marker")
+    tables = contents.events | of_channels("marker")
     if options.markers:
-        known = {place.casefold(): place for place in places}
-        if absent := [m for m in options.markers if m.casefold() not in known]:
+        origins = list(tables)
+        chosen, missing = find_channels(options.markers, origins)
+        if missing:
             raise ErrpnetError(
-                f"{name} has no events in '{absent[0]}'. Set data.markers to one of: "
-                f"{listing([*places, *of_channels('steps')]) or 'null'}."
+                f"{name} has no events in '{missing[0]}'. Set data.markers to one of: "
+                f"{listing([*tables, *of_channels('unnamed marker')]) or 'null'}."
             )
-        places = {known[m.casefold()]: places[known[m.casefold()]] for m in options.markers}
-    elif not any(len(table) for table in places.values()):
-        # A dying electrode also moves in steps, so these are the last resort.
-        places = of_channels("steps")
-    return merge_events(places, name)
+        tables = {origins[row]: tables[origins[row]] for row in chosen}
+    elif not any(len(table) for table in tables.values()):
+        # A dying electrode also jumps between a few values, so these are the last resort.
+        tables = of_channels("unnamed marker")
+    return merge_events(tables, name)

@@ -47,17 +47,19 @@ def recordings_in(folder: Path) -> list[Path]:
     files = [file for file in visible_files(folder) if not EVENT_FILE.fullmatch(file.name)]
     endings = native_endings() + BY_MNE
     native = [f for f in files if suffix_of(f) in endings and not _OTHER_FIF.search(f.name)]
-    later = {p for f in native if f.suffix == ".fif" for p in fif.parts(f)}
-    native = [file for file in native if file not in later]
+    later_parts = {p for f in native if f.suffix == ".fif" for p in fif.parts(f)}
+    native = [file for file in native if file not in later_parts]
     if native and (folder / "dataset_description.json").is_file():
         return native
     files = [file for file in files if suffix_of(file) not in plugins.FORMATS]
     headers = {f: peek_headers(f) for f in files if suffix_of(f) in TABLES and f.is_file()}
     arrays = [file for file in files if suffix_of(file) in ARRAYS]
-    named = [f for f, row in headers.items() if any(is_electrode(split_unit(h)[0]) for h in row)]
-    timed = [f for f, row in headers.items() if any(map(names_time, row))]
+    with_electrodes = [
+        f for f, row in headers.items() if any(is_electrode(split_unit(h)[0]) for h in row)
+    ]
+    with_times = [f for f, row in headers.items() if any(map(names_time, row))]
     tables = [file for file in headers if suffix_of(file) != ".txt"]
-    found = native + named or arrays or timed or tables
+    found = (native + with_electrodes) or arrays or with_times or tables
     if not found:
         known = dict.fromkeys(native_endings() + TABLES[:2] + ARRAYS)
         raise ErrpnetError(
@@ -73,6 +75,7 @@ def recordings_in(folder: Path) -> list[Path]:
 
 def note_copies(samples: Mapping[str, Path]) -> None:
     """Name the recordings whose files of samples are the same, byte for byte."""
+    # Only files that agree in size and in a block from their middle are hashed whole.
     alike: dict[object, list[str]] = defaultdict(list)
     for name, file in samples.items():
         if file.is_file() and os.access(file, os.R_OK) and (size := file.stat().st_size):

@@ -52,8 +52,8 @@ def matches(events: pd.DataFrame, wanted: Sequence[str]) -> NDArray[np.bool_]:
     """
     keys = {event_key(name) for name in wanted}
     pairs = list(zip(events["event"], events["code"], strict=True))
-    hit = {pair: bool(keys & _aliases(*pair)) for pair in set(pairs)}
-    return np.array([hit[pair] for pair in pairs], dtype=bool)
+    matched = {pair: bool(keys & _aliases(*pair)) for pair in set(pairs)}
+    return np.array([matched[pair] for pair in pairs], dtype=bool)
 
 
 def describe_events(events: pd.DataFrame) -> str:

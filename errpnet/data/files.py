@@ -180,7 +180,7 @@ def _parts(path: Path) -> list[Path]:
 
 
 def _namesakes(path: Path) -> list[Path]:
-    """What another's reader may open: a folder's files, or those that differ only in ending."""
+    """What MNE's or a plugin's reader may open: a folder's files, or the file under any ending."""
     if path.is_dir():
         return sorted(filter(Path.is_file, path.rglob("*")))
     start = f"{path.name[: len(path.name) - len(suffix_of(path))]}."
@@ -192,7 +192,7 @@ def _samples_file(path: Path) -> Path:
         return path
     try:
         with translate_read_errors(path):
-            return [*_parts(path), path][0]
+            return next(iter(_parts(path)), path)
     except ErrpnetError:  # reading it will say what is wrong
         return path
 

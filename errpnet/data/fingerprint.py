@@ -39,5 +39,5 @@ def content_hash(file: Path) -> str:
 
 @cache
 def _readers() -> list[str]:
-    """A mended reader must not be served what its faulty version read."""
+    """Hashes of this package's code, so that fixing a reader invalidates what it cached."""
     return [content_hash(module) for module in sorted(Path(__file__).parent.rglob("*.py"))]

@@ -8,9 +8,9 @@ from typing import Any
 import mne
 import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
 
 from errpnet import plugins
+from errpnet.aliases import Floats
 from errpnet.data.contents import Contents, make_recording
 from errpnet.data.events import event_table
 from errpnet.data.limits import check_shape
@@ -20,7 +20,7 @@ from errpnet.data.recording import Recording
 from errpnet.messages import ErrpnetError, listing, notify
 
 # What EEGLAB, BrainVision and MNE write where two pieces of signal were joined.
-_JOIN = re.compile(r"((bad|edge) )?boundary|new segment/?", re.IGNORECASE)
+_BOUNDARY = re.compile(r"((bad|edge) )?boundary|new segment/?", re.IGNORECASE)
 _UNRECORDED = "BAD_ACQ_SKIP"
 
 
@@ -64,13 +64,12 @@ def contents_of(
     """Load MNE's object, which is left as it is. ``unit`` is the one that MNE took the file in."""
     if isinstance(data, mne.io.BaseRaw):
         check_shape(name, len(data.ch_names), data.n_times)
-        signals = data.get_data(verbose="error")
-        events = {"annotations": _annotations(data, signals)}
-        signals, tmin, first = signals[np.newaxis], None, int(data.first_samp)
+        signals = data.get_data(verbose="error")[np.newaxis]
+        events = {"annotations": _annotations(data, signals[0])}
     else:
         check_shape(name, len(data.ch_names), len(data.events) * len(data.times))
         signals = data.get_data(verbose="error")
-        events, tmin, first = _epoch_events(data, options), float(data.times[0]), 0
+        events = _epoch_events(data, options)
     note_bads(data.info, name)
     return Contents(
         signals=signals,
@@ -78,16 +77,16 @@ def contents_of(
         names=data.ch_names,
         types=data.get_channel_types(),
         events=events,
-        tmin=tmin,
+        tmin=float(data.times[0]) if isinstance(data, mne.BaseEpochs) else None,
         unit=unit,
         positions=positions_in(data.info),
-        first_sample=first,
+        first_sample=int(data.first_samp) if isinstance(data, mne.io.BaseRaw) else 0,
     )
 
 
 def positions_in(info: mne.Info) -> dict[str, tuple[float, float, float]]:
-    places = {channel["ch_name"]: channel["loc"][:3] for channel in info["chs"]}
-    return {name: tuple(p.tolist()) for name, p in places.items() if np.linalg.norm(p) > 0}
+    positions = {channel["ch_name"]: channel["loc"][:3] for channel in info["chs"]}
+    return {name: tuple(p.tolist()) for name, p in positions.items() if np.linalg.norm(p) > 0}
 
 
 def note_bads(info: mne.Info, name: str) -> None:
@@ -103,30 +102,33 @@ def _epoch_events(epochs: mne.BaseEpochs, options: Options) -> dict[str, pd.Data
     """The epochs' own events, and any column of their metadata that ``data.markers`` names."""
     names = {code: name for name, code in epochs.event_id.items()}
     codes, metadata = epochs.events[:, 2], epochs.metadata
-    zero, segments = round(-epochs.times[0] * epochs.info["sfreq"]), np.arange(len(codes))
+    zero = round(-epochs.times[0] * epochs.info["sfreq"])
+    segments = np.arange(len(codes))
     labels = [names.get(code, code) for code in codes]
-    places = {"events": event_table(zero, labels, codes, segments, metadata)}
+    tables = {"events": event_table(zero, labels, codes, segments, metadata)}
     if options.markers and metadata is not None:
         for column in metadata:
             labels = [label_text(value) for value in metadata[column]]
-            places[str(column)] = event_table(zero, labels, None, segments, metadata)
-    return places
+            tables[str(column)] = event_table(zero, labels, None, segments, metadata)
+    return tables
 
 
-def _annotations(raw: mne.io.BaseRaw, signals: NDArray[np.floating]) -> pd.DataFrame:
+def _annotations(raw: mne.io.BaseRaw, signals: Floats) -> pd.DataFrame:
     """Every annotation is an event, whatever it is called, unless it marks a break in time.
 
     A break becomes NaN in ``signals``, so that no filter or trial reaches across it.
     """
-    notes, sfreq = raw.annotations, raw.info["sfreq"]
-    samples = np.round((notes.onset - raw.first_time) * sfreq).astype(int)
+    annotations = raw.annotations
+    sfreq = raw.info["sfreq"]
+    samples = np.round((annotations.onset - raw.first_time) * sfreq).astype(int)
     analogue = np.array(raw.get_channel_types()) != "stim"
     kept = []
-    for row, (text, sample) in enumerate(zip(notes.description, samples, strict=True)):
+    for row, (text, sample) in enumerate(zip(annotations.description, samples, strict=True)):
         if text == _UNRECORDED:
-            signals[analogue, max(sample, 0) : sample + round(notes.duration[row] * sfreq)] = np.nan
-        elif not _JOIN.fullmatch(text):
+            stop = sample + round(annotations.duration[row] * sfreq)
+            signals[analogue, max(sample, 0) : stop] = np.nan
+        elif not _BOUNDARY.fullmatch(text):
             kept.append(row)
         elif 1 < sample < raw.n_times:
             signals[analogue, sample - 1] = np.nan
-    return event_table(samples[kept], notes.description[kept])
+    return event_table(samples[kept], annotations.description[kept])

@@ -30,21 +30,28 @@ def check_values(name: object, values: int) -> None:
         )
 
 
-def check_bytes(file: Path, most: int = MAX_BYTES) -> None:
+def check_bytes(file: Path, limit: int = MAX_BYTES) -> None:
     size = file.stat().st_size
     if size == 0:
         raise ErrpnetError(f"{file} is empty. Copy or export it again.")
-    if size > most:
+    if size > limit:
         raise ErrpnetError(
-            f"{file} has {size / 1e9:.1f} GB, and the limit for its format is {most / 1e9:g} GB. "
+            f"{file} has {size / 1e9:.1f} GB, and the limit for its format is {limit / 1e9:g} GB. "
             "Split it into runs."
         )
 
 
-def check_whole(file: object, claimed: int, held: int) -> None:
+def check_part(header: Path, file: Path) -> None:
+    """Refuse a file that a header names, if it is missing, empty or too large."""
+    if not file.is_file():
+        raise ErrpnetError(f"{header} needs {file.name}, which is not beside it. Put it there.")
+    check_bytes(file)
+
+
+def check_whole(file: object, claimed: int, actual: int) -> None:
     """Refuse a file with fewer bytes than its header says."""
-    if claimed > held:
-        raise truncated(file, f"its header claims {claimed:,} bytes, and it has {held:,}")
+    if claimed > actual:
+        raise truncated(file, f"its header claims {claimed:,} bytes, and it has {actual:,}")
 
 
 def truncated(file: object, evidence: str) -> ErrpnetError:

@@ -1,4 +1,4 @@
-"""Events from marker channels, and one table from the several places where a file keeps them."""
+"""Events from marker channels, and one table from all of a file's origins of events."""
 
 from collections.abc import Mapping, Sequence
 from itertools import combinations
@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from errpnet.aliases import Floats
 from errpnet.data.events import event_key, event_table
 from errpnet.messages import listing, notify
 
@@ -18,14 +19,14 @@ def marker_steps(labels: Sequence[str] | NDArray[np.generic]) -> tuple[NDArray[n
 
     Between events a marker is empty, 0 or false. Where it is mostly empty or -1, a 0 is an event.
     """
-    which, values = pd.factorize(np.asarray(labels), use_na_sentinel=False)
+    value_index, values = pd.factorize(np.asarray(labels), use_na_sentinel=False)
     texts = ["0" if text.casefold() == "false" else text for text in map(label_text, values)]
-    same, names = pd.factorize(np.array(texts, dtype=object))
-    codes = same[which]
+    name_index, names = pd.factorize(np.array(texts, dtype=object))
+    codes = name_index[value_index]
     commonest = names[np.bincount(codes).argmax()]
     resting = np.isin(names, ["", commonest if commonest in ("", "-1") else "0"])[codes]
     starts = (np.diff(codes, prepend=-1) != 0) & ~resting
-    starts[0] &= bool(resting.any())  # a line that never rests was already at its first level
+    starts[0] &= bool(resting.any())  # on a line that never rests, the first level is no event
     return np.flatnonzero(starts), names[codes[starts]].tolist()
 
 
@@ -33,55 +34,54 @@ def label_text(value: object) -> str:
     """A label as text: ``2.0`` is ``2``, and a missing one is empty."""
     if isinstance(value, float | np.floating):
         return "" if np.isnan(value) else f"{value:.15g}"
-    return (
-        value.decode(errors="replace").strip() if isinstance(value, bytes) else str(value).strip()
-    )
+    text = value.decode(errors="replace") if isinstance(value, bytes) else str(value)
+    return text.strip()
 
 
-def channel_events(signal: NDArray[np.floating]) -> pd.DataFrame:
+def channel_events(signal: Floats) -> pd.DataFrame:
     """The events of a marker channel ``(samples,)``."""
     signal = np.where(np.isfinite(signal), signal, 0.0)
     if np.abs(signal).max() < 0.1:  # it was taken for EEG, and scaled from microvolts to volts
         signal = signal * 1e6
-    codes = signal.round() + 0.0
+    codes = signal.round() + 0.0  # adding 0 turns -0 into 0
     if (np.diff(codes) != 0).mean() > 0.5:  # an analogue input
         return event_table([], [])
     return event_table(*marker_steps(codes))
 
 
-def merge_events(places: Mapping[str, pd.DataFrame], name: str) -> pd.DataFrame:
-    """One table from the events of each place: annotations, a channel, a column or a stream.
+def merge_events(origins: Mapping[str, pd.DataFrame], name: str) -> pd.DataFrame:
+    """One table from the events of each origin: annotations, a channel, a column or a stream.
 
-    An event that two places both record counts once. A name that two places use for different
-    events is told apart by the place, as in ``Trigger:1``.
+    An event that two origins both record counts once. A name that two origins use for different
+    events is told apart by the origin, as in ``Trigger:1``.
     """
-    if any(place.casefold() in _SUMMARIES for place in places):
-        lines = [p for p in places if p.casefold().startswith("sti") and p[-1].isdigit()]
-        places = {p: t for p, t in places.items() if p not in lines or p.casefold() in _SUMMARIES}
+    if any(origin.casefold() in _SUMMARIES for origin in origins):
+        lines = [o for o in origins if o.casefold().startswith("sti") and o[-1].isdigit()]
+        origins = {o: t for o, t in origins.items() if o not in lines or o.casefold() in _SUMMARIES}
     tables = {
-        place: table.assign(_key=table["event"].map(event_key)).drop_duplicates(
+        origin: table.assign(_key=table["event"].map(event_key)).drop_duplicates(
             ["segment", "sample", "_key", "code"]
         )
-        for place, table in places.items()
+        for origin, table in origins.items()
         if len(table)
     }
     clashes: set[tuple[str, str]] = set()
     for one, other in combinations(tables, 2):
         for key in set(tables[one]["_key"]) & set(tables[other]["_key"]):
-            first, second = (tables[p][tables[p]["_key"] == key] for p in (one, other))
-            near = np.concatenate([_moments(first) + shift for shift in (-1, 0, 1)])
-            again = np.isin(_moments(second), near)
-            if 2 * again.sum() > min(len(first), len(second)):
-                tables[other] = tables[other].drop(second.index[again])
+            first, second = (tables[o][tables[o]["_key"] == key] for o in (one, other))
+            near = np.concatenate([_time_keys(first) + shift for shift in (-1, 0, 1)])
+            repeated = np.isin(_time_keys(second), near)
+            if 2 * repeated.sum() > min(len(first), len(second)):
+                tables[other] = tables[other].drop(second.index[repeated])
             else:
                 clashes |= {(one, key), (other, key)}
-    for place, key in clashes:
-        table = tables[place]
-        table.loc[table["_key"] == key, "event"] = f"{place}:{key}"
+    for origin, key in clashes:
+        table = tables[origin]
+        table.loc[table["_key"] == key, "event"] = f"{origin}:{key}"
     if clashes:
         notify(
-            f"{listing(sorted({place for place, _ in clashes}))} use the same names for different "
-            f"events, so these go by names like {':'.join(min(clashes))}. "
+            f"{listing(sorted({origin for origin, _ in clashes}))} use the same names for "
+            f"different events, so these go by names like {':'.join(min(clashes))}. "
             "Set data.markers to read only one of them.",
             name,
         )
@@ -91,5 +91,6 @@ def merge_events(places: Mapping[str, pd.DataFrame], name: str) -> pd.DataFrame:
     return merged.sort_values(["segment", "sample"], kind="stable", ignore_index=True)
 
 
-def _moments(events: pd.DataFrame) -> NDArray[np.int64]:
+def _time_keys(events: pd.DataFrame) -> NDArray[np.int64]:
+    """Each event's segment and sample as one number."""
     return np.asarray(events["segment"].to_numpy() * 2**32 + events["sample"].to_numpy())

@@ -41,7 +41,7 @@ def identify(files: Sequence[Path], root: Path, pattern: str | None = None) -> l
     if len(nameless) > 1 and not pattern:
         notify(f"The file names give no subject, so all files count as one subject's. {_EXAMPLE}")
     fallback = stem(root.resolve().name) if root.is_file() else root.resolve().name
-    _spell_alike(found)
+    _unify_spellings(found)
     identities = [
         Identity(ids.get("subject", fallback), ids.get("session", "1"), ids.get("run", "1"))
         for ids in found
@@ -53,7 +53,7 @@ def identify(files: Sequence[Path], root: Path, pattern: str | None = None) -> l
     ]
 
 
-def _spell_alike(found: list[dict[str, str]]) -> None:
+def _unify_spellings(found: list[dict[str, str]]) -> None:
     """``s2`` and ``S02`` are one subject. Taken for two, they would leak into each other."""
     first: dict[object, str] = {}
     for ids in found:
@@ -85,15 +85,15 @@ def _by_convention(name: str) -> dict[str, str]:
             found[entity] = labels[-1]
     for entity, words in _WORDS.items():
         token = rf"(?:(?<![A-Za-z])|(?<=[a-z])(?=[A-Z]))(?i:{words})[ _-]?\d+"
-        labels = [label for label in re.findall(token, name) if not _is_component(label)]
-        fresh = [label for label in labels if label not in found.values()]
-        if entity not in found and fresh:
+        labels = [label for label in re.findall(token, name) if not _is_erp_component(label)]
+        unused = [label for label in labels if label not in found.values()]
+        if entity not in found and unused:
             # "Subject01_s1" and "P300_S02" both hold two candidates: the longer word wins.
-            found[entity] = max(fresh, key=lambda label: sum(c.isalpha() for c in label))
+            found[entity] = max(unused, key=lambda label: sum(c.isalpha() for c in label))
     return found
 
 
-def _is_component(label: str) -> bool:
+def _is_erp_component(label: str) -> bool:
     return label.casefold() in ("p300", "p600")
 
 

@@ -45,31 +45,31 @@ def note_faults(recording: Recording) -> None:
 
 
 def rank_of(recording: Recording) -> int:
-    """How many EEG channels are independent. An average reference, ICA or a flat one costs some."""
+    """How many EEG channels are independent. Re-referencing, ICA and flat channels lower it."""
     _, _, length = recording.signals.shape
     stride = max(1, min(len(recording.signals) * length // 50_000, length // 4))
     rows = [recording.channels.index(name) for name in recording.eeg]
-    slopes = np.hstack(list(np.diff(recording.signals[:, :, ::stride][:, rows])))
-    slopes = slopes[np.isfinite(slopes).any(axis=1)]
-    slopes = slopes[:, np.isfinite(slopes).all(axis=0)]
-    norms = np.linalg.norm(slopes, axis=1, keepdims=True)
+    differences = np.hstack(list(np.diff(recording.signals[:, :, ::stride][:, rows])))
+    differences = differences[np.isfinite(differences).any(axis=1)]
+    differences = differences[:, np.isfinite(differences).all(axis=0)]
+    norms = np.linalg.norm(differences, axis=1, keepdims=True)
     if not norms.any():
         return 0
-    slopes = slopes / np.where(norms > 0, norms, np.inf)
+    differences = differences / np.where(norms > 0, norms, np.inf)
     # Single precision leaves a dependent channel about this far from the others' span.
-    return int(np.linalg.matrix_rank(slopes @ slopes.T, rtol=1e-9, hermitian=True))
+    return int(np.linalg.matrix_rank(differences @ differences.T, rtol=1e-9, hermitian=True))
 
 
 def _fault(signal: Floats) -> str | None:
-    """Flat is still for most of the time; clipped is resting at an extreme for 0.1% of it."""
+    """Flat: constant for most of the time. Clipped: stuck at an extreme for 0.1% of it."""
     if np.isnan(signal[:, ::8]).mean() > 0.9:
         return "Empty"
-    still = signal[:, 1:] == signal[:, :-1]
-    if not still.any():
+    unchanged = signal[:, 1:] == signal[:, :-1]
+    if not unchanged.any():
         return None
-    if still.mean() > 0.9:
+    if unchanged.mean() > 0.9:
         return "Flat"
     top, bottom = (f.reduce(signal, axis=-1, keepdims=True) for f in (np.fmax, np.fmin))
-    railed = still & ((signal == top) | (signal == bottom))[:, 1:]
-    # Coarse steps give the peaks of any segment a short plateau.
+    railed = unchanged & ((signal == top) | (signal == bottom))[:, 1:]
+    # Coarse quantisation gives the peaks of any segment a short plateau, which is not clipping.
     return "Clipped" if railed.sum() > max(1e-3 * signal.size, 8 * len(signal)) else None

@@ -3,9 +3,9 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 
-import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
+
+from errpnet.aliases import Floats
 
 
 @dataclass(frozen=True)
@@ -30,7 +30,7 @@ class Recording:
     """
 
     name: str
-    signals: NDArray[np.floating]
+    signals: Floats
     sfreq: float
     channels: tuple[str, ...]
     events: pd.DataFrame
@@ -49,6 +49,6 @@ class Recording:
         """The channels that a decoder may see."""
         return tuple(name for name in self.channels if name not in self.eog)
 
-    def pick(self, names: Sequence[str]) -> NDArray[np.floating]:
+    def pick(self, names: Sequence[str]) -> Floats:
         """The signals of the named channels, in that order."""
         return self.signals[:, [self.channels.index(name) for name in names]]

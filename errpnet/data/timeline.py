@@ -6,15 +6,15 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from scipy.ndimage import maximum_filter1d, minimum_filter1d
 
-from errpnet.aliases import Array
+from errpnet.aliases import Array, Floats
 from errpnet.data.limits import check_shape
 from errpnet.messages import ErrpnetError, notify
 
 SECONDS = {"s": 1.0, "ms": 1e-3, "us": 1e-6, "ns": 1e-9}
-_LONGEST_GAP = 60  # seconds; a longer pause is shortened to this
-_MIN_FALLS = 4  # fewer times than this, a step back is a fault and not jitter
-_WORST_JITTER = 1000  # samples
-_LOWEST_RATE = 16  # Hz; stamps that seem slower are in a smaller unit
+_MAX_GAP = 60  # seconds; a longer pause is shortened to this
+_MIN_FALLS = 4  # jitter makes the delay fall at least this often; rarer falls are faults
+_MAX_JITTER = 1000  # samples
+_MIN_RATE = 16  # Hz; stamps that seem slower are in a smaller unit
 _USUAL_RATES = np.array([100, 125, 128, 200, 250, 256, 300, 500, 512, 600, 1e3, 1024, 2e3, 2048])
 
 
@@ -23,25 +23,25 @@ class Timeline:
     """Where stamped samples go on a grid.
 
     Attributes:
-        places: Each sample's index on the grid. Indices that none has are gaps.
+        indices: Each sample's index on the grid. Indices that none has are gaps.
         times: Each sample's time in seconds on the file's clock, without the jitter.
         tick: The seconds in one unit of the file's stamps.
     """
 
     sfreq: float
-    places: NDArray[np.int64]
+    indices: NDArray[np.int64]
     times: Array
     tick: float = 1.0
 
-    def spread(self, signals: NDArray[np.floating], name: str) -> NDArray[np.floating]:
+    def to_grid(self, signals: Floats, name: str) -> Floats:
         """Put ``(channels, samples)`` on the grid, with NaN in the gaps."""
-        length = int(self.places[-1]) + 1
-        if length == len(self.places):
+        length = int(self.indices[-1]) + 1
+        if length == len(self.indices):
             return signals
         check_shape(name, len(signals), length)
         grid = np.full((len(signals), length), np.nan)
-        grid[:, self.places] = signals
-        gaps = np.flatnonzero(np.diff(self.places) > 1)
+        grid[:, self.indices] = signals
+        gaps = np.flatnonzero(np.diff(self.indices) > 1)
         lost = (self.times[gaps + 1] - self.times[gaps] - 1 / self.sfreq).sum()
         first = self.times[gaps[0]] - self.times[0]
         notify(f"Gaps in time: {len(gaps)}, of {lost:.3g} s in all, from {first:.1f} s on.", name)
@@ -51,8 +51,8 @@ class Timeline:
         """The nearest index to each time. Times outside the recording fall outside the grid."""
         seconds = np.asarray(seconds, dtype=float)
         beyond = seconds - np.clip(seconds, self.times[0], self.times[-1])
-        places = np.interp(seconds, self.times, self.places) + beyond * self.sfreq
-        return np.round(places).astype(np.int64)
+        indices = np.interp(seconds, self.times, self.indices) + beyond * self.sfreq
+        return np.round(indices).astype(np.int64)
 
 
 def fit_timeline(
@@ -60,73 +60,75 @@ def fit_timeline(
 ) -> Timeline:
     """Fit one rate to finite timestamps, with a new offset after each gap.
 
-    A gap is a delay that lasts, where jitter is one that the next samples make up. ``unit`` is a
-    key of `SECONDS`; without it, it is the one that gives a rate of 16 Hz to 16 kHz. ``sfreq`` is
-    the nominal rate, if known.
+    A sample's delay is its timestamp minus its time on the grid. After a gap the delay stays high;
+    after jitter it falls again. ``unit`` is a key of `SECONDS`; without it, it is the one that
+    gives a rate of 16 Hz to 16 kHz. ``sfreq`` is the nominal rate, if known.
     """
     check_shape(name, 1, len(stamps))
-    t, index = stamps - stamps[0], np.arange(len(stamps))
-    step, reach = _rough_step(t)
+    t = stamps - stamps[0]
+    index = np.arange(len(stamps))
+    step, horizon = _rough_step(t)
     if step <= 0:
         raise ErrpnetError(f"The times in {name} do not rise. Set data.time to those that do.")
-    reach, slack = _jitter(t - step * index, step, reach)
+    horizon, allowance = _jitter(t - step * index, step, horizon)
     # Stamps to the millisecond skip one now and then, if the two clocks differ at all.
-    least = max(step / 2, 1.25e-3 / (SECONDS[unit] if unit else _likely_tick(step)))
+    min_gap = max(step / 2, 1.25e-3 / (SECONDS[unit] if unit else _likely_tick(step)))
+    # Split at the gaps, and refine the step by least squares with an offset for each stretch.
     for _ in range(2):
-        late = t - step * index
-        piece = np.cumsum(np.r_[False, _lasting_rise(late, reach) > least + slack])
-        count = np.bincount(piece)
-        centred = index - (np.bincount(piece, index) / count)[piece]
-        step += float(centred @ late / max(centred @ centred, 1))
-    late = t - step * index
-    back = _lasting_rise(-late, reach) - slack
-    if step <= 0 or back.max() > 4 * step or slack.max() > _WORST_JITTER * step:
-        at = back.argmax() if back.max() > 4 * step else np.diff(t).argmin()
+        delay = t - step * index
+        stretch = np.cumsum(np.r_[False, _sustained_rise(delay, horizon) > min_gap + allowance])
+        count = np.bincount(stretch)
+        centred = index - (np.bincount(stretch, index) / count)[stretch]
+        step += float(centred @ delay / max(centred @ centred, 1))
+    delay = t - step * index
+    backwards = _sustained_rise(-delay, horizon) - allowance
+    if step <= 0 or backwards.max() > 4 * step or allowance.max() > _MAX_JITTER * step:
+        at = backwards.argmax() if backwards.max() > 4 * step else np.diff(t).argmin()
         raise ErrpnetError(
             f"Time runs backwards in {name} after {at + 1:,} samples. Put its rows in "
             "order without repeats, and each recording in a file of its own."
         )
     tick = SECONDS[unit] if unit else _tick(step, float(stamps[0]), sfreq, name)
     rate = _nominal(1 / (step * tick), sfreq, name)
-    offset = np.bincount(piece, late) / count
-    missing = np.clip(np.round(np.diff(offset) / step), 1, round(_LONGEST_GAP * rate))
-    places = index + np.r_[0, np.cumsum(missing)].astype(np.int64)[piece]
-    return Timeline(rate, places, (stamps[0] + step * index + offset[piece]) * tick, tick)
+    offset = np.bincount(stretch, delay) / count
+    missing = np.clip(np.round(np.diff(offset) / step), 1, round(_MAX_GAP * rate))
+    indices = index + np.r_[0, np.cumsum(missing)].astype(np.int64)[stretch]
+    return Timeline(rate, indices, (stamps[0] + step * index + offset[stretch]) * tick, tick)
 
 
 def _rough_step(t: Array) -> tuple[float, int]:
     """The usual step, and over how many samples the jitter evens out."""
-    for reach in (8, 32, 128, 512, 2048):
-        span = max(1, min(reach, len(t) // 3))
+    for horizon in (8, 32, 128, 512, 2048):
+        span = max(1, min(horizon, len(t) // 3))
         steps = (t[span:] - t[:-span]) / span
         low, middle, high = np.quantile(steps, [0.2, 0.5, 0.8], method="nearest")
-        if span < reach or high - low < 0.04 * middle:
+        if span < horizon or high - low < 0.04 * middle:
             break
-    return float(steps[np.abs(steps - middle) <= 0.05 * abs(middle)].mean()), max(reach, 32)
+    return float(steps[np.abs(steps - middle) <= 0.05 * abs(middle)].mean()), max(horizon, 32)
 
 
-def _jitter(late: Array, step: float, reach: int) -> tuple[int, Array]:
-    """Over how many samples delays are made up, and how far each may rise without being a gap.
+def _jitter(delay: Array, step: float, horizon: int) -> tuple[int, Array]:
+    """How many samples jitter takes to even out, and how far each delay may rise without a gap.
 
     Samples that come in packets share their packet's delay. Gaps only ever add to the delay, so
-    its falls show what is jitter. Near the ends there are too few samples to wait for them.
+    its falls show what is jitter. Near the ends, a fall may lie outside the recording.
     """
-    falls = -np.diff(late)
-    slack = np.zeros(len(falls))
+    falls = -np.diff(delay)
+    allowance = np.zeros(len(falls))
     if (falls > step / 2).sum() < _MIN_FALLS:
-        return reach, slack
-    while reach < 2048 and (_lasting_rise(-late, reach)[reach:-reach] > step / 2).any():
-        reach *= 4
+        return horizon, allowance
+    while horizon < 2048 and (_sustained_rise(-delay, horizon)[horizon:-horizon] > step / 2).any():
+        horizon *= 4
     size = np.sort(falls)[-_MIN_FALLS]
-    slack[:] = size / 2 if reach > 32 else 0
-    slack[:reach] = slack[-reach:] = size
-    return reach, slack
+    allowance[:] = size / 2 if horizon > 32 else 0
+    allowance[:horizon] = allowance[-horizon:] = size
+    return horizon, allowance
 
 
-def _lasting_rise(late: Array, reach: int) -> Array:
-    """Between each sample and the next: the least of ``reach`` after, less the most before."""
-    before = maximum_filter1d(late, reach, mode="nearest", origin=(reach - 1) // 2)
-    after = minimum_filter1d(late, reach, mode="nearest", origin=-(reach // 2))
+def _sustained_rise(delay: Array, horizon: int) -> Array:
+    """At each step: the minimum of the ``horizon`` samples after, minus the maximum before."""
+    before = maximum_filter1d(delay, horizon, mode="nearest", origin=(horizon - 1) // 2)
+    after = minimum_filter1d(delay, horizon, mode="nearest", origin=-(horizon // 2))
     return np.asarray(after[1:] - before[:-1])
 
 
@@ -142,7 +144,7 @@ def _tick(step: float, first: float, sfreq: float | None, name: str) -> float:
 
 
 def _likely_tick(step: float) -> float:
-    return next((tick for tick in SECONDS.values() if step * tick <= 1 / _LOWEST_RATE), 1.0)
+    return next((tick for tick in SECONDS.values() if step * tick <= 1 / _MIN_RATE), 1.0)
 
 
 def _nominal(measured: float, given: float | None, name: str) -> float:

@@ -3,16 +3,16 @@
 import math
 
 import numpy as np
-from numpy.typing import NDArray
 
+from errpnet.aliases import Floats
 from errpnet.messages import notify
 
 VOLTS = {"V": 1.0, "mV": 1e-3, "uV": 1e-6, "nV": 1e-9}
 _WORDS = {"volt": "V", "millivolt": "mV", "microvolt": "uV", "nanovolt": "nV"}
 _EXPONENTS = {"0": "V", "-3": "mV", "-6": "uV", "-9": "nV"}  # mne-lsl gives the power of ten
-# Scalp EEG between 1 and 40 Hz, in volts RMS: what can be believed, and the middle of what is
+# Scalp EEG between 1 and 40 Hz, in volts RMS: the plausible range, and the middle of what is
 # usual. Units are a factor of 1,000 apart, so one of them is always nearest.
-_CREDIBLE = (2e-7, 1.5e-3)
+_PLAUSIBLE = (2e-7, 1.5e-3)
 _USUAL = 1.5e-5
 _MAX_WINDOWS = 64
 
@@ -29,29 +29,30 @@ def volts_per(unit: object) -> float | None:
     return VOLTS.get(unit_named(text) or _EXPONENTS.get(text, ""))
 
 
-def settle_unit(size: float, stated: str | None, asked: str, name: str) -> tuple[float, str]:
+def resolve_unit(rms: float, stated: str | None, asked: str, name: str) -> tuple[float, str]:
     """The factor that turns a reader's signals into volts, and the unit with how it is known.
 
     Args:
-        size: The signals' `band_rms`.
-        stated: The file's own word, by which the reader has already scaled them to volts.
+        rms: The signals' `band_rms`.
+        stated: The unit that the file states, by which the reader has already scaled them to volts.
         asked: ``data.unit``.
     """
     applied = VOLTS[stated or "V"]
-    number = size / applied
+    rms_in_file = rms / applied
     if asked != "auto":
-        if number and not _is_credible(number * VOLTS[asked]):
+        volts = rms_in_file * VOLTS[asked]
+        if volts and not _is_plausible(volts):
             notify(
-                f"With data.unit={asked} the EEG is about {number * VOLTS[asked] * 1e6:.1g} µV, "
+                f"With data.unit={asked} the EEG is about {volts * 1e6:.1g} µV, "
                 "where 2 to 100 is usual. Check the unit.",
                 name,
             )
         return VOLTS[asked] / applied, f"{_shown(asked)} (data.unit)"
     scale = VOLTS[stated or "uV"]
-    if number and not _is_credible(number * scale):
-        scale = 1000.0 ** round(math.log(_USUAL / number, 1000))
-        scale = 1.0 if scale > 1 and _is_credible(number) else scale
-    # Outside these units, the signals were most likely scaled to volts twice.
+    if rms_in_file and not _is_plausible(rms_in_file * scale):
+        scale = 1000.0 ** round(math.log(_USUAL / rms_in_file, 1000))
+        scale = 1.0 if scale > 1 and _is_plausible(rms_in_file) else scale
+    # A scale that is no unit most likely means that the signals were scaled to volts twice.
     unit = next((u for u, v in VOLTS.items() if math.isclose(v, scale)), f"{scale:g} V")
     if unit == stated:
         return 1.0, _shown(unit)
@@ -64,17 +65,17 @@ def settle_unit(size: float, stated: str | None, asked: str, name: str) -> tuple
     return scale / applied, f"{_shown(unit)} (by the size of the numbers)"
 
 
-def note_if_not_volts(x: NDArray[np.floating], sfreq: float) -> None:
+def note_if_not_volts(x: Floats, sfreq: float) -> None:
     """Give a note if trials ``(trials, channels, times)`` are too large to be EEG in volts."""
-    size = band_rms(x, list(range(x.shape[1])), sfreq)
-    if size > _CREDIBLE[1]:
+    rms = band_rms(x, list(range(x.shape[1])), sfreq)
+    if rms > _PLAUSIBLE[1]:
         notify(
-            f"x has an RMS of about {size:.2g}, and EEG in volts has about 1e-05. If it is in "
+            f"x has an RMS of about {rms:.2g}, and EEG in volts has about 1e-05. If it is in "
             "microvolts, multiply it by 1e-6, or its checkpoints will refuse real recordings."
         )
 
 
-def band_rms(signals: NDArray[np.floating], rows: list[int], sfreq: float) -> float:
+def band_rms(signals: Floats, rows: list[int], sfreq: float) -> float:
     """The typical RMS from 1 to 40 Hz of some channels of ``(segments, channels, samples)``.
 
     It is the median over channels and seconds, so offsets, mains hum, artifacts and flat channels
@@ -82,9 +83,9 @@ def band_rms(signals: NDArray[np.floating], rows: list[int], sfreq: float) -> fl
     """
     length = min(signals.shape[-1], max(round(sfreq), 16))
     per_segment = signals.shape[-1] // length
-    spots = np.unique(np.linspace(0, len(signals) * per_segment - 1, _MAX_WINDOWS).astype(int))
-    places = zip(*np.divmod(spots, per_segment), strict=True)
-    x = np.concatenate([signals[s, rows, i * length : (i + 1) * length] for s, i in places])
+    windows = np.unique(np.linspace(0, len(signals) * per_segment - 1, _MAX_WINDOWS).astype(int))
+    located = zip(*np.divmod(windows, per_segment), strict=True)
+    x = np.concatenate([signals[s, rows, i * length : (i + 1) * length] for s, i in located])
     x = x[np.isfinite(x).all(axis=-1)].astype(np.float64)
     x = x[np.ptp(x, axis=-1) > 0]
     if not len(x):
@@ -95,8 +96,8 @@ def band_rms(signals: NDArray[np.floating], rows: list[int], sfreq: float) -> fl
     return float(np.sqrt(2 * np.median(band) / (length * (taper**2).sum())))
 
 
-def _is_credible(volts: float) -> bool:
-    return _CREDIBLE[0] <= volts <= _CREDIBLE[1]
+def _is_plausible(volts: float) -> bool:
+    return _PLAUSIBLE[0] <= volts <= _PLAUSIBLE[1]
 
 
 def _shown(unit: str) -> str:

@@ -1,4 +1,4 @@
-"""Bringing each subject's mean covariance to the identity, so that subjects look alike."""
+"""Euclidean and Riemannian alignment: whiten each subject by its mean covariance."""
 
 from dataclasses import replace
 
@@ -14,27 +14,28 @@ from errpnet.preprocess.cleaning import Cleaning
 from errpnet.preprocess.steps import Step
 
 _SHRINKAGE = 0.1
-_SIZE = 1e-5  # aligned signals have about this size, that of EEG in volts
-_STRANGERS = 5  # other subjects' mean counts for this many of a new subject's trials
+_AMPLITUDE = 1e-5  # of the aligned signals, which is about that of EEG in volts
+_PRIOR_TRIALS = 5  # the weight of other subjects' mean, in trials of a new subject
 
 
 def fit_alignment(trials: Trials, method: str) -> tuple[Step, Trials]:
     """Align each subject by its own trials.
 
-    The step aligns later trials: as the one subject's were, or else by the subjects' mean.
+    The step that it returns aligns new trials by the mean of the subjects' references.
     """
-    x, references = trials.x.copy(), []
+    x = trials.x.copy()
+    references = []
     for rows in trials.meta.groupby("subject", sort=False).indices.values():
         references.append(_mean(_covariances(trials[rows]), method))
         x[rows] = _whitener(references[-1]).float().numpy() @ x[rows]
-    count = len(trials) if len(references) == 1 else _STRANGERS
+    count = len(trials) if len(references) == 1 else _PRIOR_TRIALS
     matrix = _whitener(_mean(torch.stack(references), method)).numpy()
     step = Step("alignment", {"matrix": matrix}, {"method": method, "trials": count})
     return step, replace(trials, x=x)
 
 
 def alignment_of(cleaning: Cleaning) -> Step | None:
-    """The alignment, which where there is one is the last step."""
+    """The alignment, if there is one. It is always the last step."""
     return next((step for step in cleaning.steps[-1:] if step.name == "alignment"), None)
 
 
@@ -44,13 +45,14 @@ def align_by_themselves(trials: Trials, step: Step, causal: bool) -> Trials:
     With ``causal``, each is aligned by a running mean of those before it, which starts from the
     training trials' mean.
     """
-    cov, method = _covariances(trials), step.found["method"]
+    cov = _covariances(trials)
+    method = step.found["method"]
     if causal:
-        reference = powm(torch.from_numpy(step.arrays["matrix"]) / _SIZE, -2)
+        reference = powm(torch.from_numpy(step.arrays["matrix"]) / _AMPLITUDE, -2)
         running = []
         for count, new in enumerate(cov, start=step.found["trials"] + 1):
             running.append(reference)
-            reference = _towards(reference, new, 1 / count, method)
+            reference = _interpolate(reference, new, 1 / count, method)
         references = torch.stack(running)
     else:
         references = _mean(cov, method)
@@ -58,7 +60,7 @@ def align_by_themselves(trials: Trials, step: Step, causal: bool) -> Trials:
 
 
 def _covariances(trials: Trials) -> Tensor:
-    window = trials.x[..., trials.margin : trials.margin + trials.n_times]
+    window = trials.x[..., trials.window]
     return covariance(torch.from_numpy(window.astype(np.float64)), _SHRINKAGE)
 
 
@@ -67,12 +69,12 @@ def _mean(cov: Tensor, method: str) -> Tensor:
 
 
 def _whitener(reference: Tensor) -> Tensor:
-    return _SIZE * invsqrtm(reference)
+    return _AMPLITUDE * invsqrtm(reference)
 
 
-def _towards(start: Tensor, end: Tensor, share: float, method: str) -> Tensor:
-    """The point at ``share`` of the straight line, or of the geodesic. A flat trial is no end."""
+def _interpolate(start: Tensor, end: Tensor, fraction: float, method: str) -> Tensor:
+    """A point on the line or geodesic between two covariances. No geodesic leads to a zero one."""
     if method != "riemann" or not end.any():
-        return start.lerp(end, share)
+        return start.lerp(end, fraction)
     root, whitener = sqrtm(start), invsqrtm(start)
-    return root @ powm(whitener @ end @ whitener, share) @ root
+    return root @ powm(whitener @ end @ whitener, fraction) @ root

@@ -1,4 +1,4 @@
-"""A cache on disk for work that a key decides: arrays and plain values, never pickles.
+"""A cache on disk, keyed by content. It holds arrays and plain values, never pickles.
 
 An entry is one ``.npz`` file, written whole and then renamed, so parallel jobs need no lock: at
 worst two of them do the same work. Whatever goes wrong with the disk costs only time.
@@ -25,7 +25,7 @@ T = TypeVar("T")
 # What JSON can hold, and the arrays beside it.
 Packed = tuple[Any, dict[str, NDArray[Any]]]
 
-_GIGABYTES = 5
+_DEFAULT_GIGABYTES = 5
 _MAX_ENTRIES = 10_000
 _HEADER = "header"
 _LIBRARIES = ("numpy", "scipy", "pandas", "mne", "meegkit", "pyprep", "python-picard")
@@ -70,7 +70,7 @@ def cached(
 
 def _limit() -> float:
     """The most bytes that the cache may hold."""
-    text = os.environ.get("ERRPNET_CACHE_GB") or str(_GIGABYTES)
+    text = os.environ.get("ERRPNET_CACHE_GB") or str(_DEFAULT_GIGABYTES)
     with suppress(ValueError):
         if 0 <= float(text) <= math.inf:
             return 1e9 * float(text)
@@ -81,7 +81,7 @@ def _limit() -> float:
 
 @cache
 def _code_version() -> str:
-    """A hash of the code that reads and prepares, so that no change to it meets an old entry."""
+    """A hash of the code that reads and prepares, so that a change to it invalidates the cache."""
     package = Path(__file__).parents[1]
     files = sorted(
         file for part in ("data", "preprocess") for file in (package / part).rglob("*.py")

@@ -12,7 +12,7 @@ from errpnet.messages import ErrpnetError, listing, notify
 from errpnet.preprocess.artifacts.eog import calibration_sources
 from errpnet.preprocess.cache import Packed, cached
 from errpnet.preprocess.cleaning_settings import CleaningSettings
-from errpnet.preprocess.reference import postponed_reference
+from errpnet.preprocess.reference import deferred_reference
 from errpnet.preprocess.settings import Preprocessing
 from errpnet.preprocess.steps import Signals, Step, eye_signals, fit_steps
 
@@ -53,7 +53,8 @@ class Cleaning:
             return cls.reference_only(trials), trials
         source = trials
         if settings.fit_on == "all" and everything is not None:
-            source, seed = everything, 0  # so that every fold shares one fit
+            source = everything
+            seed = 0  # so that every fold finds the same fit in the cache
             notify(
                 "Cleaning is fitted on all trials, test trials included, without their labels "
                 "(preprocess.cleaning.fit_on=all)."
@@ -67,11 +68,15 @@ class Cleaning:
 
     @classmethod
     def reference_only(cls, trials: Trials) -> "Cleaning":
-        """What makes trials as they would be without cleaning: a reference that waited for it."""
+        """A `Cleaning` that only re-references.
+
+        With bad-channel repair on, the reference is deferred from the fixed steps to cleaning, so
+        it must be applied even when nothing is fitted.
+        """
         fixed = Preprocessing.of(trials)
         if not fixed.reference_is_deferred:
             return cls()
-        return cls([Step("reference", {"matrix": postponed_reference(fixed)})])
+        return cls([Step("reference", {"matrix": deferred_reference(fixed)})])
 
     @property
     def eog_channels(self) -> tuple[str, ...]:
@@ -160,13 +165,14 @@ def _unpack(content: Any, arrays: dict[str, Array]) -> list[Step]:
 
 
 def _reject(trials: Trials, microvolts: float) -> tuple[Step, Trials]:
-    """Drop the trials that span more than that on any channel, within the window."""
-    spans = 1e6 * np.ptp(trials.x[..., trials.window], axis=-1)
-    over = spans.max(axis=1) > microvolts
+    """Drop the trials whose peak-to-peak amplitude in the window passes a limit on any channel."""
+    peak_to_peak = 1e6 * np.ptp(trials.x[..., trials.window], axis=-1)
+    largest = peak_to_peak.max(axis=1)
+    over = largest > microvolts
     if over.all():
         raise ErrpnetError(
             f"Every training trial spans over {microvolts:g} µV on some channel; half of them span "
-            f"over {np.median(spans.max(axis=1)):.0f} µV. Raise preprocess.cleaning.reject, or "
+            f"over {np.median(largest):.0f} µV. Raise preprocess.cleaning.reject, or "
             "turn on preprocess.cleaning.bad_channels."
         )
     if over.mean() > 0.25:
@@ -178,8 +184,8 @@ def _reject(trials: Trials, microvolts: float) -> tuple[Step, Trials]:
             "subject": str(trials.meta["subject"].iloc[row]),
             "session": str(trials.meta["session"].iloc[row]),
             "trial": int(trials.meta["trial"].iloc[row]),
-            "channel": trials.channels[spans[row].argmax()],
-            "span": float(spans[row].max()),
+            "channel": trials.channels[peak_to_peak[row].argmax()],
+            "span": float(largest[row]),
         }
         for row in np.flatnonzero(over)
     ]

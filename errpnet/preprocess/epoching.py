@@ -31,27 +31,29 @@ def cut_trials(
     spans = [stretches(np.isfinite(segment[0])) for segment in recording.signals]
     x = np.empty((len(events), len(recording.channels), length + 2 * margin), dtype=np.float32)
     kept: list[int] = []
-    broken: list[int] = []
+    with_nan: list[int] = []
     outside: list[int] = []
     mirrored = False
     for row, (segment, sample) in enumerate(zip(events["segment"], events["sample"], strict=True)):
         around = [(a, b) for a, b in spans[segment] if a <= sample + low and sample + high <= b]
         if not around:
             inside = sample + low >= 0 and sample + high <= recording.signals.shape[-1]
-            (broken if inside else outside).append(row)
+            (with_nan if inside else outside).append(row)
             continue
-        signal, (first, stop) = recording.signals[segment], around[0]
+        signal = recording.signals[segment]
+        first, stop = around[0]
         left, right = sample + start - margin, sample + start + length + margin
         trial = signal[:, max(left, first) : min(right, stop)]
         if trial.shape[-1] < x.shape[-1]:
             padding = (max(first - left, 0), max(right - stop, 0))
-            trial, mirrored = np.pad(trial, ((0, 0), padding), mode="reflect"), True
+            trial = np.pad(trial, ((0, 0), padding), mode="reflect")
+            mirrored = True
         if baseline is not None:
-            level = signal[:, sample + baseline[0] : sample + baseline[1]]
-            trial = trial - level.mean(axis=-1, keepdims=True)
+            baseline_signal = signal[:, sample + baseline[0] : sample + baseline[1]]
+            trial = trial - baseline_signal.mean(axis=-1, keepdims=True)
         x[row] = trial
         kept.append(row)
-    _report_losses(recording, settings, broken, outside, len(kept))
+    _report_losses(recording, settings, with_nan, outside, len(kept))
     if mirrored:
         notify(
             f"The model filters with {margin / recording.sfreq:.2g} s of signal on each side of "
@@ -60,13 +62,13 @@ def cut_trials(
         )
 
     onset = events["sample"].to_numpy() / recording.sfreq if recording.continuous else np.nan
-    own = pd.DataFrame({"trial": np.arange(len(events)), "onset": onset, "source": recording.name})
+    meta = pd.DataFrame({"trial": np.arange(len(events)), "onset": onset, "source": recording.name})
     given = events.drop(columns=["segment", "sample"]).reset_index(drop=True)
     n_eeg = len(recording.eeg)
     return Trials(
         x=x[kept, :n_eeg],
         y=labels[kept],
-        meta=with_metadata(own, given).iloc[kept].reset_index(drop=True),
+        meta=with_metadata(meta, given).iloc[kept].reset_index(drop=True),
         channels=recording.eeg,
         sfreq=recording.sfreq,
         tmin=start / recording.sfreq,
@@ -79,7 +81,7 @@ def cut_trials(
 
 
 def baseline_samples(settings: Preprocessing) -> tuple[int, int] | None:
-    """The samples, counted from the event, whose mean is taken off: ``(first, stop)``."""
+    """The samples, counted from the event, whose mean is subtracted: ``(first, stop)``."""
     start, length = settings.window()
     if isinstance(settings.baseline, list):
         first, stop = (round(time * settings.resample) for time in settings.baseline)
@@ -95,19 +97,23 @@ def needed_samples(settings: Preprocessing) -> tuple[int, int]:
 
 
 def _report_losses(
-    recording: Recording, settings: Preprocessing, broken: list[int], outside: list[int], kept: int
+    recording: Recording,
+    settings: Preprocessing,
+    with_nan: list[int],
+    outside: list[int],
+    kept: int,
 ) -> None:
     name = recording.name
-    if broken:
+    if with_nan:
         # A gap in a recording is ordinary. In epochs that someone cut, NaN is more likely a fault.
-        tolerated = recording.continuous and len(broken) < kept
+        tolerated = recording.continuous and len(with_nan) < kept
         if settings.missing == "refuse" or (settings.missing == "auto" and not tolerated):
             raise ErrpnetError(
-                f"{name} has NaN samples in {len(broken)} of its trials (counting from 0: "
-                f"{listing(broken)}). Set preprocess.missing=drop to leave those trials out."
+                f"{name} has NaN samples in {len(with_nan)} of its trials (counting from 0: "
+                f"{listing(with_nan)}). Set preprocess.missing=drop to leave those trials out."
             )
         notify(
-            f"Left out for NaN samples or a gap: its trials {listing(broken)} (from 0).",
+            f"Left out for NaN samples or a gap: its trials {listing(with_nan)} (from 0).",
             name,
             always=True,
         )

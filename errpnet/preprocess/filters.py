@@ -10,12 +10,13 @@ from errpnet.aliases import Array
 from errpnet.preprocess.settings import Preprocessing
 
 _NOTCH_QUALITY = 30
-_ANTI_ALIAS = 0.42  # the corner of the low-pass before downsampling, as a share of the new rate
+_ANTI_ALIAS = 0.42  # the corner of the low-pass before downsampling, as a fraction of the new rate
 
 
 def design_filter(settings: Preprocessing, sfreq: float) -> Array:
     """Butterworth band edges, notches and an anti-alias filter, as second-order sections."""
-    order, low, high = settings.filter_order, settings.highpass, settings.lowpass
+    order = settings.filter_order
+    low, high = settings.highpass, settings.lowpass
     sections = [np.empty((0, 6))]
     if low and high:
         sections.append(signal.butter(order, [low, high], "bandpass", fs=sfreq, output="sos"))
@@ -25,7 +26,7 @@ def design_filter(settings: Preprocessing, sfreq: float) -> Array:
     for frequency in settings.notch:
         sections.append(signal.tf2sos(*signal.iirnotch(frequency, _NOTCH_QUALITY, fs=sfreq)))
     rate = settings.resample or sfreq
-    if rate < sfreq and (high or math.inf) > rate / 4:
+    if rate < sfreq and (high or math.inf) > rate / 4:  # a lower low-pass already does this
         sections.append(signal.butter(8, _ANTI_ALIAS * rate, fs=sfreq, output="sos"))
     return np.concatenate(sections)
 
@@ -41,31 +42,29 @@ def filter_zero_phase(x: Array, settings: Preprocessing, sfreq: float, start: in
     ``start`` is the index of the first sample. Index 0 lies on the new rate's grid, so stretches
     of one recording stay aligned, and an epoch's event keeps a sample of its own.
     """
-    n, sos = x.shape[-1], design_filter(settings, sfreq)
+    n = x.shape[-1]
+    sos = design_filter(settings, sfreq)
     if len(sos):
         settling = 3 * sfreq / (settings.highpass or settings.lowpass or 10)
         x = signal.sosfiltfilt(sos, x, padlen=min(n - 1, round(settling)))
     step = sfreq / (settings.resample or sfreq)
     if step == 1:
         return x
-    places = grid(start, start + n - 1, step) * step - start
+    positions = grid(start, start + n - 1, step) * step - start
     if step.is_integer() or n < 6:
-        return x[..., places.round().astype(int)]
-    return interpolate.make_interp_spline(np.arange(n), x, k=5, axis=-1)(places)
+        return x[..., positions.round().astype(int)]
+    return interpolate.make_interp_spline(np.arange(n), x, k=5, axis=-1)(positions)
 
 
-class CausalFilter:
-    """Filter and resample chunk by chunk; the output does not depend on how the input is cut.
+class CausalResampler:
+    """Resample chunk by chunk, by linear interpolation. Aliasing must be filtered out before.
 
-    The filter starts as if the first sample had always been there, so an electrode's offset
-    causes no transient. Resampling interpolates linearly, after the anti-alias filter.
+    The output does not depend on how the input is cut. ``start`` is the first input's index.
     """
 
     def __init__(self, settings: Preprocessing, sfreq: float, start: int = 0) -> None:
-        self._sos = design_filter(settings, sfreq)
         self._step = sfreq / (settings.resample or sfreq)
         self._next_in = start
-        self._state: Array | None = None
         self._last: Array | None = None
         self.next_out = math.ceil(start / self._step - 1e-6)
 
@@ -73,17 +72,33 @@ class CausalFilter:
         """The new output samples for ``(..., samples)``; the first has the index ``next_out``."""
         if x.shape[-1] == 0:
             return x
-        if len(self._sos):
-            if self._state is None:
-                self._state = np.einsum("sk,...->s...k", signal.sosfilt_zi(self._sos), x[..., 0])
-            x, self._state = signal.sosfilt(self._sos, x, zi=self._state)
         before = self._next_in - 1
         self._next_in += x.shape[-1]
         x = np.concatenate([x[..., :1] if self._last is None else self._last, x], axis=-1)
         self._last = x[..., -1:].copy()
         indices = grid(self.next_out * self._step, self._next_in - 1, self._step)
         self.next_out += len(indices)
-        places = indices * self._step - before
-        left = np.minimum(places.astype(int), x.shape[-1] - 2)
-        weight = places - left
+        positions = indices * self._step - before
+        left = np.minimum(positions.astype(int), x.shape[-1] - 2)
+        weight = positions - left
         return x[..., left] * (1 - weight) + x[..., left + 1] * weight
+
+
+class CausalFilter(CausalResampler):
+    """Filter, and then resample, chunk by chunk.
+
+    The filter starts as if the first sample had always been there, so an electrode's offset
+    causes no transient.
+    """
+
+    def __init__(self, settings: Preprocessing, sfreq: float, start: int = 0) -> None:
+        super().__init__(settings, sfreq, start)
+        self._sos = design_filter(settings, sfreq)
+        self._state: Array | None = None
+
+    def push(self, x: Array) -> Array:
+        if x.shape[-1] and len(self._sos):
+            if self._state is None:
+                self._state = np.einsum("sk,...->s...k", signal.sosfilt_zi(self._sos), x[..., 0])
+            x, self._state = signal.sosfilt(self._sos, x, zi=self._state)
+        return super().push(x)

@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 from numpy.typing import NDArray
 
+from errpnet.aliases import Array
 from errpnet.data.channels import find_channels
 from errpnet.data.recording import Recording
 from errpnet.messages import ErrpnetError, listing
@@ -29,7 +30,7 @@ def apply_fixed_steps(recording: Recording, settings: Preprocessing) -> Recordin
             f"Leave them out with preprocess.exclude=[{','.join(empty)}]."
         )
     eeg[~present] = 0
-    eyes = _bridged(recording.pick(recording.eog).astype(np.float64))
+    eyes = _interpolated(recording.pick(recording.eog).astype(np.float64))
     signals = np.concatenate([reference_matrix(settings) @ eeg, eyes], axis=1)
 
     step = recording.sfreq / settings.resample
@@ -47,11 +48,11 @@ def apply_fixed_steps(recording: Recording, settings: Preprocessing) -> Recordin
             at = grid(start + first, start + stop - 1, step)[0] - indices[0]
             result[segments, :, at : at + x.shape[-1]] = x
 
-    complete = np.logical_and.reduce(present, axis=1)
-    whole = np.logical_and.reduce(complete, axis=1)
-    if whole.any():
-        fill(np.flatnonzero(whole), 0, signals.shape[-1])
-    for segment in np.flatnonzero(~whole):
+    complete = np.logical_and.reduce(present, axis=1)  # (segments, samples)
+    gapless = complete.all(axis=1)  # (segments,)
+    if gapless.any():
+        fill(np.flatnonzero(gapless), 0, signals.shape[-1])
+    for segment in np.flatnonzero(~gapless):
         for first, stop in stretches(complete[segment]):
             fill(np.array([segment]), first, stop)
 
@@ -66,13 +67,14 @@ def apply_fixed_steps(recording: Recording, settings: Preprocessing) -> Recordin
     )
 
 
-def _bridged(eyes: NDArray[np.float64]) -> NDArray[np.float64]:
-    """Eye channels with a straight line over their missing samples, which cost no trial.
+def _interpolated(eyes: Array) -> Array:
+    """Eye channels with missing samples interpolated linearly, so that no trial is lost to them.
 
     Zeros would leave a step as large as the electrode's offset, for EOG regression to spread.
     """
     present = np.isfinite(eyes)
-    eyes, samples = np.where(present, eyes, 0), np.arange(eyes.shape[-1])
+    eyes = np.where(present, eyes, 0)
+    samples = np.arange(eyes.shape[-1])
     for segment, row in np.argwhere(present.any(axis=-1) & ~present.all(axis=-1)):
         known = present[segment, row]
         eyes[segment, row] = np.interp(samples, samples[known], eyes[segment, row, known])

@@ -31,7 +31,7 @@ def pack_trials(trials: Trials, **more: Any) -> Packed | None:
 def unpack_trials(content: dict[str, Any], arrays: dict[str, NDArray[Any]]) -> Trials:
     values = content["trials"] | arrays
     values |= {name: tuple(values[name]) for name in ("channels", "eog_channels")}
-    values["positions"] = {name: tuple(place) for name, place in values["positions"].items()}
+    values["positions"] = {name: tuple(xyz) for name, xyz in values["positions"].items()}
     return Trials(**values | {"meta": _table(values["meta"])})
 
 

@@ -86,8 +86,8 @@ def prepare_trials(
         meta = part.trials.meta
         meta = meta.assign(trial=meta["trial"] + earlier[source.subject, source.session])
         earlier[source.subject, source.session] += part.n_events
-        who = {"subject": source.subject, "session": source.session, "run": source.run}
-        meta = with_metadata(pd.DataFrame(who, index=meta.index), meta)
+        ids = {"subject": source.subject, "session": source.session, "run": source.run}
+        meta = with_metadata(pd.DataFrame(ids, index=meta.index), meta)
         numbered.append(replace(part.trials, meta=meta, simulated=dataset.simulated))
     return join_trials(numbered)
 
@@ -171,7 +171,7 @@ def _refuse_event(dataset: Dataset, key: str, name: str | None) -> NoReturn:
         )
     problem = f"needs data.{key}" if name is None else f"has no event '{name}'"
     has = "It has" if shown == dataset.sources else f"Its first {len(shown)} recordings have"
-    mend = f"Set data.{key} to one of them."
+    fix = f"Set data.{key} to one of them."
     if events["event"].nunique() == 1:
-        mend = "That is one class only: add recordings that hold the other."
-    raise ErrpnetError(f"{where} {problem}. {has}: {describe_events(events)}. {mend}")
+        fix = "That is one class only: add recordings that hold the other."
+    raise ErrpnetError(f"{where} {problem}. {has}: {describe_events(events)}. {fix}")

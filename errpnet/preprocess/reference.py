@@ -15,19 +15,19 @@ _NEIGHBOURS = 4
 def reference_matrix(settings: Preprocessing) -> Array:
     """The map ``(channels, inputs)`` from the channels read to the channels kept.
 
-    Where the reference waits for the cleaning (`Preprocessing.reference_waits`), it only selects.
+    If the reference is deferred to cleaning (`Preprocessing.reference_is_deferred`), it only picks.
     """
-    return _referring(
+    return _referencing(
         replace(settings, reference=None) if settings.reference_is_deferred else settings
     )
 
 
-def postponed_reference(settings: Preprocessing) -> Array:
+def deferred_reference(settings: Preprocessing) -> Array:
     """The map ``(channels, channels)`` that `reference_matrix` left to the cleaning."""
-    return _referring(settings) @ reference_matrix(settings).T
+    return _referencing(settings) @ reference_matrix(settings).T
 
 
-def _referring(settings: Preprocessing) -> Array:
+def _referencing(settings: Preprocessing) -> Array:
     matrix = np.eye(len(settings.inputs))
     if settings.reference == "average":
         matrix -= 1 / len(matrix)
@@ -43,24 +43,24 @@ def _referring(settings: Preprocessing) -> Array:
 def laplacian_matrix(
     channels: Sequence[str], positions: Mapping[str, Sequence[float]] | None = None
 ) -> Array:
-    """Hjorth's surface Laplacian ``(channels, channels)``: each less the mean of its four nearest.
+    """Hjorth's surface Laplacian ``(channels, channels)``: each minus its four neighbours' mean.
 
     The mean is weighted by inverse distance, and the result stays in volts. ``positions`` are the
     file's, as in `Trials.positions`; without them the 10-05 template places the channels by name.
     A channel with no position, or no placed neighbour, is left as it is.
     """
-    places = channel_positions(channels, positions)
-    placed = np.flatnonzero(np.isfinite(places[:, 0]))
+    xyz = channel_positions(channels, positions)
+    placed = np.flatnonzero(np.isfinite(xyz[:, 0]))
     matrix = np.eye(len(channels))
     for row in placed if len(placed) > 1 else ():
         others = placed[placed != row]
-        matrix[row, others] -= neighbour_weights(places[row], places[others])
+        matrix[row, others] -= neighbour_weights(xyz[row], xyz[others])
     return matrix
 
 
-def neighbour_weights(place: Array, others: Array) -> Array:
+def neighbour_weights(position: Array, others: Array) -> Array:
     """Weights ``(others,)`` that sum to 1: by inverse distance for the four nearest, else 0."""
-    distance = np.linalg.norm(others - place, axis=1)
+    distance = np.linalg.norm(others - position, axis=1)
     nearest = np.argsort(distance, kind="stable")[:_NEIGHBOURS]
     weights = np.zeros(len(others))
     weights[nearest] = 1 / np.maximum(distance[nearest], 1e-6 * distance.max() or 1)

@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from errpnet.aliases import Array
+from errpnet.data.channels import find_channels
 from errpnet.data.dataset import Source
 from errpnet.data.trials import Trials
 from errpnet.messages import notify
@@ -16,7 +17,7 @@ from errpnet.preprocess.artifacts.bad_channels import find_bad_channels, interpo
 from errpnet.preprocess.artifacts.eog import calibration_trials, fit_regression
 from errpnet.preprocess.artifacts.ica import fit_ica
 from errpnet.preprocess.cleaning_settings import CleaningSettings
-from errpnet.preprocess.reference import postponed_reference
+from errpnet.preprocess.reference import deferred_reference
 from errpnet.preprocess.settings import Preprocessing
 
 Signals = NDArray[np.float32]
@@ -29,7 +30,7 @@ class Step:
     Attributes:
         name: ``asr``, ``bad_channels``, ``reference``, ``eog_regression``, ``ica``, ``reject``,
             or transfer's ``alignment``.
-        arrays: ASR's own; or ``matrix``, which mixes the EEG, and ``eyes``, which adds the EOG.
+        arrays: Those of `fit_asr`; or ``matrix``, to mix the EEG, and ``eyes``, to add the EOG.
         found: What it found in the trials that it was fitted on, as plain values for the report.
     """
 
@@ -51,10 +52,8 @@ class Step:
 
 def eye_signals(trials: Trials, names: Sequence[str]) -> Signals | None:
     """The named eye channels in that order, in any letter case. None unless all are there."""
-    rows = {name.casefold(): row for row, name in enumerate(trials.eog_channels)}
-    if trials.eog is None or any(name.casefold() not in rows for name in names):
-        return None
-    return trials.eog[:, [rows[name.casefold()] for name in names]]
+    rows, missing = find_channels(names, trials.eog_channels)
+    return None if trials.eog is None or missing else trials.eog[:, rows]
 
 
 def fit_steps(
@@ -67,7 +66,7 @@ def fit_steps(
     def add(name: str, arrays: dict[str, Array], found: dict[str, Any]) -> None:
         nonlocal trials
         steps.append(Step(name, arrays, found))
-        trials = _through(steps[-1:], trials)
+        trials = _applied(steps[-1:], trials)
 
     if trials.meta["subject"].nunique() > 1:
         notify("One cleaning is fitted to all subjects together, though their artifacts differ.")
@@ -78,35 +77,32 @@ def fit_steps(
 
     bad = find_bad_channels(trials, seed) if settings.bad_channels else {}
     if settings.asr and (asr := fit_asr(trials, ~np.isin(trials.channels, [*bad]), settings.asr)):
-        before, found = trials.x, {"cutoff": settings.asr, "n_trials": len(trials)}
-        add("asr", asr, found)
-        found["n_changed"] = int((trials.x != before).any(axis=(1, 2)).sum())
+        before = trials.x
+        add("asr", asr, {"cutoff": settings.asr, "n_trials": len(trials)})
+        steps[-1].found["n_changed"] = int((trials.x != before).any(axis=(1, 2)).sum())
     if settings.bad_channels:
         matrix = interpolation_matrix(trials, [*bad], settings.interpolation)
         add("bad_channels", {"matrix": matrix}, {"bad": bad, "method": settings.interpolation})
     # Components are judged by their scalp maps, which a Laplacian would distort.
     if fixed.reference_is_deferred and fixed.reference != "laplacian":
-        add("reference", {"matrix": postponed_reference(fixed)}, {})
+        add("reference", {"matrix": deferred_reference(fixed)}, {})
     if settings.eog_regression:
-        source = (
-            _through(steps, calibration_trials(calibration, trials), "asr")
-            if calibration
-            else trials
-        )
-        if fitted := fit_regression(
-            source, settings.eog_derivations, calibration=bool(calibration)
-        ):
+        source = trials
+        if calibration:  # ASR would remove the eye movements that it was recorded for
+            without_asr = [step for step in steps if step.name != "asr"]
+            source = _applied(without_asr, calibration_trials(calibration, trials))
+        fitted = fit_regression(source, settings.eog_derivations, calibration=bool(calibration))
+        if fitted:
             add("eog_regression", *fitted)
     if settings.ica and (fitted := fit_ica(trials, settings.ica, settings.ica_components, seed)):
         add("ica", *fitted)
     if fixed.reference_is_deferred and fixed.reference == "laplacian":
-        add("reference", {"matrix": postponed_reference(fixed)}, {})
+        add("reference", {"matrix": deferred_reference(fixed)}, {})
     return steps
 
 
-def _through(steps: Sequence[Step], trials: Trials, but: str = "") -> Trials:
+def _applied(steps: Sequence[Step], trials: Trials) -> Trials:
     for step in steps:
-        if step.name != but:
-            eog = eye_signals(trials, step.found.get("eog_channels", ()))
-            trials = replace(trials, x=step.clean(trials.x, eog))
+        eog = eye_signals(trials, step.found.get("eog_channels", ()))
+        trials = replace(trials, x=step.clean(trials.x, eog))
     return trials

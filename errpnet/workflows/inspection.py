@@ -3,12 +3,13 @@
 import re
 import shlex
 from collections import Counter
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 
+from errpnet.aliases import Progress
 from errpnet.config import Config, compose, flatten
 from errpnet.data.catalog import open_dataset
 from errpnet.data.dataset import Dataset, Source
@@ -53,10 +54,10 @@ class Inspection:
     guess: str | None
 
 
-def inspect(config: Config, progress: Callable[[str, float, int], None]) -> Inspection:
+def inspect(config: Config, progress: Progress) -> Inspection:
     """Read the recordings one at a time. One that cannot be read does not stop the others."""
     found, failures = [], []
-    with collect_notes() as notes:
+    with collect_notes(hold=True) as notes:  # they are shown together, below the tables
         dataset = open_dataset(config["data"])
         for done, source in enumerate(dataset.sources):
             progress("Reading", done, len(dataset.sources))
@@ -72,17 +73,23 @@ def inspect(config: Config, progress: Callable[[str, float, int], None]) -> Insp
         events["event"] = spellings.transform("first").to_numpy()
         error, correct, guess = _classes(dataset, events)
         _note_differences(found, error, correct)
-    classes = [matches(events, error), matches(events, correct)]
-    events["class"] = np.select(
-        [classes[0] & classes[1], *classes], ["both", "error", "correct"], ""
-    )
+    is_error, is_correct = matches(events, error), matches(events, correct)
+    conditions = [is_error & is_correct, is_error, is_correct]
+    events["class"] = np.select(conditions, ["both", "error", "correct"], "")
     counts = events.groupby(["event", "class"], as_index=False).agg(
         code=("code", lambda codes: listing(sorted(set(codes) - {""}), 4)),
         count=("source", "size"),
         recordings=("source", "nunique"),
     )
     command = _command(config["data"], error, correct) if error and correct else None
-    return Inspection(found, counts, notes.lines(), list(dict.fromkeys(failures)), command, guess)
+    return Inspection(
+        recordings=found,
+        events=counts,
+        notes=notes.lines(),
+        failures=list(dict.fromkeys(failures)),
+        command=command,
+        guess=guess,
+    )
 
 
 def _summary(source: Source) -> Summary:
@@ -93,10 +100,14 @@ def _summary(source: Source) -> Summary:
         end = recording.tmin + (samples - 1) / recording.sfreq
         extent = f"{segments} epochs, {recording.tmin:.3g} to {end:.3g} s"
     kinds = {name: "eog" if name in recording.eog else "eeg" for name in recording.channels}
-    events = recording.events[["event", "code"]]
-    kinds |= recording.ignored
     return Summary(
-        source, kinds, recording.sfreq, extent, recording.unit, rank_of(recording), events
+        source=source,
+        kinds=kinds | recording.ignored,
+        sfreq=recording.sfreq,
+        extent=extent,
+        unit=recording.unit,
+        rank=rank_of(recording),
+        events=recording.events[["event", "code"]],
     )
 
 
@@ -104,8 +115,8 @@ def _classes(dataset: Dataset, events: pd.DataFrame) -> tuple[list[str], list[st
     """The events of each class: as set, else by their names, else by their counts."""
     given = {"error": list(dataset.error), "correct": list(dataset.correct)}
     for key, names in given.items():
-        if absent := [name for name in names if not matches(events, [name]).any()]:
-            notify(f"No recording has the event {listing(absent)}, which data.{key} names.")
+        if missing := [name for name in names if not matches(events, [name]).any()]:
+            notify(f"No recording has the event {listing(missing)}, which data.{key} names.")
             given[key] = []
     error, correct = given.values()
     if error and correct:
@@ -113,9 +124,9 @@ def _classes(dataset: Dataset, events: pd.DataFrame) -> tuple[list[str], list[st
     rest = events["event"][~matches(events, error + correct)]
     names = [name for name in rest.value_counts().index if not _REJECTION.fullmatch(name)]
     words = {name: re.sub(r"[\W\d_]+", " ", name.casefold()) for name in names}
-    rights = [name for name in names if _CORRECT.search(words[name])]
-    wrongs = [name for name in names if _ERROR.search(words[name]) and name not in rights]
-    error, correct = error or wrongs, correct or rights
+    correct_like = [name for name in names if _CORRECT.search(words[name])]
+    error_like = [name for name in names if _ERROR.search(words[name]) and name not in correct_like]
+    error, correct = error or error_like, correct or correct_like
     if error and correct:
         return error, correct, "The classes go by the events' names. Check them."
     names = [name for name in names if name not in error + correct]
@@ -151,17 +162,17 @@ def _command(data: Config, error: Sequence[str], correct: Sequence[str]) -> str:
     classes = {"error": error, "correct": correct}
     values = dict(flatten(data)) | {k: v[0] if len(v) == 1 else [*v] for k, v in classes.items()}
     words = [
-        f"data.{key}={value if key in ('path', 'pattern') else _typed(value)}"
+        f"data.{key}={value if key in ('path', 'pattern') else _as_override(value)}"
         for key, value in values.items()
         if value != defaults.get(key) and key != "events"
     ]
     return shlex.join(["errpnet", "train", f"data={data['name']}", *words])
 
 
-def _typed(value: object) -> str:
+def _as_override(value: object) -> str:
     """A value as it is written in an override."""
     if isinstance(value, list):
-        return f"[{','.join(map(_typed, value))}]"
+        return f"[{','.join(map(_as_override, value))}]"
     if not isinstance(value, str):
         return "null" if value is None else str(value)
     special = value.casefold() in ("null", "true", "false", "inf", "nan")

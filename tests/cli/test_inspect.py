@@ -74,3 +74,9 @@ def test_a_damaged_file_does_not_hide_the_others(cli):
 def test_a_recording_without_events(cli):
     printed = cli("inspect", f"data.path={w.export(w.raw(labels=None), 'a.fif')}")
     assert "a.fif: No events" in printed and "needs two kinds of event" in printed
+
+
+def test_a_warning_is_shown_once_below_the_tables(cli):
+    w.export(w.raw(["Fz", "Cz", "Pz", "ECG"]), "a.fif")
+    above, below = cli("inspect", "data.path=a.fif").split("Warnings:")
+    assert "Not EEG" in below and "Not EEG" not in above

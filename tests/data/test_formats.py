@@ -12,6 +12,7 @@ import pytest
 
 from errpnet.data.events import matches
 from errpnet.data.files import sources
+from errpnet.data.units import volts_per
 from errpnet.messages import ErrpnetError
 from tests.data import writers as w
 from tests.data.writers import CODES, NAMES, RATE, SAMPLES, assert_clean, assert_cut, read
@@ -219,3 +220,9 @@ def test_the_fingerprint_follows_content_and_settings_but_not_the_folder():
     before = of("one")
     Path("one/a.eeg").write_bytes(Path("one/a.eeg").read_bytes()[::-1])
     assert of("one") != before
+
+
+def test_a_unit_is_known_by_its_symbol_name_or_power_of_ten():
+    assert {volts_per(unit) for unit in ("uV", "µV", "μv", " Microvolts", "-6", -6)} == {1e-6}
+    assert [volts_per(unit) for unit in ("V", "0", "mV", "nanovolt")] == [1, 1, 1e-3, 1e-9]
+    assert {volts_per(unit) for unit in ("", "counts", "-5", None)} == {None}

@@ -87,8 +87,8 @@ def test_a_file_that_is_cut_short(name):
     part = path.with_suffix(".eeg") if name == "a.vhdr" else path
     whole = part.read_bytes()
     read(path)
-    for share in (0, 0.002, 0.03, 0.5, 0.8):
-        part.write_bytes(whole[: int(share * len(whole))])
+    for fraction in (0, 0.002, 0.03, 0.5, 0.8):
+        part.write_bytes(whole[: int(fraction * len(whole))])
         with pytest.raises(ErrpnetError, match=rf"{part.name}.* (truncated|empty)"):
             read(path)
 

@@ -29,8 +29,8 @@ def test_ner2015(real_data):
     assert {(len(r.eeg), r.eog, *r.ignored) for r in recordings} == {
         (56, ("EOG",), "FeedBackEvent")
     }
-    own = mne.read_epochs(real_data / "ner2015" / found[0].name, verbose="error")
-    np.testing.assert_array_equal(recordings[0].pick(["FCz"]), own.get_data(["FCz"]))
+    epochs = mne.read_epochs(real_data / "ner2015" / found[0].name, verbose="error")
+    np.testing.assert_array_equal(recordings[0].pick(["FCz"]), epochs.get_data(["FCz"]))
 
 
 def test_eeglab(real_data):

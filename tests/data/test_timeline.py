@@ -28,7 +28,7 @@ def test_jitter_is_no_gap(kind):
         rng = np.random.default_rng(seed)
         rate = rng.choice([128, 250, 256, 500, 1000])
         timeline = fit_timeline(1e6 + stamped(kind, rate, 20_000, rng), "a")
-        assert (timeline.sfreq, timeline.places[-1]) == (rate, 19_999), seed
+        assert (timeline.sfreq, timeline.indices[-1]) == (rate, 19_999), seed
 
 
 @pytest.mark.parametrize("kind", KINDS)
@@ -39,20 +39,20 @@ def test_a_gap_is_found_under_jitter(kind):
         kept = np.r_[:start, start + 600 : 20_000]
         timeline = fit_timeline(stamped(kind, rate, 20_000, rng)[kept], "a")
         assert timeline.sfreq == rate, seed
-        assert np.flatnonzero(np.diff(timeline.places) > 1).tolist() == [start - 1], seed
-        assert np.abs(timeline.places - kept).max() <= 2, seed
+        assert np.flatnonzero(np.diff(timeline.indices) > 1).tolist() == [start - 1], seed
+        assert np.abs(timeline.indices - kept).max() <= 2, seed
 
 
 def test_single_lost_samples_are_found_on_a_good_clock():
     kept = np.delete(np.arange(5000), [100, 900, 901, 2500, 4000])
-    assert fit_timeline((kept / 250).round(3), "a").places.tolist() == kept.tolist()
+    assert fit_timeline((kept / 250).round(3), "a").indices.tolist() == kept.tolist()
 
 
 def test_a_long_pause_is_shortened_and_events_stay_on_their_samples():
     stamps = np.r_[np.arange(500), 360_000 + np.arange(500)] / 100
     timeline = fit_timeline(stamps, "a")
-    assert timeline.places[500] == 500 + 60 * 100
-    assert timeline.samples_at(stamps[[10, 700]]).tolist() == timeline.places[[10, 700]].tolist()
+    assert timeline.indices[500] == 500 + 60 * 100
+    assert timeline.samples_at(stamps[[10, 700]]).tolist() == timeline.indices[[10, 700]].tolist()
 
 
 def test_a_clock_that_is_set_back_is_refused():

@@ -117,8 +117,10 @@ def write_edf(name, digital, labels, *, unit="uV", step=0.01, starts=None, notes
         record = np.ascontiguousarray(digital[:, index * RATE : (index + 1) * RATE], "<i4")
         data += record.reshape(-1, 1).view(np.uint8)[:, : 3 if bdf else 2].tobytes()
         if starts is not None:
-            own = [f"+{t}\x14{label}\x14\0" for t, label in notes if 0 <= t - starts[index] < 1]
-            data += "".join([f"+{starts[index]}\x14\x14\0", *own]).encode().ljust(2 * RATE, b"\0")
+            within = [f"+{t}\x14{label}\x14\0" for t, label in notes if 0 <= t - starts[index] < 1]
+            data += (
+                "".join([f"+{starts[index]}\x14\x14\0", *within]).encode().ljust(2 * RATE, b"\0")
+            )
     path.write_bytes(data)
     return path
 

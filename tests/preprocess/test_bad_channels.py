@@ -12,6 +12,7 @@ from errpnet.preprocess.artifacts.bad_channels import (
     spline_matrix,
 )
 from errpnet.preprocess.cleaning import Cleaning
+from errpnet.preprocess.cleaning_settings import CleaningSettings
 from errpnet.preprocess.scalp import scalp_directions
 from tests.helpers import make_trials
 from tests.preprocess.signals import noise, prepare, rms, simulated, simulated_trials
@@ -96,5 +97,5 @@ def test_the_reference_waits_so_that_a_bad_channel_does_not_spread(reference):
     plain = prepare(simulated(**PLANTED)[0], **settings)
     assert_allclose(Cleaning.reference_only(damaged).apply(damaged).x, plain.x, atol=1e-9)
     sound = prepare(simulated()[0], **settings)
-    cleaned = Cleaning.fit(config, damaged, 0)[1]
+    cleaned = Cleaning.fit(CleaningSettings.parse(config), damaged, 0)[1]
     assert rms(cleaned.x - sound.x) < 0.2 * rms(plain.x - sound.x)

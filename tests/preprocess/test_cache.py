@@ -13,6 +13,7 @@ from errpnet.messages import ErrpnetError, notify
 from errpnet.preprocess import cleaning, prepare
 from errpnet.preprocess.cache import cached
 from errpnet.preprocess.cleaning import Cleaning
+from errpnet.preprocess.cleaning_settings import CleaningSettings
 from errpnet.storage import cache_dir
 from tests.helpers import make_epochs, make_trials
 
@@ -165,12 +166,12 @@ def test_parallel_jobs_write_read_and_evict_the_same_entries(monkeypatch):
 def test_fitted_cleaning_is_cached_by_trials_settings_and_seed(monkeypatch):
     fits, trials = counted(monkeypatch, cleaning, "fit_steps"), make_trials(30)
     config = {"bad_channels": True, "ica": "adjust"}
-    first, cleaned = Cleaning.fit(config, trials, 0)
-    again, same = Cleaning.fit(config, replace(trials, y=1 - trials.y), 0)
+    first, cleaned = Cleaning.fit(CleaningSettings.parse(config), trials, 0)
+    again, same = Cleaning.fit(CleaningSettings.parse(config), replace(trials, y=1 - trials.y), 0)
     assert len(fits) == 1
     assert_array_equal(same.x, cleaned.x)
     assert [step.found for step in again.steps] == [step.found for step in first.steps]
-    Cleaning.fit(config, trials[1:], 0)
-    Cleaning.fit(config, trials, 1)
-    Cleaning.fit(config | {"ica_components": 5}, trials, 0)
+    Cleaning.fit(CleaningSettings.parse(config), trials[1:], 0)
+    Cleaning.fit(CleaningSettings.parse(config), trials, 1)
+    Cleaning.fit(CleaningSettings.parse(config | {"ica_components": 5}), trials, 0)
     assert len(fits) == 4

@@ -8,6 +8,7 @@ from numpy.testing import assert_allclose
 from errpnet.messages import ErrpnetError
 from errpnet.preprocess.artifacts.eog import derivation_matrix, fit_regression
 from errpnet.preprocess.cleaning import Cleaning
+from errpnet.preprocess.cleaning_settings import CleaningSettings
 from tests.helpers import make_trials
 from tests.preprocess.signals import prepare, rms, simulated, simulated_trials, without_eyes
 
@@ -17,7 +18,7 @@ ON = {"eog_regression": True}
 def test_the_planted_eye_sources_are_removed():
     trials = simulated_trials()
     still = prepare(without_eyes(*simulated()), preset="default", tmin=-0.2, tmax=0.8)
-    cleaned = Cleaning.fit(ON, trials, 0)[1]
+    cleaned = Cleaning.fit(CleaningSettings.parse(ON), trials, 0)[1]
     assert rms(cleaned.x - still.x) < 0.25 * rms(trials.x - still.x)
 
 
@@ -45,7 +46,9 @@ def test_derivations():
 
 def test_frontal_channels_can_stand_in_for_eye_channels():
     trials = replace(simulated_trials(), eog=None, eog_channels=())
-    cleaning, _ = Cleaning.fit(ON | {"eog_derivations": ["Fp1+Fp2", "F7-F8"]}, trials, 0)
+    cleaning, _ = Cleaning.fit(
+        CleaningSettings.parse(ON | {"eog_derivations": ["Fp1+Fp2", "F7-F8"]}), trials, 0
+    )
     blink = simulated()[1].patterns["blink"].astype(np.float32)[None, :, None]
     assert cleaning.eog_channels == ()
     assert rms(cleaning.clean(blink, None)) < 0.1 * rms(blink)
@@ -59,13 +62,17 @@ def test_a_calibration_recording_replaces_the_trials():
     raw.drop_channels("HEOG").save("short_raw.fif", verbose="error")
     quiet, trials = simulated_trials(blinks=0), simulated_trials()
 
-    cleaning, _ = Cleaning.fit(ON | {"eog_calibration_path": "eyes_{subject}_raw.fif"}, quiet, 0)
+    cleaning, _ = Cleaning.fit(
+        CleaningSettings.parse(ON | {"eog_calibration_path": "eyes_{subject}_raw.fif"}), quiet, 0
+    )
     still = prepare(without_eyes(recording, truth), preset="default", tmin=-0.2, tmax=0.8)
     assert rms(cleaning.apply(trials).x - still.x) < 0.25 * rms(trials.x - still.x)
     with pytest.raises(ErrpnetError, match="short_raw.fif lacks the channels HEOG"):
-        Cleaning.fit(ON | {"eog_calibration_path": "short_raw.fif"}, quiet, 0)
+        Cleaning.fit(
+            CleaningSettings.parse(ON | {"eog_calibration_path": "short_raw.fif"}), quiet, 0
+        )
     with pytest.raises(ErrpnetError, match="eog_calibration_path"):
-        Cleaning.fit(ON | {"eog_calibration_path": "absent.fif"}, quiet, 0)
+        Cleaning.fit(CleaningSettings.parse(ON | {"eog_calibration_path": "absent.fif"}), quiet, 0)
 
 
 def test_nothing_to_regress_is_a_note(caplog):

@@ -11,6 +11,7 @@ from numpy.testing import assert_allclose
 
 import errpnet
 from errpnet.preprocess.cleaning import Cleaning
+from errpnet.preprocess.settings import Preprocessing
 from tests.helpers import make_epochs
 from tests.preprocess.signals import simulated
 
@@ -38,7 +39,7 @@ def test_each_papers_chain_runs_on_real_epochs_and_says_what_it_adapted(real_dat
 
     epochs = mne.read_epochs(path, verbose="error").pick([*some, "EOG"])
     trials = errpnet.load_trials(epochs, error="bad", correct="good", preprocess=preset)
-    cleaning, cleaned = Cleaning.fit(trials.preprocessing["cleaning"], trials, 0)
+    cleaning, cleaned = Cleaning.fit(Preprocessing.of(trials).cleaning, trials, 0)
     assert [step.name for step in cleaning.steps] == STEPS[preset]
     assert cleaned.x[:, 0].std() < 0.8 * Cleaning.reference_only(trials).apply(trials).x[:, 0].std()
     assert ADAPTED[preset] in caplog.text

@@ -52,7 +52,8 @@ def sources(path: str | None, url: str) -> list[Source]:
     for name in names:
         subject, session = name.removesuffix(".mat").split("_")
         for run in range(_RUNS if folder is None else _count_runs(folder / name)):
-            label, load = f"{name} run {run + 1}", partial(_read_run, name, run, folder, url)
+            label = f"{name} run {run + 1}"
+            load = partial(_read_run, name, run, folder, url)
             hashed = partial(_fingerprint, name, run, folder)
             found.append(Source(label, subject, session, str(run + 1), load, hashed))
     return found

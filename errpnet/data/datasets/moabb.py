@@ -27,7 +27,7 @@ _RUNS_A_DAY = 10  # of BNCI2015_013, each of which MOABB calls a session
 def sources(dataset: str | None, subjects: tuple[str, ...] = ()) -> list[Source]:
     """The runs of some subjects. MOABB can only list them by reading them."""
     name = str(dataset)
-    with _explained(name):
+    with _translate_errors(name):
         everyone = {str(subject): subject for subject in _open(name).subject_list}
     found = []
     for subject in chosen_subjects(list(everyone), subjects):
@@ -57,7 +57,7 @@ def _open(name: str) -> Any:
 
 @lru_cache(maxsize=1)
 def _runs_of(name: str, subject: int) -> dict[tuple[str, str], mne.io.BaseRaw]:
-    with _explained(name):
+    with _translate_errors(name):
         dataset = _open(name)
         steps = importlib.import_module("moabb.datasets.preprocessing")
         stage = importlib.import_module("moabb.datasets.bids_interface").StepType.RAW
@@ -69,7 +69,7 @@ def _runs_of(name: str, subject: int) -> dict[tuple[str, str], mne.io.BaseRaw]:
 
 def _read(name: str, subject: int, index: int, label: str) -> Recording:
     raw = list(_runs_of(name, subject).values())[index]
-    with _explained(name):
+    with _translate_errors(name):
         contents = contents_of(raw, label, Options())
     events = contents.events["annotations"]
     names = events["event"].replace(_CLASSES) if name in _ERROR_SETS else events["event"]
@@ -79,7 +79,7 @@ def _read(name: str, subject: int, index: int, label: str) -> Recording:
 
 
 @contextmanager
-def _explained(name: str) -> Iterator[None]:
+def _translate_errors(name: str) -> Iterator[None]:
     try:
         with warnings.catch_warnings(), mne.use_log_level("error"):
             warnings.simplefilter("ignore")

@@ -52,9 +52,10 @@ def sources(path: str | None) -> list[Source]:
         sessions = {names: file for names, file in sessions.items() if names[0] in labels}
     found = []
     for (key, subject, session), file in sorted(sessions.items()):
-        own = labels.get(key)
-        hashed = partial(fingerprint, [file], own)
-        found.append(Source(file.name, subject, session, "1", partial(_read, file, own), hashed))
+        feedbacks = labels.get(key)
+        hashed = partial(fingerprint, [file], feedbacks)
+        load = partial(_read, file, feedbacks)
+        found.append(Source(file.name, subject, session, "1", load, hashed))
     return found
 
 

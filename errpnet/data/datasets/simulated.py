@@ -22,7 +22,7 @@ from errpnet.data.recording import Recording
 from errpnet.messages import ErrpnetError, listing
 from errpnet.settings import Count, Names, NonNegative, Number, Settings, Whole
 
-# Place in metres, and direction, of each source that has a role.
+# Position in metres, and direction, of each source that has a role.
 _DIPOLES = {
     "frontal": ((0.0, 0.016, 0.045), (0.0, 0.3, 1.0)),  # anterior cingulate
     "parietal": ((0.0, -0.036, 0.042), (0.0, -0.7, 1.0)),
@@ -101,26 +101,26 @@ class Simulation(Settings):
     def run(self, subject: int, session: int, run: int) -> tuple[Recording, Truth]:
         """Simulate one run. The same arguments always give the same signal."""
         rng = np.random.default_rng([self.seed, 3, subject, session, run])
-        person = _person(self.channels, self.seed, subject, session)
+        head = _head(self.channels, self.seed, subject, session)
         onsets = 2.5 + np.cumsum(rng.uniform(1.9, 2.3, self.n_trials)) - 2.0
         samples = np.round(onsets * self.sfreq).astype(int)
         n = fft.next_fast_len(samples[-1] + round(2.5 * self.sfreq), real=True)
         errors = rng.permutation(self.n_trials) < round(self.error_rate * self.n_trials)
         sizes = np.where(errors, rng.choice(list(_ERROR_SIZES), self.n_trials), 0)
-        latency = person.latency + self.jitter * rng.standard_normal(self.n_trials)
+        latency = head.latency + self.jitter * rng.standard_normal(self.n_trials)
 
-        activity = self._ongoing(rng, n, person.alpha_hz)
+        activity = self._ongoing(rng, n, head.alpha_hz)
         for sample, size, shift in zip(samples, sizes, latency, strict=True):
             span = slice(sample, sample + round(1.2 * self.sfreq))
             times = np.arange(span.stop - span.start) / self.sfreq
-            for source, wave in self._response(rng, times, size, shift, person.gain).items():
+            for source, wave in self._response(rng, times, size, shift, head.gain).items():
                 activity[source][span] += wave
         activity = {source: 1e-6 * wave for source, wave in activity.items()}
 
         starts = np.round((onsets - rng.uniform(0.6, 0.9, self.n_trials)) * self.sfreq)
         recording = Recording(
             name=f"simulated S{subject + 1:02} day {session + 1} run {run + 1}",
-            signals=self._scalp(rng, person, activity)[np.newaxis],
+            signals=self._scalp(rng, head, activity)[np.newaxis],
             sfreq=float(self.sfreq),
             channels=self.channels + _EYES,
             events=event_table(
@@ -130,17 +130,17 @@ class Simulation(Settings):
             ),
             eog=_EYES,
         )
-        return recording, Truth(person.patterns, activity, latency)
+        return recording, Truth(head.patterns, activity, latency)
 
     def _ongoing(self, rng: np.random.Generator, n: int, alpha_hz: float) -> dict[str, Array]:
-        """What goes on whatever the task does, in microvolts."""
+        """The activity that does not depend on the task, in microvolts."""
         frequencies = fft.rfftfreq(n, 1 / self.sfreq)
         times = np.arange(n) / self.sfreq
-        alpha = self.alpha * _noise(rng, 2, n, _bump(frequencies, alpha_hz, 0.7))
-        theta = 0.25 * self.background * _noise(rng, 2, n, _bump(frequencies, 5.5, 2.0))
+        alpha = self.alpha * _noise(rng, 2, n, _gaussian(frequencies, alpha_hz, 0.7))
+        theta = 0.25 * self.background * _noise(rng, 2, n, _gaussian(frequencies, 5.5, 2.0))
         blink = np.zeros(n)
         for time in rng.uniform(0, times[-1], rng.poisson(self.blinks * times[-1] / 60)):
-            blink += rng.uniform(90, 180) * _bump(times, time, rng.uniform(0.05, 0.08))
+            blink += rng.uniform(90, 180) * _gaussian(times, time, rng.uniform(0.05, 0.08))
         glances = rng.random(n) < self.blinks / 60 / self.sfreq
         gaze = rng.normal(0, 12, glances.sum() + 1)[np.cumsum(glances)]
         return {
@@ -158,37 +158,37 @@ class Simulation(Settings):
     ) -> dict[str, Array]:
         """One trial's response to the feedback, in microvolts. ``size`` is 0 if it is correct."""
         waves = {
-            "visual": 2 * _bump(times, 0.10, 0.018) - 3 * _bump(times, 0.17, 0.025),
-            "frontal": 1.5 * _bump(times, 0.21, 0.035),
-            "parietal": 1.5 * _bump(times, 0.35, 0.080),
+            "visual": 2 * _gaussian(times, 0.10, 0.018) - 3 * _gaussian(times, 0.17, 0.025),
+            "frontal": 1.5 * _gaussian(times, 0.21, 0.035),
+            "parietal": 1.5 * _gaussian(times, 0.35, 0.080),
         }
         if not size:
             return waves
         gain *= _ERROR_SIZES[size] * rng.lognormal(0, 0.25)
         for source, peak, width, height in _ERRP:
-            waves[source] += gain * self.erp * height * _bump(times, peak + shift, width)
+            waves[source] += gain * self.erp * height * _gaussian(times, peak + shift, width)
         # The burst's phase is random, so it changes power and leaves no trace in the average.
         hertz, phase = rng.uniform(4.5, 6.5), rng.uniform(0, 2 * np.pi)
-        for source, delay, share in (("frontal", 0, 1), ("parietal", _LINK_DELAY, self.theta_link)):
+        targets = (("frontal", 0, 1), ("parietal", _LINK_DELAY, self.theta_link))
+        for source, delay, weight in targets:
             t = times - shift - delay
-            burst = _bump(t, 0.35, 0.13) * np.sin(2 * np.pi * hertz * t + phase)
-            waves[source] += gain * self.theta * share * burst
+            burst = _gaussian(t, 0.35, 0.13) * np.sin(2 * np.pi * hertz * t + phase)
+            waves[source] += gain * self.theta * weight * burst
         return waves
 
-    def _scalp(
-        self, rng: np.random.Generator, person: "_Person", activity: dict[str, Array]
-    ) -> Array:
+    def _scalp(self, rng: np.random.Generator, head: "_Head", activity: dict[str, Array]) -> Array:
         """Mix the sources into the EEG channels and the two eye channels, in volts."""
-        n, level = len(activity["blink"]), 1e-6 * self.background
+        n = len(activity["blink"])
+        level = 1e-6 * self.background
         pink = np.maximum(fft.rfftfreq(n, 1 / self.sfreq), 0.3) ** -0.6
-        patterns = np.column_stack([person.patterns[source] for source in activity])
+        patterns = np.column_stack([head.patterns[source] for source in activity])
         eeg = patterns @ np.stack(list(activity.values()))
-        eeg += level * person.background @ _noise(rng, _BACKGROUND_DIPOLES, n, pink)
+        eeg += level * head.background @ _noise(rng, _BACKGROUND_DIPOLES, n, pink)
         signals = np.vstack([eeg, 1.6 * activity["blink"], 2.5 * activity["saccade"]])
-        signals[-2:] += 0.3 * eeg[np.argmax(person.patterns["blink"])] - 0.3 * activity["blink"]
-        signals += level * person.contact * _noise(rng, len(signals), n, pink**0.5)
+        signals[-2:] += 0.3 * eeg[np.argmax(head.patterns["blink"])] - 0.3 * activity["blink"]
+        signals += level * head.sensor_noise * _noise(rng, len(signals), n, pink**0.5)
         mains = np.sin(2 * np.pi * 50 * np.arange(n) / self.sfreq)
-        signals += 1e-6 * self.line_noise * person.contact / person.contact.mean() * mains
+        signals += 1e-6 * self.line_noise * head.sensor_noise / head.sensor_noise.mean() * mains
         for name in self.noisy_channels:
             signals[self.channels.index(name)] += 8 * level * _noise(rng, 1, n, pink**0.5)[0]
         signals[[self.channels.index(name) for name in self.flat_channels]] = 0
@@ -196,32 +196,32 @@ class Simulation(Settings):
 
 
 @dataclass(frozen=True)
-class _Person:
-    """One subject on one day."""
+class _Head:
+    """One subject's sources and electrodes on one day."""
 
     patterns: dict[str, Array]
     background: Array  # (channels, dipoles), scaled to give unit variance on average
-    contact: Array  # each electrode's own noise, relative to the background
+    sensor_noise: Array  # of each electrode, relative to the background
     gain: float
     latency: float
     alpha_hz: float
 
 
 @lru_cache(maxsize=4)
-def _person(channels: tuple[str, ...], seed: int, subject: int, session: int) -> _Person:
-    born = np.random.default_rng([seed, 1, subject])
-    today = np.random.default_rng([seed, 2, subject, session])
-    places, directions = np.array(list(_DIPOLES.values())).transpose(1, 0, 2)
-    scattered = born.standard_normal((_BACKGROUND_DIPOLES, 3))
+def _head(channels: tuple[str, ...], seed: int, subject: int, session: int) -> _Head:
+    subject_rng = np.random.default_rng([seed, 1, subject])
+    session_rng = np.random.default_rng([seed, 2, subject, session])
+    positions, directions = np.array(list(_DIPOLES.values())).transpose(1, 0, 2)
+    scattered = subject_rng.standard_normal((_BACKGROUND_DIPOLES, 3))
     scattered[:, 2] = np.abs(scattered[:, 2] + 0.3) - 0.3
     scattered /= np.linalg.norm(scattered, axis=1, keepdims=True)
-    scattered *= born.uniform(0.04, 0.07, (_BACKGROUND_DIPOLES, 1))
-    places = np.vstack([places + born.uniform(-0.006, 0.006, places.shape), scattered])
-    directions = np.vstack(
-        [directions + born.normal(0, 0.15, directions.shape), born.standard_normal(scattered.shape)]
-    )
-    cap_shift = today.uniform(-0.002, 0.002, 3)
-    gain = dipole_patterns(channels, places + cap_shift, directions)
+    scattered *= subject_rng.uniform(0.04, 0.07, (_BACKGROUND_DIPOLES, 1))
+    positions = positions + subject_rng.uniform(-0.006, 0.006, positions.shape)
+    directions = directions + subject_rng.normal(0, 0.15, directions.shape)
+    positions = np.vstack([positions, scattered])
+    directions = np.vstack([directions, subject_rng.standard_normal(scattered.shape)])
+    cap_shift = session_rng.uniform(-0.002, 0.002, 3)
+    gain = dipole_patterns(channels, positions + cap_shift, directions)
     roles, background = gain[:, : len(_DIPOLES)], gain[:, len(_DIPOLES) :]
     patterns = dict(zip(_DIPOLES, roles.T, strict=True))
 
@@ -232,17 +232,17 @@ def _person(channels: tuple[str, ...], seed: int, subject: int, session: int) ->
         for side in (-0.33, 0.33)
     )
     patterns |= {"blink": left + right, "saccade": right - left}
-    return _Person(
+    return _Head(
         patterns={name: p / (np.abs(p).max() or 1) for name, p in patterns.items()},
         background=background / np.sqrt(np.mean(np.sum(background**2, axis=1))),
-        contact=0.2 * today.lognormal(0, 0.25, (len(channels) + len(_EYES), 1)),
-        gain=born.lognormal(0, 0.2) * today.lognormal(0, 0.08),
-        latency=born.normal(0, 0.02) + today.normal(0, 0.006),
-        alpha_hz=born.uniform(9, 11.5),
+        sensor_noise=0.2 * session_rng.lognormal(0, 0.25, (len(channels) + len(_EYES), 1)),
+        gain=subject_rng.lognormal(0, 0.2) * session_rng.lognormal(0, 0.08),
+        latency=subject_rng.normal(0, 0.02) + session_rng.normal(0, 0.006),
+        alpha_hz=subject_rng.uniform(9, 11.5),
     )
 
 
-def _bump(x: Array, centre: float, width: float) -> Array:
+def _gaussian(x: Array, centre: float, width: float) -> Array:
     return np.exp(-0.5 * np.minimum(((x - centre) / width) ** 2, 100))
 
 
@@ -254,14 +254,14 @@ def _noise(rng: np.random.Generator, rows: int, n: int, spectrum: Array) -> Arra
 
 
 def _channel_names(channels: str | list[str]) -> tuple[str, ...]:
-    mend = "Set data.channels to biosemi16, biosemi32, biosemi64 or a list of 10-05 names."
+    fix = "Set data.channels to biosemi16, biosemi32, biosemi64 or a list of 10-05 names."
     if isinstance(channels, str):
         if channels not in mne.channels.get_builtin_montages():
-            raise ErrpnetError(f"There is no montage '{channels}'. {mend}")
+            raise ErrpnetError(f"There is no montage '{channels}'. {fix}")
         channels = mne.channels.make_standard_montage(channels).ch_names
     names = tuple(dict.fromkeys(map(standard_name, channels)))
     if not names or np.isnan(channel_positions(names)).any():
-        raise ErrpnetError(f"The simulator cannot place all of: {listing(names)}. {mend}")
+        raise ErrpnetError(f"The simulator cannot place all of: {listing(names)}. {fix}")
     return names
 
 

@@ -10,23 +10,23 @@ import mne
 from errpnet.data.contents import Contents
 from errpnet.data.formats.text import decode
 from errpnet.data.from_mne import contents_of
-from errpnet.data.limits import check_bytes, check_shape, check_whole, truncated
+from errpnet.data.limits import check_part, check_shape, check_whole, truncated
 from errpnet.data.options import Options
 from errpnet.data.units import unit_named
-from errpnet.messages import ErrpnetError
 
+_PARTS = {"datafile": "data_fname", "markerfile": "marker_fname"}  # in the header, and in MNE
 _BYTES = {"INT_16": 2, "UINT_16": 2, "INT_32": 4, "IEEE_FLOAT_32": 4}
 
 
 def read(path: Path, name: str, options: Options) -> Contents:
     _check(path)
-    header, keys = _entries(path), {"datafile": "data_fname", "markerfile": "marker_fname"}
-    found = zip(keys, parts(path), strict=False)
-    moved = {keys[key]: file.name for key, file in found if file.name != header[key]}
-    extra = {"overrides": moved} if moved else {}
+    header = _entries(path)
+    found = zip(_PARTS, parts(path), strict=False)
+    renamed = {_PARTS[key]: file.name for key, file in found if file.name != header[key]}
+    extra = {"overrides": renamed} if renamed else {}
     raw = mne.io.read_raw_brainvision(path, verbose="error", **extra)
     lines = [header.get(f"ch{row + 1}", "").split(",") for row in range(len(raw.ch_names))]
-    units = [unit_named(line[3] if line[3:] and line[3] else "uV") for line in lines]
+    units = [unit_named(line[3] if len(line) > 3 and line[3] else "uV") for line in lines]
     commonest = Counter(filter(None, units)).most_common(1)
     contents = contents_of(raw, name, options, commonest[0][0] if commonest else "V")
     # MNE calls an electrode misc if the header gives it no coordinates.
@@ -36,8 +36,9 @@ def read(path: Path, name: str, options: Options) -> Contents:
 
 def parts(path: Path) -> list[Path]:
     """The files of samples and of markers. Renamed files are found by the header's own name."""
-    header, found = _entries(path), []
-    for key in ("datafile", "markerfile"):
+    header = _entries(path)
+    found = []
+    for key in _PARTS:
         if named := PureWindowsPath(header.get(key, "")).name:
             choices = [path.with_name(named), path.with_suffix(Path(named).suffix)]
             found.append(next(filter(Path.is_file, choices), choices[0]))
@@ -46,24 +47,25 @@ def parts(path: Path) -> list[Path]:
 
 def _check(path: Path) -> None:
     """Refuse a recording that lacks a part, or whose samples end early."""
-    header, files = _entries(path), parts(path)
+    header = _entries(path)
+    files = parts(path)
     if not header.get("datafile") or not header.get("numberofchannels", "").isdecimal():
         raise truncated(path, "it is not a BrainVision header")
     for file in files:
-        if not file.is_file():
-            raise ErrpnetError(f"{path} needs {file.name}, which is not beside it. Put it there.")
-        check_bytes(file)
+        check_part(path, file)
     channels = int(header["numberofchannels"])
     check_shape(path, channels, 2)
     if f"ch{channels}" not in header:
         raise truncated(path, f"it claims {channels} channels, and names fewer")
     if header.get("dataformat", "BINARY").upper() != "BINARY":
         return
-    size, frame = files[0].stat().st_size, channels * _BYTES.get(header.get("binaryformat", ""), 1)
+    size = files[0].stat().st_size
+    frame = channels * _BYTES.get(header.get("binaryformat", ""), 1)  # the bytes of one sample
     check_whole(files[0], frame * int(header.get("datapoints") or 0), size)
     if size % frame:
         raise truncated(files[0], "it ends in the middle of a sample")
-    for key, marker in _entries(files[1]).items() if files[1:] else ():
+    markers = _entries(files[1]) if len(files) > 1 else {}
+    for key, marker in markers.items():
         if re.fullmatch(r"mk\d+", key):
             fields = marker.split(",")
             if len(fields) < 4:

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from errpnet.aliases import Array
 from errpnet.data.markers import label_text
 from errpnet.data.units import unit_named
 from errpnet.messages import ErrpnetError
@@ -72,7 +73,7 @@ def is_numeric(column: "pd.Series[Any]") -> bool:
     return 2 * sum(map(is_number, cells)) >= len(cells)
 
 
-def as_numbers(column: "pd.Series[Any]", decimal: str, where: str) -> NDArray[np.float64]:
+def as_numbers(column: "pd.Series[Any]", decimal: str, where: str) -> Array:
     """A column as numbers, with NaN for its empty cells. ``where`` names it for a message.
 
     A column may have its own decimal mark and marks between thousands, where its cells show which
@@ -81,49 +82,50 @@ def as_numbers(column: "pd.Series[Any]", decimal: str, where: str) -> NDArray[np
     if column.dtype.kind in "iuf":
         return np.asarray(column, dtype=np.float64)
     cells = _filled(column)
-    _refuse(cells[~cells.map(is_number).astype(bool)], where, "is not a number. Mend or empty it")
+    _refuse(cells[~cells.map(is_number).astype(bool)], where, "is not a number. Fix or empty it")
     cells = cells.str.replace(_GROUPING, "", regex=True).str.replace("−", "-")
-    sure = {}
+    as_decimal = {}  # for each mark, the cells in which it can only be the decimal mark
     for mark in ".,":
         grouped = cells.str.fullmatch(rf"[-+]?[1-9]\d{{0,2}}(\{mark}\d{{3}})+")
-        sure[mark] = cells[cells.str.contains(rf"\{mark}\d*(?:[eE].*)?$") & ~grouped]
+        as_decimal[mark] = cells[cells.str.contains(rf"\{mark}\d*(?:[eE].*)?$") & ~grouped]
     other = "," if decimal == "." else "."
-    if len(sure[other]) and not len(sure[decimal]):
+    if len(as_decimal[other]) and not len(as_decimal[decimal]):
         decimal, other = other, decimal
-    doubtful = sure[other] if len(sure[decimal]) else cells[cells.str.contains(other, regex=False)]
+    doubtful = as_decimal[other]
+    if not len(as_decimal[decimal]):
+        doubtful = cells[cells.str.contains(other, regex=False)]
     _refuse(doubtful, where, f"has '{other}' where other numbers have '{decimal}'. Write all alike")
     cells = cells.str.replace(other, "").str.replace(decimal, ".")
     values = pd.to_numeric(cells, errors="coerce")
-    _refuse(cells[values.isna()], where, "is not a number. Mend or empty it")
+    _refuse(cells[values.isna()], where, "is not a number. Fix or empty it")
     return np.asarray(values.reindex(column.index), dtype=np.float64)
 
 
 def as_times(
     column: "pd.Series[Any]", header: str, decimal: str, where: str
-) -> tuple[NDArray[np.float64], str | None]:
+) -> tuple[Array, str | None]:
     """A column of numbers or of times of day, and its unit if that is known."""
     if is_numeric(column):
         return as_numbers(column, decimal, where), time_unit(split_unit(header)[1] or header)
     cells = _filled(column)
     parts = cells.str.extract(_CLOCK)
     _refuse(cells[parts[0].isna()], where, "is not a time. Write seconds, or 14:05:09.250")
-    hours, half = parts[0].astype(float), parts[3].fillna("").str.lower()
-    hours = hours.where(half == "", hours % 12 + 12 * (half == "pm"))
-    seconds = (
-        3600 * hours + 60 * parts[1].astype(float) + parts[2].str.replace(",", ".").astype(float)
-    )
+    hours, minutes, seconds = (parts[i].str.replace(",", ".").astype(float) for i in range(3))
+    am_pm = parts[3].fillna("").str.lower()
+    hours = hours.where(am_pm == "", hours % 12 + np.where(am_pm == "pm", 12, 0))
+    seconds = 3600 * hours + 60 * minutes + seconds
     seconds += 86400 * (seconds.diff() < -43200).cumsum()  # midnight
     return np.asarray(seconds.reindex(column.index), dtype=np.float64), "s"
 
 
 def as_labels(column: "pd.Series[Any]") -> NDArray[np.object_]:
     """A column as text, in which ``2``, ``2.0`` and ``2,0`` are the same."""
-    which, values = pd.factorize(column, use_na_sentinel=False)
+    value_index, values = pd.factorize(column, use_na_sentinel=False)
     labels = [label_text(value).strip("'\xa0") for value in values]
     labels = ["" if label in MISSING else label for label in labels]
     whole = (re.fullmatch(r"\+?(-?\d+)([.,]0*)?", label) for label in labels)
     names = [str(int(m[1])) if m else label for m, label in zip(whole, labels, strict=True)]
-    return np.array(names, dtype=object)[which]
+    return np.array(names, dtype=object)[value_index]
 
 
 def _filled(column: "pd.Series[Any]") -> "pd.Series[str]":

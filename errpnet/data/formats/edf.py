@@ -10,6 +10,7 @@ import mne
 import numpy as np
 from numpy.typing import NDArray
 
+from errpnet.aliases import Array, Floats
 from errpnet.data.contents import Contents
 from errpnet.data.events import event_table
 from errpnet.data.from_mne import contents_of
@@ -26,10 +27,12 @@ def read(path: Path, name: str, options: Options) -> Contents:
     if path.suffix.lower() == ".gdf":
         return _contents(mne.io.read_raw_gdf(path, verbose="error"), path, name, options)
     reader = mne.io.read_raw_bdf if path.suffix.lower() == ".bdf" else mne.io.read_raw_edf
+    encoding = "utf8"
     try:
-        raw = reader(path, encoding=(encoding := "utf8"), verbose="error")
+        raw = reader(path, encoding=encoding, verbose="error")
     except Exception:  # MNE raises a bare Exception for annotations that are not UTF-8
-        raw = reader(path, encoding=(encoding := "latin1"), verbose="error")
+        encoding = "latin1"
+        raw = reader(path, encoding=encoding, verbose="error")
     contents = _contents(raw, path, name, options)
     if starts is None:
         return contents
@@ -38,13 +41,10 @@ def read(path: Path, name: str, options: Options) -> Contents:
     timeline = fit_timeline(
         (starts[:, None] - starts[0] + within).ravel(), name, "s", contents.sfreq
     )
-    notes = mne.read_annotations(path, encoding=encoding)
-    return replace(
-        contents,
-        signals=timeline.spread(contents.signals[0], name)[np.newaxis],
-        events={"annotations": event_table(timeline.samples_at(notes.onset), notes.description)},
-        timeline=timeline,
-    )
+    annotations = mne.read_annotations(path, encoding=encoding)
+    events = event_table(timeline.samples_at(annotations.onset), annotations.description)
+    signals = timeline.to_grid(contents.signals[0], name)[np.newaxis]
+    return replace(contents, signals=signals, events={"annotations": events}, timeline=timeline)
 
 
 def _contents(raw: mne.io.BaseRaw, path: Path, name: str, options: Options) -> Contents:
@@ -59,7 +59,7 @@ def _contents(raw: mne.io.BaseRaw, path: Path, name: str, options: Options) -> C
     return contents
 
 
-def _triggers(status: NDArray[np.floating]) -> NDArray[np.int64]:
+def _triggers(status: Floats) -> NDArray[np.int64]:
     """BioSemi's 16 trigger inputs, without the amplifier's state above them.
 
     Inputs that are not connected read 1, so eight-bit codes come with a full upper byte.
@@ -68,7 +68,7 @@ def _triggers(status: NDArray[np.floating]) -> NDArray[np.int64]:
     return codes & 0xFF if (codes >= 0xFF00).all() else codes
 
 
-def _check(path: Path) -> NDArray[np.float64] | None:
+def _check(path: Path) -> Array | None:
     """Refuse a file that is not whole. Gives each record's time, if the file may have gaps."""
     size = path.stat().st_size
     check_whole(path, 256, size)
@@ -82,18 +82,19 @@ def _check(path: Path) -> NDArray[np.float64] | None:
         check_whole(path, 256 * (n + 1), size)
         fields = file.read(256 * n)
         counts = [_number(fields[216 * n + 8 * i :][:8], path) for i in range(n)]
-        width, first = 3 if path.suffix.lower() == ".bdf" else 2, 256 * (n + 1)
-        record = width * sum(counts)
+        width = 3 if path.suffix.lower() == ".bdf" else 2  # bytes
+        data_start = 256 * (n + 1)
+        record_bytes = width * sum(counts)
         # A recorder that was not stopped leaves the count at -1.
-        check_whole(path, first + max(records, 1) * record, size)
+        check_whole(path, data_start + max(records, 1) * record_bytes, size)
         labels = [fields[16 * i : 16 * i + 16].strip() for i in range(n)]
-        notes = [i for i, label in enumerate(labels) if label.endswith(b"DF Annotations")]
-        if fixed[195:197] != b"+D" or not notes:
+        annotations = [i for i, label in enumerate(labels) if label.endswith(b"DF Annotations")]
+        if fixed[195:197] != b"+D" or not annotations:
             return None
         starts = []
-        for index in range((size - first) // record):
-            file.seek(first + index * record + width * sum(counts[: notes[0]]))
-            stamp = re.match(rb"[+-][\d.]+", file.read(width * counts[notes[0]]))
+        for index in range((size - data_start) // record_bytes):
+            file.seek(data_start + index * record_bytes + width * sum(counts[: annotations[0]]))
+            stamp = re.match(rb"[+-][\d.]+", file.read(width * counts[annotations[0]]))
             if stamp is None:
                 raise truncated(path, f"its record {index + 1} has no time")
             starts.append(float(stamp[0]))
@@ -108,18 +109,17 @@ def _number(field: bytes, path: Path) -> int:
 
 def _check_gdf(path: Path, fixed: bytes, size: int) -> None:
     old = float(fixed[4:8]) < 1.9
-    first = (
-        struct.unpack_from("<q", fixed, 184)[0] if old else 256 * (fixed[184] + 256 * fixed[185])
-    )
+    (header_length,) = struct.unpack_from("<q" if old else "<H", fixed, 184)
+    data_start = header_length if old else 256 * header_length
     (records,) = struct.unpack_from("<q", fixed, 236)
     (n,) = struct.unpack_from("<I" if old else "<H", fixed, 252)
     check_shape(path, n, 2)
-    check_whole(path, max(first, 256 * (n + 1)), size)
+    check_whole(path, max(data_start, 256 * (n + 1)), size)
     with path.open("rb") as file:
         file.seek(256 + 216 * n)
         counts, types = np.frombuffer(file.read(8 * n), "<u4").reshape(2, n).tolist()
-        record = sum(c * _GDF_BYTES.get(t, 1) for c, t in zip(counts, types, strict=True))
-        end = first + max(records, 1) * record
+        record_bytes = sum(c * _GDF_BYTES.get(t, 1) for c, t in zip(counts, types, strict=True))
+        end = data_start + max(records, 1) * record_bytes
         check_whole(path, end, size)
         file.seek(end)
         if records > 0 and (table := file.read(8)):

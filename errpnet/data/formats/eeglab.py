@@ -11,10 +11,9 @@ from errpnet.data.contents import Contents
 from errpnet.data.events import event_table
 from errpnet.data.formats.variables import read_matlab
 from errpnet.data.from_mne import contents_of
-from errpnet.data.limits import check_bytes, check_shape, check_whole, truncated
+from errpnet.data.limits import check_part, check_shape, check_whole, truncated
 from errpnet.data.markers import label_text
 from errpnet.data.options import Options
-from errpnet.messages import ErrpnetError
 
 
 def read(path: Path, name: str, options: Options) -> Contents:
@@ -31,9 +30,9 @@ def read(path: Path, name: str, options: Options) -> Contents:
 
 def parts(path: Path) -> list[Path]:
     """The file of samples, if there is one. Only an unusual name makes it open the header."""
-    own = path.with_suffix(".fdt")
-    if own.is_file():
-        return [own]
+    usual = path.with_suffix(".fdt")
+    if usual.is_file():
+        return [usual]
     return _named_part(path, _header(path)) if any(path.parent.glob("*.fdt")) else []
 
 
@@ -43,9 +42,7 @@ def _check(path: Path) -> dict[str, Any]:
     channels, samples = int(header["nbchan"]), int(header["pnts"]) * int(header["trials"])
     check_shape(path, channels, samples)
     for file in _named_part(path, header):
-        if not file.is_file():
-            raise ErrpnetError(f"{path} needs {file.name}, which is not beside it. Put it there.")
-        check_bytes(file)
+        check_part(path, file)
         check_whole(file, 4 * channels * samples, file.stat().st_size)
     return {key: value for key, value in header.items() if key != "data"}
 
@@ -71,7 +68,8 @@ def _epoch_names(header: dict[str, Any], zero: int) -> list[str]:
     An epoch also lists the events around it, which may be another trial's. They are only added
     where time zero tells no epoch from another.
     """
-    n, length, events = int(header["trials"]), int(header["pnts"]), header.get("event")
+    n, length = int(header["trials"]), int(header["pnts"])
+    events = header.get("event")
     around: list[list[tuple[float, str]]] = [[] for _ in range(n)]
     if isinstance(events, dict) and "latency" in events:
         latencies, types = events["latency"], events["type"]
@@ -82,12 +80,11 @@ def _epoch_names(header: dict[str, Any], zero: int) -> list[str]:
             if 0 <= epoch < n:
                 around[epoch].append((abs(sample - zero), label_text(kind)))
 
-    def names(slack: float) -> list[str]:
-        nearest = [min(found, default=(0, ""))[0] for found in around]
+    def names(tolerance: float) -> list[str]:
+        limits = [min(found, default=(0, ""))[0] + tolerance for found in around]
         return [
-            "/".join(dict.fromkeys(kind for off, kind in found if off <= least + slack))
-            or "unknown"
-            for found, least in zip(around, nearest, strict=True)
+            "/".join(dict.fromkeys(kind for offset, kind in found if offset <= limit)) or "unknown"
+            for found, limit in zip(around, limits, strict=True)
         ]
 
     return names(0) if len(set(names(0))) > 1 else names(length)

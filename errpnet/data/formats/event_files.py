@@ -6,8 +6,8 @@ from pathlib import Path
 import mne
 import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
 
+from errpnet.aliases import Array
 from errpnet.data.contents import Contents
 from errpnet.data.events import event_table
 from errpnet.data.formats.cells import as_labels, as_numbers, as_times, is_numeric, split_unit
@@ -26,15 +26,18 @@ _CODES = ("value", "code", "event_id", "trigger")
 
 def beside(path: Path, siblings: list[Path], alone: bool) -> Path | None:
     """``NAME_events.tsv`` or the like; also ``events.tsv`` if the recording is ``alone`` there."""
-    own = {stem(path.name).casefold(), path.stem.casefold(), *([""] if alone else [])}
-    found = [f for f in siblings if (m := EVENT_FILE.fullmatch(f.name)) and m[1].casefold() in own]
-    if len(found := [file for file in found if file != path]) > 1:
+    stems = {stem(path.name).casefold(), path.stem.casefold()}
+    if alone:
+        stems.add("")
+    matches = {file: EVENT_FILE.fullmatch(file.name) for file in siblings if file != path}
+    found = [file for file, match in matches.items() if match and match[1].casefold() in stems]
+    if len(found) > 1:
         raise ErrpnetError(f"{path} has events in {listing(f.name for f in found)}. Keep one.")
     return found[0] if found else None
 
 
 def read(path: Path, contents: Contents, options: Options) -> pd.DataFrame | None:
-    """The events in ``path``; None if ``data.markers`` names a place in the recording itself."""
+    """The events in ``path``; None if ``data.markers`` names events in the recording itself."""
     if re.search(r"[-_]eve\.\w+$|\.eve$", path.name, re.IGNORECASE):
         if options.markers or contents.tmin is not None:
             return None
@@ -61,9 +64,8 @@ def read(path: Path, contents: Contents, options: Options) -> pd.DataFrame | Non
     codes = as_labels(table.cells[coded[0]]) if named and coded else np.full(len(names), "", object)
     # As in mne-bids, a type with several values is told apart by them: response/111.
     several = pd.Series(codes).groupby(names).transform("nunique").to_numpy() > 1
-    names = np.where(
-        names == "", codes, np.where(several & (codes != ""), names + "/" + codes, names)
-    )
+    tagged = np.where(several & (codes != ""), names + "/" + codes, names)
+    names = np.where(names == "", codes, tagged)
 
     used = {*named[:1], *coded[:1], *(column[header] for header in timed)}
     extra = {h: table.cells[i] for i, h in enumerate(table.headers) if i not in used and h}
@@ -96,16 +98,16 @@ def _key(header: str) -> str:
     return re.sub(r"[ -]|(?<=[a-z])(?=[A-Z][a-zD])", "_", split_unit(header)[0]).casefold()
 
 
-def _samples(table: Table, index: int, header: str, contents: Contents) -> NDArray[np.float64]:
-    cells, timeline = table.cells[index], contents.timeline
-    where = f"{table.name}, column {table.headers[index]}"
+def _samples(table: Table, index: int, header: str, contents: Contents) -> Array:
+    cells = table.cells[index]
+    timeline = contents.timeline
+    where = table.where(index)
     if header in _SAMPLES and not split_unit(table.headers[index])[1]:
         rows = np.round(as_numbers(cells, table.decimal, where)) - _SAMPLES[header]
         if timeline is None:
             return rows
-        return rows + np.interp(
-            rows, np.arange(len(timeline.places)), timeline.places - np.arange(len(timeline.places))
-        )
+        recorded = np.arange(len(timeline.indices))
+        return rows + np.interp(rows, recorded, timeline.indices - recorded)  # add the gaps so far
     values, unit = as_times(cells, table.headers[index], table.decimal, where)
     seconds = values * SECONDS[unit or "s"]
     if timeline is None:

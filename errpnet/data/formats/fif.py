@@ -38,16 +38,19 @@ def parts(path: Path) -> list[Path]:
 
 def _blocks(path: Path) -> set[int]:
     """The kinds of block in a file, all of which must end: MNE reads a cut file up to the cut."""
-    kinds, depth = set(), 0
+    kinds = set()
+    depth = 0
     with (gzip.open if path.suffix.lower() == ".gz" else open)(path, "rb") as file:
         while len(header := file.read(16)) == 16:
             kind, _, size, following = struct.unpack(">iiii", header)
             here = file.tell()
             if size < 0 or (here == 16 and kind != _FILE_ID):
                 raise truncated(path, "it is not made of FIF tags")
-            depth += (kind == _BLOCK_START) - (kind == _BLOCK_END)
             if kind == _BLOCK_START:
+                depth += 1
                 kinds.add(int.from_bytes(file.read(4), "big"))
+            elif kind == _BLOCK_END:
+                depth -= 1
             if following < 0:
                 break
             file.seek(max(following, here + size))

@@ -17,7 +17,7 @@ from errpnet.data.formats.cells import MISSING, is_clock, is_number, is_unit, na
 from errpnet.data.limits import MAX_TEXT_BYTES, check_bytes, check_shape, truncated
 from errpnet.messages import ErrpnetError, notify
 
-_MARKS = {
+_BOMS = {
     codecs.BOM_UTF32_LE: "utf-32",
     codecs.BOM_UTF32_BE: "utf-32",
     codecs.BOM_UTF16_LE: "utf-16",
@@ -25,8 +25,10 @@ _MARKS = {
     codecs.BOM_UTF8: "utf-8-sig",
 }
 _SEPARATORS = ("\t", ";", ",", "|", " ")
-_STRAY = re.compile("[\udc80-\udcff]")
+_UNDECODED = re.compile("[\udc80-\udcff]")
 _COMMENT = re.compile(r"%|```|#(?![A-Z/0]+[!?]|N/A|##+[,;\t])")  # and not a spreadsheet's #REF!
+_OPEN_QUOTE = re.compile(r'(^|[,;\t|])"[^"]*$')
+_MAX_QUOTED_LINES = 20
 _HEAD = 300  # lines in which the header is looked for
 _SPACE = " \t\xa0\ufeff\u200b\x1a\x00"
 
@@ -43,13 +45,17 @@ class Table:
     cells: pd.DataFrame
     decimal: str
 
+    def where(self, column: int) -> str:
+        """A column, as a message names it."""
+        return f"{self.name}, column {self.headers[column]}"
+
 
 def decode(data: bytes, code_page: str | None = None) -> tuple[str, bool]:
     """The text, and whether its code page had to be guessed.
 
     ``code_page`` is for text that is not Unicode.
     """
-    encoding = next((name for mark, name in _MARKS.items() if data.startswith(mark)), None)
+    encoding = next((name for mark, name in _BOMS.items() if data.startswith(mark)), None)
     even, odd = data[:2000:2].count(0), data[1:2000:2].count(0)
     if encoding is None and max(even, odd) > 0.3 * len(data[:2000]):
         encoding = "utf-16-be" if even > odd else "utf-16-le"
@@ -61,10 +67,10 @@ def decode(data: bytes, code_page: str | None = None) -> tuple[str, bool]:
         if code_page:
             return data.decode(code_page, errors="replace"), False
     text = data.decode(errors="surrogateescape")
-    if len(_STRAY.findall(text)) < len(re.findall("[\x80-\ud7ff]", text)):  # UTF-8, edited
-        return _STRAY.sub(
-            lambda m: bytes([ord(m[0]) % 256]).decode("cp1252", "replace"), text
-        ), True
+    if len(_UNDECODED.findall(text)) < len(re.findall("[\x80-\ud7ff]", text)):
+        # Mostly UTF-8, with a few characters that an editor added in the code page.
+        text = _UNDECODED.sub(lambda m: bytes([ord(m[0]) % 256]).decode("cp1252", "replace"), text)
+        return text, True
     return data.decode("cp1252", errors="replace"), True
 
 
@@ -98,17 +104,17 @@ def read_table(
         raise truncated(path, "it is not a table of text")
     separator = _separator(lines[:_HEAD])
     head = _rows(lines[:_HEAD], separator)
-    own, start = _header(head) if numeric else _first_full_row(head)
+    found, start = _header(head) if numeric else _first_full_row(head)
     if numeric and start == len(head):
         raise ErrpnetError(f"{path} has no rows of numbers. Copy or export it again.")
-    if not own and not headers:
+    if not found and not headers:
         raise ErrpnetError(
             f"{path} has no header above rows of numbers. Add one, or name all of its columns "
             "in data.channels: [time,Fz,Cz,marker]."
         )
-    if own and headers and len(own) != len(headers):
-        raise ErrpnetError(f"{path} has {len(own)} columns. Give data.channels as many names.")
-    repeated = set(lines[max(start - 1, 0) : start]) if own else set()
+    if found and headers and len(found) != len(headers):
+        raise ErrpnetError(f"{path} has {len(found)} columns. Give data.channels as many names.")
+    repeated = set(lines[max(start - 1, 0) : start]) if found else set()
     body = [i for i in range(start, len(lines)) if not _COMMENT.match(lines[i])]
     body = [i for i in body if lines[i] not in repeated]
     while numeric and body and not _holds_data(_rows([lines[body[-1]]], separator)[0]):
@@ -116,7 +122,7 @@ def read_table(
     if not body and numeric:
         raise ErrpnetError(f"{path} has no rows of numbers. Copy or export it again.")
     lines, numbers = [lines[i] for i in body], [numbers[i] for i in body]
-    names, width = _fit_width(path, list(headers or own), lines, numbers, separator, ended)
+    names, width = _fit_width(path, list(headers or found), lines, numbers, separator, ended)
     check_shape(path, len(names), max(len(lines), 2))
     decimal = _decimal(head[start:])
     cells = pd.read_csv(
@@ -137,21 +143,17 @@ def _lines(text: str) -> tuple[list[int], list[str]]:
     """The lines that hold something, with their numbers. A quoted cell may span several."""
     numbers: list[int] = []
     lines: list[str] = []
-    inside = 0
+    quoted_lines_left = 0
     for number, line in enumerate(text.replace("\r\n", "\n").replace("\r", "\n").split("\n"), 1):
         line = line.strip(_SPACE.replace("\t", ""))
-        if inside and lines:
+        if quoted_lines_left and lines:
             lines[-1] += f" {line}"
-            inside = 0 if line.count('"') % 2 else inside - 1
+            quoted_lines_left = 0 if line.count('"') % 2 else quoted_lines_left - 1
         elif line.strip(_SPACE + ',;|"'):
             numbers.append(number)
             lines.append(line)
-            if (
-                '"' in line
-                and line.count('"') % 2
-                and re.search(r'(^|[,;\t|])"[^"]*$', line.replace('""', ""))
-            ):
-                inside = 20
+            if line.count('"') % 2 and _OPEN_QUOTE.search(line.replace('""', "")):
+                quoted_lines_left = _MAX_QUOTED_LINES
     return numbers, lines
 
 
@@ -168,15 +170,15 @@ def _width(line: str, separator: str) -> int:
 
 
 def _separator(lines: Sequence[str]) -> str:
-    """The one that splits every line alike, and leaves the largest share of cells as numbers."""
+    """The one that splits every line alike, and leaves the largest fraction of cells as numbers."""
 
-    def merit(separator: str) -> tuple[bool, float]:
+    def score(separator: str) -> tuple[bool, float]:
         rows = _rows(lines[len(lines) // 2 :][:40], separator)
         cells = [cell for row in rows for cell in row if cell not in MISSING]
         splits = 2 * sum(len(row) > 1 for row in rows) > len(rows)
         return splits, sum(is_number(c) or is_clock(c) for c in cells) / max(len(cells), 1)
 
-    return max(_SEPARATORS, key=merit)
+    return max(_SEPARATORS, key=score)
 
 
 def _holds_data(row: Sequence[str]) -> bool:
@@ -203,11 +205,8 @@ def _header(rows: list[list[str]]) -> tuple[list[str], int]:
         return [], next((i for i, row in enumerate(rows) if not is_names(row)), len(rows))
     at = max(found, key=lambda i: filled[i])
     names = rows[at]
-    if (
-        at
-        and len(rows[at - 1]) == len(names)
-        and all(is_unit(c) for c in names if c not in ("", "-"))
-    ):
+    only_units = all(is_unit(cell) for cell in names if cell not in ("", "-"))
+    if only_units and at > 0 and len(rows[at - 1]) == len(names):  # the names are in the row above
         pairs = zip(rows[at - 1], names, strict=True)
         names = [f"{name} ({unit})" if is_unit(unit) else name for name, unit in pairs]
     return _tidied(names), at + 1
@@ -243,6 +242,7 @@ def _fit_width(
     """
 
     def used(row: list[str]) -> int:
+        """The cells up to the last one that is filled."""
         return max((i + 1 for i, cell in enumerate(row) if cell), default=0)
 
     sample = _rows(lines[:: len(lines) // 100 + 1], separator)
@@ -260,7 +260,7 @@ def _fit_width(
             width = max(used(_rows([line], separator)[0]), len(names))
         if not min(usual, len(names)) <= width <= len(names):
             raise ErrpnetError(
-                f"{path} has {width} cells in line {number}, and {len(names)} columns. Mend that "
+                f"{path} has {width} cells in line {number}, and {len(names)} columns. Fix that "
                 "line. Numbers with decimal commas need semicolons between them."
             )
     return names, max([len(names), *widths])

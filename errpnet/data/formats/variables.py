@@ -15,7 +15,7 @@ from numpy.typing import NDArray
 from errpnet.data.limits import MAX_BYTES, check_values, check_whole, truncated
 
 _COMPRESSED = 15
-_MAX_SHRINKAGE = 1100  # of DEFLATE
+_MAX_COMPRESSION = 1100  # the highest ratio that DEFLATE can reach
 
 
 def read_variables(path: Path) -> dict[str, NDArray[Any]]:
@@ -34,7 +34,7 @@ def read_matlab(path: Path) -> dict[str, Any]:
         def check(_: str, item: Any) -> None:
             if isinstance(item, h5py.Dataset) and item.size:
                 check_values(path, item.size)
-                check_whole(path, item.nbytes // _MAX_SHRINKAGE, path.stat().st_size)
+                check_whole(path, item.nbytes // _MAX_COMPRESSION, path.stat().st_size)
 
         with h5py.File(path) as file:
             file.visititems(check)
@@ -62,30 +62,32 @@ def _check_elements(path: Path) -> None:
             check_whole(path, start + 8 + length, size)
             if kind == _COMPRESSED:
                 _, inner = tag.unpack(zlib.decompressobj().decompress(file.read(1024), 8))
-                check_whole(path, inner // _MAX_SHRINKAGE, length)
+                check_whole(path, inner // _MAX_COMPRESSION, length)
             file.seek(start + 8 + length)
 
 
 def _read_npz(path: Path) -> dict[str, Any]:
     if not zipfile.is_zipfile(path):
         raise truncated(path, "it is not a whole NumPy archive")
-    found, total = {}, 0
+    found = {}
+    total = 0
     with zipfile.ZipFile(path) as archive:
         for member in archive.infolist():
             if not member.filename.endswith(".npy"):
                 continue
             with archive.open(member) as file:
                 old = npy.read_magic(file) == (1, 0)
-                shape, _, dtype = (npy.read_array_header_1_0 if old else npy.read_array_header_2_0)(
-                    file
-                )
+                read_header = npy.read_array_header_1_0 if old else npy.read_array_header_2_0
+                shape, _, dtype = read_header(file)
                 if dtype.hasobject:
                     found[member.filename[:-4] + " (pickled, so not read)"] = np.empty(0)
                     continue
                 total += math.prod(shape)
                 check_values(path, total)
-                held = min(member.file_size, member.compress_size * _MAX_SHRINKAGE, MAX_BYTES)
-                check_whole(path, math.prod(shape) * dtype.itemsize, held)
+                available = min(
+                    member.file_size, member.compress_size * _MAX_COMPRESSION, MAX_BYTES
+                )
+                check_whole(path, math.prod(shape) * dtype.itemsize, available)
                 file.seek(0)
                 found[member.filename[:-4]] = npy.read_array(file, allow_pickle=False)
     return found
@@ -98,7 +100,7 @@ def _flattened(content: dict[str, Any], prefix: str = "") -> Iterator[tuple[str,
             continue
         try:
             array = np.asarray(value)
-        except ValueError:  # a cell of unlike things
+        except ValueError:  # a cell array of unequal shapes
             continue
         if array.dtype.kind in "biufSU":
             yield f"{prefix}{key}", array

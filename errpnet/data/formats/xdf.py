@@ -32,7 +32,7 @@ def read(path: Path, name: str, options: Options) -> Contents:
     streams, _ = pyxdf.load_xdf(path, dejitter_timestamps=False, verbose=False)
     eeg = _eeg_stream(streams, name, options)
     rate = options.sfreq or float(_field(eeg["info"], "nominal_srate"))
-    timeline = fit_timeline(eeg["time_stamps"], name, "s", _if_kept(rate, eeg, name))
+    timeline = fit_timeline(eeg["time_stamps"], name, "s", _if_confirmed(rate, eeg, name))
     signals = np.asarray(eeg["time_series"], dtype=float).T
     described = (_field(_field(eeg["info"], "desc"), "channels") or {}).get("channel", [])
     described = described if len(described) == len(signals) else [{}] * len(signals)
@@ -47,7 +47,7 @@ def read(path: Path, name: str, options: Options) -> Contents:
         scales = [1 if t == "stim" else VOLTS[u or unit] for u, t in zip(units, types, strict=True)]
         signals *= np.array(scales)[:, None]
     return Contents(
-        signals=timeline.spread(signals, name)[np.newaxis],
+        signals=timeline.to_grid(signals, name)[np.newaxis],
         sfreq=timeline.sfreq,
         names=options.channels or names,
         types=types,
@@ -69,7 +69,7 @@ def _is_signal(stream: Stream) -> bool:
     return float(_field(info, "nominal_srate") or 0) > 0
 
 
-def _if_kept(rate: float, stream: Stream, name: str) -> float | None:
+def _if_confirmed(rate: float, stream: Stream, name: str) -> float | None:
     """The nominal rate, unless the stream's clock shows that it was only a guess."""
     measured = fit_timeline(stream["time_stamps"], name, "s").sfreq
     return rate if abs(measured / rate - 1) < 0.02 else None
@@ -91,15 +91,15 @@ def _eeg_stream(streams: list[Stream], name: str, options: Options) -> Stream:
 
 
 def _events(streams: list[Stream], timeline: Timeline) -> dict[str, pd.DataFrame]:
-    places: dict[str, pd.DataFrame] = {}
+    tables: dict[str, pd.DataFrame] = {}
     for stream in streams:
         labels = ["/".join(filter(None, map(label_text, row))) for row in stream["time_series"]]
         table = event_table(timeline.samples_at(stream["time_stamps"]), labels)
-        place = _field(stream["info"], "name")  # a program that restarts opens it again
-        places[place] = pd.concat(
-            [places.get(place), table[table["event"] != ""]], ignore_index=True
+        origin = _field(stream["info"], "name")  # a program that restarts opens it again
+        tables[origin] = pd.concat(
+            [tables.get(origin), table[table["event"] != ""]], ignore_index=True
         )
-    return places
+    return tables
 
 
 def _check(path: Path) -> None:
@@ -109,7 +109,8 @@ def _check(path: Path) -> None:
             raise truncated(path, "it does not begin as XDF does")
         while width := file.read(1):
             size = int.from_bytes(file.read(width[0]), "little")
-            end, head = file.tell() + size, file.read(15)
+            end = file.tell() + size
+            head = file.read(15)
             if width[0] not in (1, 4, 8) or not 2 <= size <= MAX_BYTES:
                 raise truncated(path, "a chunk has no valid length")
             file.seek(end - 1)

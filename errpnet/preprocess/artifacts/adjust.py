@@ -14,7 +14,7 @@ _EM_ROUNDS, _EM_TOLERANCE = 1000, 1e-6
 
 
 def adjust(patterns: Array, activations: Array, directions: Array) -> dict[int, list[str]]:
-    """The artifact components, each with the kinds that it passes for.
+    """The artifact components, each with the kinds of artifact whose rule it meets.
 
     Args:
         patterns: The mixing matrix, ``(channels, components)``.
@@ -27,7 +27,8 @@ def adjust(patterns: Array, activations: Array, directions: Array) -> dict[int, 
         return {}
     values = features(patterns[placed], activations, directions[placed])
     high = {name: _is_high(values[name]) for name in ("SAD", "SED", "GDSF", "TK", "MEV")}
-    # A condition that the montage cannot give (NaN) is dropped, unless it is the rule's own.
+    # SVD and LR are NaN where the montage cannot give them. `~(x <= 0)` lets NaN pass, and so
+    # drops that condition, where `x > 0` would fail the rule.
     vertical = high["SAD"] & ~(values["SVD"] <= 0) & ~(values["LR"] <= 0)
     rules = {
         "blink": vertical & high["TK"],
@@ -66,7 +67,7 @@ def features(patterns: Array, activations: Array, directions: Array) -> dict[str
     distance = np.linalg.norm(directions[:, None] - directions, axis=-1)
     nearest = np.argsort(distance, axis=1, kind="stable")[:, 1 : _NEAREST + 1]
     weights = np.exp(-np.take_along_axis(distance, nearest, axis=1))
-    around = (weights[..., None] * a[nearest]).mean(axis=1)
+    neighbour_mean = (weights[..., None] * a[nearest]).mean(axis=1)
 
     kept = len(activations) - len(activations) // 100
     squares = (activations - activations.mean(axis=-1, keepdims=True)) ** 2
@@ -79,7 +80,7 @@ def features(patterns: Array, activations: Array, directions: Array) -> dict[str
         "SVD": front_variance - back_variance,
         "SED": abs(left - right),
         "LR": left * right,
-        "GDSF": abs(a - around).max(axis=0),
+        "GDSF": abs(a - neighbour_mean).max(axis=0),
         "TK": kurtosis.mean(axis=0),
         "MEV": variance[-1] / variance.mean(axis=0),
     }
@@ -97,12 +98,12 @@ def threshold(values: Array) -> float:
     upper = (x > 0.5).astype(float)
     likelihood = -np.inf
     for _ in range(_EM_ROUNDS):
-        shares = np.stack([1 - upper, upper])
-        weights = shares.sum(axis=1)
-        means = shares @ x / weights
-        # A class of one component has no spread of its own, so it is given a narrow one.
-        spreads = np.sqrt((shares * (x - means[:, None]) ** 2).sum(axis=1) / weights).clip(1e-2)
-        joint = np.log(weights)[:, None] + stats.norm.logpdf(x, means[:, None], spreads[:, None])
+        responsibilities = np.stack([1 - upper, upper])
+        weights = responsibilities.sum(axis=1)
+        means = responsibilities @ x / weights
+        variances = (responsibilities * (x - means[:, None]) ** 2).sum(axis=1) / weights
+        stds = np.sqrt(variances).clip(1e-2)  # a class of one component has no variance
+        joint = np.log(weights)[:, None] + stats.norm.logpdf(x, means[:, None], stds[:, None])
         total = np.logaddexp(*joint)
         upper = np.exp(joint[1] - total)
         if total.sum() - likelihood < _EM_TOLERANCE * len(x):
@@ -110,7 +111,7 @@ def threshold(values: Array) -> float:
         likelihood = total.sum()
 
     def odds(point: float) -> float:
-        return float(np.diff(np.log(weights) + stats.norm.logpdf(point, means, spreads))[0])
+        return float(np.diff(np.log(weights) + stats.norm.logpdf(point, means, stds))[0])
 
     crossing = optimize.brentq(odds, *means) if odds(means[0]) < 0 < odds(means[1]) else 0.5
     return float(low + span * crossing)

@@ -14,13 +14,13 @@ from errpnet.aliases import Array
 from errpnet.config import group_config
 from errpnet.data.catalog import open_dataset
 from errpnet.data.dataset import Source
-from errpnet.data.trials import Trials
+from errpnet.data.trials import UNLABELLED, Trials
 from errpnet.messages import ErrpnetError, listing, notify
 from errpnet.preprocess.fixed import apply_fixed_steps
 from errpnet.preprocess.scalp import centred
 from errpnet.preprocess.settings import Preprocessing
 
-_SMOOTHING, _AROUND = 0.05, 0.1  # seconds
+_SMOOTHING, _PADDING = 0.05, 0.1  # seconds
 _MOVEMENT = 6.0  # times the EOG's size in a quiet trial
 _MIN_SECONDS = 0.3
 _PIECE_SECONDS = 1.0
@@ -41,7 +41,8 @@ def fit_regression(
             "preprocess.cleaning.eog_derivations=[Fp1+Fp2,F7-F8]."
         )
         return None
-    names, n_eeg = (*trials.channels, *trials.eog_channels), len(trials.channels)
+    names = (*trials.channels, *trials.eog_channels)
+    n_eeg = len(trials.channels)
     derive = derivation_matrix(derivations, names) if derivations else np.eye(len(names))[n_eeg:]
     eog = derive[:, :n_eeg].astype(np.float32) @ trials.x
     eog = centred(eog if trials.eog is None else eog + derive[:, n_eeg:] @ trials.eog)
@@ -51,8 +52,9 @@ def fit_regression(
             notify("No EOG regression where the training trials hold no blink or eye movement.")
             return None
         moving[:] = True
-    some = moving.any(axis=1)
-    regressors, eeg = (x.swapaxes(1, 2)[moving[some]] for x in (eog[some], centred(trials.x[some])))
+    with_movement = moving.any(axis=1)
+    regressors = eog.swapaxes(1, 2)[moving]
+    eeg = centred(trials.x[with_movement]).swapaxes(1, 2)[moving[with_movement]]
     weights = np.linalg.lstsq(regressors, eeg, rcond=1e-4)[0].T
     used = np.flatnonzero(derive[:, n_eeg:].any(axis=0))
     arrays = {
@@ -69,12 +71,12 @@ def fit_regression(
 
 
 def eye_movements(eog: Array, sfreq: float) -> NDArray[np.bool_]:
-    """The samples ``(trials, times)`` at or near a swing far beyond the EOG's quiet size."""
+    """The samples ``(trials, times)`` at or near a deflection far beyond the EOG's quiet size."""
     smooth = ndimage.uniform_filter1d(eog, max(1, round(_SMOOTHING * sfreq)))
     quiet = np.quantile(smooth.std(axis=-1), 0.25, axis=0)[:, None]
-    swing = abs(smooth - np.median(smooth, axis=-1, keepdims=True))
-    moving = ((swing > _MOVEMENT * quiet) & (quiet > 0)).any(axis=1)
-    return ndimage.maximum_filter1d(moving, 2 * round(_AROUND * sfreq) + 1)
+    deflection = abs(smooth - np.median(smooth, axis=-1, keepdims=True))
+    moving = ((deflection > _MOVEMENT * quiet) & (quiet > 0)).any(axis=1)
+    return ndimage.maximum_filter1d(moving, 2 * round(_PADDING * sfreq) + 1)
 
 
 def derivation_matrix(derivations: Sequence[str], names: Sequence[str]) -> Array:
@@ -112,7 +114,7 @@ def calibration_sources(path: str, trials: Trials) -> list[Source]:
 def calibration_trials(sources: Sequence[Source], like: Trials) -> Trials:
     """Whole recordings in pieces of up to a second, after the fixed steps that ``like`` had."""
     settings = Preprocessing.of(like)
-    pieces = []
+    filtered = []
     for source in sources:
         recording = source.load()
         needed = (*settings.inputs, *like.eog_channels)
@@ -122,11 +124,13 @@ def calibration_trials(sources: Sequence[Source], like: Trials) -> Trials:
                 "Set preprocess.cleaning.eog_calibration_path to one made with the same cap."
             )
         recording = apply_fixed_steps(recording, settings.adapt_filters(recording))
-        pieces.append(recording.pick((*like.channels, *like.eog_channels)))
-    width = min(round(_PIECE_SECONDS * like.sfreq), *(signals.shape[-1] for signals in pieces))
-    x = np.concatenate(
-        [s[..., at : at + width] for s in pieces for at in range(0, s.shape[-1] - width + 1, width)]
-    )
+        filtered.append(recording.pick((*like.channels, *like.eog_channels)))
+    width = min(round(_PIECE_SECONDS * like.sfreq), *(signals.shape[-1] for signals in filtered))
+    pieces = []
+    for signals in filtered:
+        starts = range(0, signals.shape[-1] - width + 1, width)
+        pieces += [signals[..., start : start + width] for start in starts]
+    x = np.concatenate(pieces)
     x = x[np.isfinite(x).all(axis=(1, 2))].astype(np.float32)
     if not len(x):
         raise ErrpnetError(
@@ -137,7 +141,7 @@ def calibration_trials(sources: Sequence[Source], like: Trials) -> Trials:
     return replace(
         like,
         x=x[:, :n_eeg],
-        y=np.full(len(x), -1),
+        y=np.full(len(x), UNLABELLED),
         meta=pd.DataFrame(index=range(len(x))),
         eog=x[:, n_eeg:] if like.eog_channels else None,
     )

@@ -15,20 +15,20 @@ from errpnet.preprocess.artifacts.eog import eye_movements
 from errpnet.preprocess.cleaning_settings import MIN_COMPONENTS
 from errpnet.preprocess.scalp import (
     centred,
-    evenly,
-    joined,
+    concatenated,
     polar,
     principal_axes,
+    spaced_indices,
     textbook_directions,
 )
 from errpnet.preprocess.settings import Preprocessing
 
-_RATE = 100.0  # samples closer than this add time and little information
+_RATE = 100.0  # Hz that the fit decimates to: more samples cost time and add little information
 _MAX_SAMPLES = 40_000
 _SAMPLES_PER_WEIGHT = 20
 _MAX_TRIALS = 2000  # by which the components are judged
 _EYE_SMOOTHING = 0.05  # seconds
-_EYE_SURE, _EYE_LEAST, _EYE_Z, _EYE_GROWTH = 0.7, 0.4, 3.0, 3.0
+_EYE_HIGH_R, _EYE_MIN_R, _EYE_Z, _EYE_GROWTH = 0.7, 0.4, 3.0, 3.0
 _MUSCLE_BAND, _MUSCLE_SLOPE, _MUSCLE_RADIUS = (7.0, 45.0), -0.5, 0.25
 
 
@@ -40,7 +40,7 @@ def fit_ica(
     ``matrix = I − A W`` for those components, so whatever ICA did not model stays in the data.
     None, with a note, where there are too few channels or samples.
     """
-    trials = trials[evenly(len(trials), _MAX_TRIALS)]
+    trials = trials[spaced_indices(len(trials), _MAX_TRIALS)]
     x = centred(trials.x)
     unmixed = decompose(x, trials.sfreq, n_components, seed)
     if unmixed is None:
@@ -53,23 +53,25 @@ def fit_ica(
     if "adjust" in rules:
         found.append(adjust(patterns, activations, directions))
     if "eye" in rules and trials.eog is not None:
-        found.append(_like_the_eog(activations, trials))
+        found.append(_eog_components(activations, trials))
     elif "eye" in rules and "adjust" not in rules:
         notify("There is no eye channel, so eye components are chosen by ADJUST's rules.")
-        kinds = adjust(patterns, activations, directions).items()
-        found.append({k: [why for why in whys if why in EYE_ARTIFACTS] for k, whys in kinds})
+        artifacts = adjust(patterns, activations, directions).items()
+        found.append({k: [a for a in kinds if a in EYE_ARTIFACTS] for k, kinds in artifacts})
     if "muscle" in rules:
-        found.append(_like_muscle(patterns, activations, directions, trials))
+        found.append(_muscle_components(patterns, activations, directions, trials))
     reasons = [[why for one in found for why in one.get(k, [])] for k in range(len(filters))]
-    removed = [k for k, whys in enumerate(reasons) if whys]
+    removed = [k for k in range(len(filters)) if reasons[k]]
     if len(removed) == len(filters):
         notify("ICA removes nothing: every component passes for an artifact.")
         removed = []
 
-    shares = (patterns**2).sum(axis=0) * activations.var(axis=(0, 2)) / x.var(axis=(0, 2)).sum()
+    variances = (patterns**2).sum(axis=0) * activations.var(axis=(0, 2))
+    explained = variances / x.var(axis=(0, 2)).sum()
     matrix = np.eye(len(patterns)) - patterns[:, removed] @ filters[removed]
     components = [
-        {"component": k, "why": ", ".join(reasons[k]), "share": float(shares[k])} for k in removed
+        {"component": k, "why": ", ".join(reasons[k]), "share": float(explained[k])}
+        for k in removed
     ]
     return (
         {"matrix": matrix, "patterns": patterns[:, removed]},
@@ -84,8 +86,8 @@ def decompose(
 
     By default k is the data's rank, or less where there are under 20 k² samples.
     """
-    samples = joined(x[..., :: max(1, int(sfreq / _RATE))])
-    samples = samples[:, evenly(samples.shape[1], _MAX_SAMPLES)]
+    samples = concatenated(x[..., :: max(1, int(sfreq / _RATE))])
+    samples = samples[:, spaced_indices(samples.shape[1], _MAX_SAMPLES)]
     variances, axes = principal_axes(samples)
     k = min(len(variances), n_components or int(np.sqrt(samples.shape[1] / _SAMPLES_PER_WEIGHT)))
     if k < MIN_COMPONENTS:
@@ -99,10 +101,11 @@ def decompose(
     from picard import picard
 
     # An axis's sign is arbitrary; fixing it gives the same start whatever the data's unit.
-    axes, spread = axes[:, :k] * np.sign(_peaks(axes[:, :k])), np.sqrt(variances[:k])
-    whitener = (axes / spread).T
+    axes = axes[:, :k] * np.sign(_peaks(axes[:, :k]))
+    std = np.sqrt(variances[:k])
+    whitener = (axes / std).T
     with warnings.catch_warnings():
-        # Components that are nearly Gaussian never settle; artifacts do so within a few rounds.
+        # Components that are nearly Gaussian never converge; artifacts do so within a few rounds.
         warnings.filterwarnings("ignore", "Picard did not converge")
         _, rotation, _ = picard(
             whitener @ samples,
@@ -116,8 +119,9 @@ def decompose(
             random_state=seed,
         )
     rotation /= np.linalg.norm(rotation, axis=1, keepdims=True)
-    patterns, filters = (axes * spread) @ np.linalg.inv(rotation), rotation @ whitener
-    order, sign = np.argsort(-np.linalg.norm(patterns, axis=0)), np.sign(_peaks(patterns))
+    patterns, filters = (axes * std) @ np.linalg.inv(rotation), rotation @ whitener
+    order = np.argsort(-np.linalg.norm(patterns, axis=0))
+    sign = np.sign(_peaks(patterns))
     return (patterns * sign)[:, order], (filters * sign[:, None])[order]
 
 
@@ -137,7 +141,7 @@ def _peaks(columns: Array) -> Array:
     return columns[abs(columns).argmax(axis=0), np.arange(columns.shape[1])]
 
 
-def _like_the_eog(activations: Array, trials: Trials) -> dict[int, list[str]]:
+def _eog_components(activations: Array, trials: Trials) -> dict[int, list[str]]:
     """Components whose correlation with an eye channel is high, or stands out from the others'.
 
     Where blinks are rare, each eye channel holds mostly EEG and no correlation is high. So a
@@ -147,23 +151,24 @@ def _like_the_eog(activations: Array, trials: Trials) -> dict[int, list[str]]:
     assert trials.eog is not None
     width = max(1, round(_EYE_SMOOTHING * trials.sfreq))
     eog = centred(trials.eog)
-    sources, eyes = (joined(ndimage.uniform_filter1d(x, width)) for x in (activations, eog))
+    sources, eyes = (concatenated(ndimage.uniform_filter1d(x, width)) for x in (activations, eog))
     found: dict[int, list[str]] = {}
     for name, eye in zip(trials.eog_channels, eyes, strict=True):
         if not eye.any():
             notify(f"The eye channel {name} is flat, so it points to no component.")
             continue
         r = _cosines(sources, eye)
-        high = (r > _EYE_SURE) | ((r > _EYE_LEAST) & (r > r.mean() + _EYE_Z * r.std()))
+        high = (r > _EYE_HIGH_R) | ((r > _EYE_MIN_R) & (r > r.mean() + _EYE_Z * r.std()))
         for k in np.flatnonzero(high).tolist():
             found.setdefault(k, []).append(f"correlates {r[k]:.2f} with {name}")
     moving = eye_movements(eog, trials.sfreq).ravel()
     if moving.any() and not moving.all():
-        during, regressors = sources[:, moving], eyes[:, moving].T
+        during = sources[:, moving]
+        regressors = eyes[:, moving].T
         grows = during.std(axis=1) > _EYE_GROWTH * sources[:, ~moving].std(axis=1)
         predicted = regressors @ np.linalg.lstsq(regressors, during.T, rcond=1e-4)[0]
         r = np.linalg.norm(predicted, axis=0) / np.linalg.norm(during, axis=1)
-        for k in np.flatnonzero(grows & (r > _EYE_SURE)).tolist():
+        for k in np.flatnonzero(grows & (r > _EYE_HIGH_R)).tolist():
             found.setdefault(k, [f"correlates {r[k]:.2f} with the eye channels as the eyes move"])
     return found
 
@@ -173,7 +178,7 @@ def _cosines(rows: Array, vector: Array) -> Array:
     return np.divide(abs(rows @ vector), lengths, out=np.zeros(len(rows)), where=lengths > 0)
 
 
-def _like_muscle(
+def _muscle_components(
     patterns: Array, activations: Array, directions: Array, trials: Trials
 ) -> dict[int, list[str]]:
     """Components whose power does not fall with frequency, and that peak away from the vertex."""
