@@ -1,4 +1,4 @@
-"""Averages over time: bins, which also bring a trial to a lower rate, smoothing and bands."""
+"""Averages over time: binning (which also downsamples), smoothing and band-pass filtering."""
 
 import torch
 from torch import Tensor
@@ -27,7 +27,7 @@ def smooth(x: Tensor, sigma: float) -> Tensor:
     if sigma <= 0:
         return x
     times = torch.arange(x.shape[-1], device=x.device, dtype=x.dtype)
-    # The floor keeps the tails from being denormal numbers, which a CPU is slow at.
+    # The clamp keeps the Gaussian's tails from being denormal numbers, which are slow on a CPU.
     weights = ((times.unsqueeze(1) - times) / sigma).square().clamp_max(60).div(-2).exp()
     return x @ (weights / weights.sum(0))
 

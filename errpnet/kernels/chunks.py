@@ -1,4 +1,4 @@
-"""Working through a long batch a piece at a time."""
+"""Splitting a long batch into chunks, which bounds the memory of temporaries."""
 
 import math
 from collections.abc import Callable
@@ -6,12 +6,12 @@ from collections.abc import Callable
 import torch
 from torch import Tensor
 
-# Elements in a piece. On a CPU its temporaries then stay in the cache; a GPU wants long batches.
+# Elements in a chunk. On a CPU its temporaries then stay in the cache; a GPU wants long batches.
 CPU_ELEMENTS, GPU_ELEMENTS = 2**17, 2**25
 
 
 def chunk_length(x: Tensor, dim: int = 0) -> int:
-    """How many entries of ``x`` along ``dim`` make a piece."""
+    """How many entries of ``x`` along ``dim`` make a chunk."""
     budget = CPU_ELEMENTS if x.device.type == "cpu" else GPU_ELEMENTS
     return max(1, budget * x.shape[dim] // max(x.numel(), 1))
 

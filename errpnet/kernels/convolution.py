@@ -11,7 +11,7 @@ import torch
 from torch import Tensor
 from torch.nn import functional as F
 
-_BLOCK = 1 << 20  # elements of a feature map to make at a time, so that it stays in the cache
+_BLOCK = 2**20  # elements of a feature map to make at a time, so that it stays in the cache
 
 
 def conv_pool(x: Tensor, weight: Tensor, pool: tuple[int, int], stride: tuple[int, int]) -> Tensor:
@@ -29,9 +29,8 @@ def conv_pool(x: Tensor, weight: Tensor, pool: tuple[int, int], stride: tuple[in
 
 def _dft(n: int, frequencies: int, samples: int, like: Tensor) -> Tensor:
     """Real and imaginary parts ``(frequencies, 2, samples)`` of ``exp(-2 pi i f t / n)``."""
-    angle = torch.outer(torch.arange(frequencies), torch.arange(samples)).double() * (
-        2 * math.pi / n
-    )
+    steps = torch.outer(torch.arange(frequencies), torch.arange(samples)).double()
+    angle = steps * (2 * math.pi / n)
     return torch.stack([angle.cos(), -angle.sin()], dim=1).to(like)
 
 
@@ -44,7 +43,8 @@ def _inverse_real_dft(n: int, samples: int, like: Tensor) -> Tensor:
 
 def _one_map(x: Tensor, weight: Tensor, pool: tuple[int, int], stride: tuple[int, int]) -> Tensor:
     """One input map and many filters: transform along the height, slide along the width."""
-    (height, width), (n_out, k_height, k_width) = x.shape[1:], weight.shape
+    _, height, width = x.shape
+    n_out, k_height, k_width = weight.shape
     out_height, out_width = height - k_height + 1, width - k_width + 1
     n_freq = height // 2 + 1
     basis = _dft(height, n_freq, height, x)
@@ -81,20 +81,20 @@ def _complex(basis: Tensor) -> Tensor:
 
 def _many_maps(x: Tensor, weight: Tensor) -> Tensor:
     """Many input maps: one complex matrix product per 2-D frequency."""
-    (batch, n_in, height, width), (n_out, _, k_height, k_width) = x.shape, weight.shape
+    batch, n_in, height, width = x.shape
+    n_out, _, k_height, k_width = weight.shape
     out_height, out_width = height - k_height + 1, width - k_width + 1
     signal = _spectrum(x.permute(2, 3, 0, 1).flatten(2), height, width)
     kernel = _spectrum(weight.permute(2, 3, 1, 0).flatten(2), height, width)
     n_freq = len(signal)
     signal = signal.view(-1, 2 * batch, n_in)
     real, imag = kernel.view(-1, 2, n_in, n_out).unbind(1)
-    straight, crossed = (
-        torch.bmm(signal, part).view(-1, 2, batch * n_out) for part in (real, imag)
-    )
-    flip = x.new_tensor([[0.0, 1.0], [-1.0, 0.0]])
-    product = (straight + flip @ crossed).view(n_freq, 2 * height, -1)
-    back = _complex(_dft(height, height, out_height, x)).mT / height
-    rows = (back @ product).view(n_freq, out_height, 2, -1).permute(1, 0, 2, 3).flatten(1, 2)
+    by_real = torch.bmm(signal, real).view(-1, 2, batch * n_out)
+    by_imag = torch.bmm(signal, imag).view(-1, 2, batch * n_out)
+    times_minus_i = x.new_tensor([[0.0, 1.0], [-1.0, 0.0]])
+    product = (by_real + times_minus_i @ by_imag).view(n_freq, 2 * height, -1)
+    inverse = _complex(_dft(height, height, out_height, x)).mT / height
+    rows = (inverse @ product).view(n_freq, out_height, 2, -1).permute(1, 0, 2, 3).flatten(1, 2)
     maps = _inverse_real_dft(width, out_width, x) @ rows
     maps = maps.view(out_height, out_width, batch, n_out).permute(2, 3, 0, 1)
     return maps.contiguous(memory_format=torch.channels_last)

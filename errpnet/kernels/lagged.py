@@ -11,9 +11,17 @@ from errpnet.messages import ErrpnetError
 class Products(NamedTuple):
     """``sum z z^T`` over trials and times, for ``z = [x(t), x(t - 1), ..., x(t - order)]``.
 
+    It is all that `fit_mvar` and `information_criterion` need of the data.
+
     Attributes:
-        matrix: ``(..., (order + 1) * channels, (order + 1) * channels)``.
+        matrix: ``(..., (order + 1) * channels, (order + 1) * channels)``, in the unit squared.
+        order: The largest lag, in samples.
         n_equations: How many ``z`` were summed. None of them spans two trials.
+
+    Example:
+        >>> products = lagged_products(torch.randn(10, 4, 50).double(), order=2)
+        >>> fit_mvar(products.pairs()).noise.shape  # a model for each of the 6 pairs
+        torch.Size([6, 2, 2])
     """
 
     matrix: Tensor
@@ -29,22 +37,33 @@ class Products(NamedTuple):
 
         By default these are all the pairs, in the order of ``torch.triu_indices(n, n, 1)``.
         """
-        n, size, device = self.n_channels, self.matrix.shape[-1], self.matrix.device
+        n = self.n_channels
+        device = self.matrix.device
         if pairs is None:
             pairs = torch.triu_indices(n, n, 1, device=device)
         lags = n * torch.arange(self.order + 1, device=device)
         rows = (lags.unsqueeze(-1) + pairs.mT.unsqueeze(-2)).flatten(-2)
-        cells = rows.unsqueeze(-1) * size + rows.unsqueeze(-2)
+        cells = rows.unsqueeze(-1) * self.matrix.shape[-1] + rows.unsqueeze(-2)
         picked = self.matrix.flatten(-2).index_select(-1, cells.flatten())
         return self._replace(matrix=picked.unflatten(-1, cells.shape))
 
 
 def lagged_products(x: Tensor, order: int) -> Products:
-    """Products of ``(..., trials, channels, times)``, pooled over the trials.
+    """``sum z z^T`` for ``z = [x(t), ..., x(t - order)]``, pooled over trials.
 
-    For a model per trial, give each a trial dimension of its own: ``x.unsqueeze(-3)``.
+    Args:
+        x: Signals of zero mean ``(..., trials, channels, times)``, best in float64. For a model
+            per trial, pass ``x.unsqueeze(-3)``.
+        order: The largest lag, in samples.
+
+    Returns:
+        `Products` with the batch shape ``(...)``.
+
+    Example:
+        >>> lagged_products(torch.randn(10, 4, 50).double(), order=2).n_equations
+        480
     """
-    n_trials, n_times = x.shape[-3], x.shape[-1]
+    n_trials, _, n_times = x.shape[-3:]
     _check_length(n_times, order)
     # With trials innermost, a lag is a slice of one matrix and never crosses a trial's edge.
     flat = x.movedim(-3, -1).flatten(-2)
@@ -55,23 +74,38 @@ def lagged_products(x: Tensor, order: int) -> Products:
 
 
 def sliding_products(x: Tensor, order: int, starts: Tensor, length: int) -> Products:
-    """`lagged_products` of the windows that begin at ``starts``, as a last batch dimension.
+    """`lagged_products` in each window ``x[..., start : start + length]``, less its mean.
 
-    Each trial's mean in a window is taken off. Overlapping windows share their work: the products
-    are formed once per sample, and a window is a difference of their running sums.
+    Overlapping windows cost little: the products are formed once per sample, and a window is a
+    difference of their running sums.
+
+    Args:
+        x: Signals ``(..., trials, channels, times)``, best in float64.
+        order: The largest lag, in samples.
+        starts: Each window's first sample, as integers ``(windows,)``.
+        length: The samples in a window.
+
+    Returns:
+        `Products` with the batch shape ``(..., windows)``.
+
+    Example:
+        >>> x = torch.randn(10, 4, 50).double()
+        >>> sliding_products(x, 2, starts=torch.tensor([0, 10, 20]), length=30).matrix.shape
+        torch.Size([3, 12, 12])
     """
     _check_length(length, order)
-    n_trials, n_times, count = x.shape[-3], x.shape[-1], length - order
+    n_trials, _, n_times = x.shape[-3:]
+    count = length - order  # equations per trial and window
     x = x - x.mean(-1, keepdim=True)  # an offset would cost the running sums their precision
     samples = x.transpose(-1, -3).contiguous()  # (..., times, channels, trials)
     running = _running_sum(samples)
-    mean = _between(running, starts, length) / length
-    present = _between(running, starts + order, count) - count * mean
+    mean = _window_sums(running, starts, length) / length
+    present = _window_sums(running, starts + order, count) - count * mean
     blocks = []
     for lag in range(order + 1):
         products = samples[..., order:, :, :] @ samples[..., order - lag : n_times - lag, :, :].mT
-        past = _between(running, starts + order - lag, count)
-        raw = _between(_running_sum(products), starts, count)
+        past = _window_sums(running, starts + order - lag, count)
+        raw = _window_sums(_running_sum(products), starts, count)
         blocks.append(raw - present @ mean.mT - mean @ past.mT)
 
     def edge(first: Tensor) -> Tensor:
@@ -102,7 +136,7 @@ def _running_sum(x: Tensor) -> Tensor:
     return torch.nn.functional.pad(x, (0, 0, 0, 0, 1, 0)).cumsum(-3)
 
 
-def _between(running: Tensor, starts: Tensor, length: int) -> Tensor:
+def _window_sums(running: Tensor, starts: Tensor, length: int) -> Tensor:
     return running.index_select(-3, starts + length) - running.index_select(-3, starts)
 
 

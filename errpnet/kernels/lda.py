@@ -5,13 +5,24 @@ from torch import Tensor
 
 
 def shrinkage_lda(features: Tensor, y: Tensor) -> tuple[Tensor, Tensor]:
-    """Weights ``(d,)`` and bias of the log odds of class 1, for features ``(trials, d)``.
+    """Linear discriminant analysis, ``w = C^-1 (m1 - m0)``, with Ledoit-Wolf shrinkage of ``C``.
 
-    The covariance is scikit-learn's ``LinearDiscriminantAnalysis(solver="lsqr",
-    shrinkage="auto")``: each class's is shrunk toward its own diagonal, and they are pooled by
-    class size. The bias treats the classes as equally likely. The pooled matrix is a diagonal plus
-    ``R^T R`` with a row per trial, so with more features than trials the Woodbury identity solves
-    it without ever forming ``d x d``. Use float64.
+    The covariance is that of scikit-learn's ``LinearDiscriminantAnalysis(solver="lsqr",
+    shrinkage="auto")``: each class's is shrunk toward its diagonal, and they are pooled by class
+    size. The result is a diagonal plus ``R^T R`` with a row per trial, so with more features than
+    trials the Woodbury identity solves it without forming a ``d x d`` matrix.
+
+    Args:
+        features: ``(trials, d)``, best in float64.
+        y: Integer labels ``(trials,)``, 0 or 1.
+
+    Returns:
+        Weights ``(d,)`` and a scalar bias. ``features @ weights + bias`` is the log odds of
+        class 1, for equal class priors.
+
+    References:
+        Blankertz, Lemm, Treder, Haufe and Müller (2011). Single-trial analysis and classification
+        of ERP components: a tutorial. NeuroImage 56(2).
     """
     n, d = features.shape
     rows, means = [], []
@@ -21,13 +32,14 @@ def shrinkage_lda(features: Tensor, y: Tensor) -> tuple[Tensor, Tensor]:
         means.append(members.mean(0))
         centred = members - means[-1]
         variance = centred.square().mean(0)
-        spread = torch.where(variance > 0, variance.sqrt(), 1)
-        alpha = _ledoit_wolf(centred / spread)
+        std = torch.where(variance > 0, variance.sqrt(), 1)
+        alpha = _ledoit_wolf(centred / std)
         rows.append(centred * ((1 - alpha) / n).sqrt())
         diagonal += alpha * variance * len(members) / n
     stacked = torch.cat(rows)
     total = diagonal + stacked.square().sum(0)
-    # A flat feature has no variance, and a class of two trials gets no shrinkage.
+    # The floor keeps the diagonal invertible: a flat feature has no variance, and a class of two
+    # trials gets almost no shrinkage.
     floor = 1e-8 * torch.where(total > 1e-12 * total.mean(), total, total.mean())
     scale = torch.where(floor > 0, torch.maximum(diagonal, floor), 1).rsqrt()
     stacked, difference = stacked * scale, (means[1] - means[0]) * scale

@@ -18,56 +18,97 @@ from errpnet.kernels.covariance import mean_variance
 from errpnet.kernels.geometry import null_projector, vectorize
 from errpnet.kernels.spd import expm, from_spectrum, invsqrtm, log_spectrum, logm, powm, sqrtm
 
-_MAX_STEPS, _MAX_ROUGH_STEPS = 50, 4
-# What a step leaves of the way, over the square of its size. These are the most that was seen on
-# spatial, temporal and prototype covariances of EEG. A poor guess at the first only costs time.
-_ROUGH_REMAINDER, _NEWTON_REMAINDER = 0.4, 0.15
+_MAX_STEPS = 50
+_MAX_ROUGH_STEPS = 4
+# Convergence constants: a step of norm s leaves an error of about c * s**2. These are the largest
+# c seen on spatial, temporal and prototype covariances of EEG. They decide when to stop iterating.
+_ROUGH_CONVERGENCE = 0.4  # a poor value only costs time
+_NEWTON_CONVERGENCE = 0.15
 
 
 def log_euclidean_mean(cov: Tensor) -> Tensor:
-    """``exp(mean log C)``."""
+    """The log-Euclidean mean, ``exp(mean log C)``.
+
+    Args:
+        cov: Covariances ``(..., matrices, n, n)``.
+
+    Returns:
+        ``(..., n, n)``, in their unit.
+
+    References:
+        Arsigny, Fillard, Pennec and Ayache (2007). Geometric means in a novel vector space
+        structure on symmetric positive-definite matrices. SIAM Journal on Matrix Analysis and
+        Applications 29(1).
+    """
     total = torch.stack([logm(part).sum(-3) for part in cov.split(chunk_length(cov, -3), -3)])
-    spanned = powm(cov.mean(-3), 0)
-    return spanned @ expm(total.sum(0) / cov.shape[-3]) @ spanned
+    onto_range = powm(cov.mean(-3), 0)
+    return onto_range @ expm(total.sum(0) / cov.shape[-3]) @ onto_range
 
 
 def riemann_mean(cov: Tensor, tolerance: float | None = None) -> Tensor:
-    """The matrix with the least summed square of affine-invariant distances to ``cov``.
+    """The affine-invariant (Karcher) mean: the ``M`` that minimises ``sum_i d(C_i, M)^2``.
 
-    ``tolerance`` is the error allowed, as the root mean square of the log eigenvalue ratios to the
-    true mean. It has no unit. By default it is 1e-3 in float32 and 1e-7 in float64.
+    ``d`` is `riemann_distance`. Newton's method finds the mean, and its gradient comes from
+    implicit differentiation, not from the iterations.
+
+    Args:
+        cov: Covariances ``(..., matrices, n, n)``. They may have a common null space.
+        tolerance: The error allowed, as the root mean square of the log eigenvalue ratios to the
+            true mean. It has no unit. By default it is 1e-3 in float32 and 1e-7 in float64.
+
+    Returns:
+        ``(..., n, n)``, in their unit.
+
+    Example:
+        >>> cov = torch.stack([torch.eye(2), 9 * torch.eye(2)]).double()
+        >>> torch.allclose(riemann_mean(cov), 3 * torch.eye(2).double())
+        True
+
+    References:
+        Barachant, Bonnet, Congedo and Jutten (2012). Multiclass brain-computer interface
+        classification by Riemannian geometry. IEEE Transactions on Biomedical Engineering 59(4).
     """
     if cov.dim() > 3:
         return torch.stack([riemann_mean(one, tolerance) for one in cov])
     with torch.no_grad():
-        search = _Search(cov, tolerance)
-        search.move()
+        solver = _MeanSolver(cov, tolerance)
     if not (cov.requires_grad and torch.is_grad_enabled()):
-        return search.root @ search.root.mT
-    # One more Newton step has a value near zero, and the gradient of the converged solution.
+        return solver.root @ solver.root.mT
+    # Implicit differentiation: one more Newton step is near zero, and has the solution's gradient.
     with torch.no_grad():
-        search.decompose()
-    step = _InverseHessian.apply(logm(search.recentred(cov)).mean(0), search)
-    return search.root @ expm(step) @ search.root.mT
+        solver.decompose()
+    step = _InverseHessian.apply(logm(solver.recentred(cov)).mean(0), solver)
+    return solver.root @ expm(step) @ solver.root.mT
 
 
 @torch.no_grad()
 def tangent_at_mean(cov: Tensor, tolerance: float | None = None) -> tuple[Tensor, Tensor]:
-    """The `riemann_mean` of ``(matrices, n, n)``, and `to_tangent` of those matrices there.
+    """``M = riemann_mean(cov)`` and ``to_tangent(cov, M)`` in one call, without a gradient.
 
-    The search's last eigendecompositions also give the vectors, which saves a pass.
+    The solver's last eigendecompositions also give the vectors, which saves a pass.
+
+    Args:
+        cov: Covariances ``(matrices, n, n)``.
+        tolerance: As in `riemann_mean`.
+
+    Returns:
+        The mean ``(n, n)``, and the tangent vectors ``(matrices, n (n + 1) / 2)``.
+
+    Example:
+        >>> mean, vectors = tangent_at_mean(spatial_covariance(torch.randn(20, 4, 100)))
+        >>> mean.shape, vectors.shape
+        (torch.Size([4, 4]), torch.Size([20, 10]))
     """
-    search = _Search(cov, tolerance)
-    search.move()
-    mean = search.root @ search.root.mT
-    # The search's whitener differs from the symmetric one by a rotation.
-    turn = (invsqrtm(mean) @ search.root).mT
+    solver = _MeanSolver(cov, tolerance)
+    mean = solver.root @ solver.root.mT
+    # The solver's whitener differs from the symmetric one by a rotation.
+    rotation = (invsqrtm(mean) @ solver.root).mT
     vectors = []
-    for logs, basis, bend in search.parts:
-        inner = (basis @ -search.step @ basis.mT).mul_(bend)
+    for logs, basis, hessian_factors in solver.parts:
+        inner = (basis @ -solver.step @ basis.mT).mul_(hessian_factors)
         inner.diagonal(dim1=-2, dim2=-1).add_(logs)
-        turned = basis @ turn
-        vectors.append(vectorize(turned.mT @ inner @ turned))
+        rotated = basis @ rotation
+        vectors.append(vectorize(rotated.mT @ inner @ rotated))
     return mean, torch.cat(vectors)
 
 
@@ -77,47 +118,52 @@ def distances_to_mean(cov: Tensor, tolerance: float | None = None) -> tuple[Tens
 
     The last step ``D`` turns a squared distance ``|L|^2`` into ``|L|^2 - 2 <L, D> + <D, H D>``.
     """
-    search = _Search(cov, tolerance)
-    search.move()
+    solver = _MeanSolver(cov, tolerance)
     squares = []
-    for logs, basis, bend in search.parts:
-        step = basis @ search.step @ basis.mT
-        along = (logs * (logs - 2 * step.diagonal(dim1=-2, dim2=-1))).sum(-1)
-        squares.append(along + step.square_().mul_(bend).sum((-2, -1)))
-    return search.root @ search.root.mT, torch.cat(squares).clamp_min(0).sqrt()
+    for logs, basis, hessian_factors in solver.parts:
+        step = basis @ solver.step @ basis.mT
+        linear = (logs * (logs - 2 * step.diagonal(dim1=-2, dim2=-1))).sum(-1)
+        squares.append(linear + step.square_().mul_(hessian_factors).sum((-2, -1)))
+    return solver.root @ solver.root.mT, torch.cat(squares).clamp_min(0).sqrt()
 
 
-class _Search:
-    """Newton's method for the mean ``root root^T``, run up to its last `step`."""
+class _MeanSolver:
+    """Newton's method for the mean ``root root^T``. `parts` are from before its last `step`."""
 
     def __init__(self, cov: Tensor, tolerance: float | None) -> None:
-        self.chunks, self.count = cov.split(chunk_length(cov)), len(cov)
+        self.chunks = cov.split(chunk_length(cov))
+        self.count = len(cov)
         self.tolerance = tolerance or (1e-7 if cov.dtype == torch.float64 else 1e-3)
         arithmetic = cov.mean(0)
         self.root, self.whitener = sqrtm(arithmetic), invsqrtm(arithmetic)
-        self.absent = null_projector(arithmetic)
-        last = (self.tolerance / _NEWTON_REMAINDER) ** 0.5  # a Newton step this short is the last
+        self.null_projector = null_projector(arithmetic)
+        # A Newton step this short leaves an error within the tolerance.
+        final_norm = (self.tolerance / _NEWTON_CONVERGENCE) ** 0.5
         self.step = self.rough_step()
         for _ in range(_MAX_ROUGH_STEPS - 1):
-            if not _ROUGH_REMAINDER * _size(self.step) ** 2 > max(last, 0.05):
+            # Here and below, `not a > b` also stops at NaN.
+            if not _ROUGH_CONVERGENCE * _norm(self.step) ** 2 > max(final_norm, 0.05):
                 break
             self.move()
             self.step = self.rough_step()
-        rate, before = 1.0, torch.inf
+        damping = 1.0
+        previous_norm = torch.inf
         for _ in range(_MAX_STEPS):
             self.move()
             gradient = self.decompose()
-            size = _size(gradient)
-            rate *= 1 if size < before else 0.5  # after an overshoot, or at the limit of rounding
-            before = size
+            norm = _norm(gradient)
+            if not norm < previous_norm:  # after an overshoot, or at the limit of rounding
+                damping *= 0.5
+            previous_norm = norm
             # A change of scale is solved exactly, since H I = I.
-            scale = _spherical(gradient)
-            shape = _size(gradient - scale)
-            allowed = max(self.tolerance / 3, 0.03 * min(shape, shape**2))
-            reshape = rate * self.solve(gradient - scale, allowed)
-            self.step = scale + reshape
-            if not _size(reshape) > last:
+            scale_step = torch.diag(gradient.diagonal().mean().expand(len(gradient)))
+            rest = _norm(gradient - scale_step)
+            inner_tolerance = max(self.tolerance / 3, 0.03 * min(rest, rest**2))
+            shape_step = damping * self.solve(gradient - scale_step, inner_tolerance)
+            self.step = scale_step + shape_step
+            if not _norm(shape_step) > final_norm:
                 break
+        self.move()
 
     def rough_step(self) -> Tensor:
         """A step toward ``mean tanh(L_i / 2) = 0``, which is near the mean and needs no ``L_i``.
@@ -126,7 +172,7 @@ class _Search:
         the cost of an eigendecomposition. The step is lengthened, since ``tanh`` flattens.
         """
         mean = self.root @ self.root.mT
-        mean = mean + mean_variance(mean) * self.absent
+        mean = mean + mean_variance(mean) * self.null_projector
         identity = torch.eye(len(mean), dtype=mean.dtype, device=mean.device)
         total = torch.zeros_like(mean)
         for chunk in self.chunks:
@@ -134,12 +180,12 @@ class _Search:
             inverse = torch.linalg.solve_triangular(factor.mT, identity, upper=True, left=False)
             rows = inverse.mT.masked_fill_(failed[:, None, None] > 0, 0).flatten(0, 1)
             total.addmm_(rows.mT, rows)
-        white = self.root.mT @ total @ self.root / self.count + self.absent / 2
+        white = self.root.mT @ total @ self.root / self.count + self.null_projector / 2
         values, vectors = torch.linalg.eigh(white)
         return from_spectrum(-1.3 * values.logit(1e-3), vectors)
 
     def recentred(self, cov: Tensor) -> Tensor:
-        return ((cov @ self.whitener.mT).mT @ self.whitener.mT).add_(self.absent)
+        return ((cov @ self.whitener.mT).mT @ self.whitener.mT).add_(self.null_projector)
 
     def move(self) -> None:
         values, vectors = torch.linalg.eigh(self.step)
@@ -153,7 +199,8 @@ class _Search:
         total = torch.zeros_like(self.root)
         for chunk in self.chunks:
             values, vectors = torch.linalg.eigh(self.recentred(chunk))
-            logs, basis = log_spectrum(values), vectors.mT
+            logs = log_spectrum(values)
+            basis = vectors.mT
             gap = (logs.unsqueeze(-1) / 2 - logs.unsqueeze(-2) / 2).abs_().clamp_min_(1e-10)
             self.parts.append((logs, basis, gap.div_(gap.tanh())))
             total.addmm_((basis * logs.unsqueeze(-1)).flatten(0, 1).mT, basis.flatten(0, 1))
@@ -162,45 +209,42 @@ class _Search:
     def hessian(self, direction: Tensor) -> Tensor:
         """``mean H_i D``."""
         total = torch.zeros_like(direction)
-        for _, basis, bend in self.parts:
-            bent = (basis @ direction @ basis.mT).mul_(bend) @ basis
-            total.addmm_(basis.flatten(0, 1).mT, bent.flatten(0, 1))
+        for _, basis, hessian_factors in self.parts:
+            product = (basis @ direction @ basis.mT).mul_(hessian_factors) @ basis
+            total.addmm_(basis.flatten(0, 1).mT, product.flatten(0, 1))
         return total / self.count
 
-    def solve(self, target: Tensor, allowed: float) -> Tensor:
+    def solve(self, target: Tensor, tolerance: float) -> Tensor:
         """``D`` with ``mean H_i D = target``, by conjugate gradients."""
-        solution, residual, direction = torch.zeros_like(target), target, target
-        power = residual.square().sum()
+        solution = torch.zeros_like(target)
+        residual = direction = target
+        squared_norm = residual.square().sum()
         for _ in range(_MAX_STEPS):
-            if not _size(residual) > allowed:
+            if not _norm(residual) > tolerance:
                 break
-            bent = self.hessian(direction)
-            length = power / (direction * bent).sum()
-            solution, residual = solution + length * direction, residual - length * bent
-            power, before = residual.square().sum(), power
-            direction = residual + power / before * direction
+            product = self.hessian(direction)
+            step_size = squared_norm / (direction * product).sum()
+            solution = solution + step_size * direction
+            residual = residual - step_size * product
+            previous, squared_norm = squared_norm, residual.square().sum()
+            direction = residual + squared_norm / previous * direction
         return solution
 
 
 class _InverseHessian(torch.autograd.Function):
-    """`_Search.solve`, which is linear and its own adjoint."""
+    """`_MeanSolver.solve`, which is linear and its own adjoint."""
 
     @staticmethod
-    def forward(ctx: Any, target: Tensor, search: _Search) -> Tensor:
-        ctx.search = search
-        return search.solve(target, search.tolerance * _size(target))
+    def forward(ctx: Any, target: Tensor, solver: _MeanSolver) -> Tensor:
+        ctx.solver = solver
+        return solver.solve(target, solver.tolerance * _norm(target))
 
     @staticmethod
     @once_differentiable
     def backward(ctx: Any, grad: Tensor) -> tuple[Tensor, None]:
-        return ctx.search.solve(grad, ctx.search.tolerance * _size(grad)), None
+        return ctx.solver.solve(grad, ctx.solver.tolerance * _norm(grad)), None
 
 
-def _spherical(symmetric: Tensor) -> Tensor:
-    """The multiple of the identity that has the same trace."""
-    return torch.diag(symmetric.diagonal().mean().expand(len(symmetric)))
-
-
-def _size(symmetric: Tensor) -> float:
+def _norm(symmetric: Tensor) -> float:
     """The root mean square of the eigenvalues."""
     return float(torch.linalg.matrix_norm(symmetric)) / len(symmetric) ** 0.5

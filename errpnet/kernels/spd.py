@@ -16,12 +16,29 @@ from torch.autograd.function import once_differentiable
 
 from errpnet.kernels.chunks import in_chunks
 
-# From ascending eigenvalues: f, its derivative, and the change of s over which f bends.
+# Maps ascending eigenvalues s to f(s), f'(s), and the scale of s over which f' changes much.
 Spectrum = Callable[[Tensor], tuple[Tensor, Tensor, Tensor]]
 
 
 def logm(a: Tensor) -> Tensor:
-    """The logarithm. Zero eigenvalues are raised to `zero_level`, so the result is finite."""
+    """The matrix logarithm, ``U diag(log s) U^T``.
+
+    Eigenvalues are first raised to 3e-6 of the largest in float32, or 3e-13 in float64, so the
+    result is finite for a singular matrix. So is the gradient where eigenvalues are equal.
+
+    Args:
+        a: Symmetric positive semidefinite matrices ``(..., n, n)``.
+
+    Returns:
+        Symmetric matrices ``(..., n, n)``.
+
+    Example:
+        >>> a = torch.eye(2, requires_grad=True)
+        >>> logm(a).trace().backward()
+        >>> a.grad
+        tensor([[1., 0.],
+                [0., 1.]])
+    """
 
     def spectrum(values: Tensor) -> tuple[Tensor, Tensor, Tensor]:
         floor = zero_level(values)
@@ -32,14 +49,35 @@ def logm(a: Tensor) -> Tensor:
 
 
 def expm(a: Tensor) -> Tensor:
-    """The exponential of symmetric matrices."""
+    """The matrix exponential, ``U diag(exp s) U^T``.
+
+    Args:
+        a: Symmetric matrices ``(..., n, n)``.
+
+    Returns:
+        Positive definite matrices ``(..., n, n)``.
+
+    Example:
+        >>> expm(torch.zeros(2, 2))
+        tensor([[1., 0.],
+                [0., 1.]])
+    """
     return _apply(a, lambda values: (values.exp(), values.exp(), torch.ones_like(values)))
 
 
 def powm(a: Tensor, exponent: float) -> Tensor:
-    """A power. Zero eigenvalues stay zero, as in a pseudo-inverse.
+    """The matrix power, ``U diag(s^p) U^T``. Zero eigenvalues stay zero, as in a pseudo-inverse.
 
-    The exponent 0 thus gives the projector onto the directions that hold signal.
+    Args:
+        a: Symmetric positive semidefinite matrices ``(..., n, n)``.
+        exponent: The power ``p``. 0 gives the projector onto the range of ``a``.
+
+    Returns:
+        ``(..., n, n)``.
+
+    Example:
+        >>> powm(torch.diag(torch.tensor([4.0, 0.0])), -1).diagonal().tolist()
+        [0.25, 0.0]
     """
 
     def spectrum(values: Tensor) -> tuple[Tensor, Tensor, Tensor]:
@@ -52,20 +90,42 @@ def powm(a: Tensor, exponent: float) -> Tensor:
 
 
 def sqrtm(a: Tensor) -> Tensor:
-    """The square root."""
+    """The symmetric square root, ``U diag(sqrt s) U^T``.
+
+    Args:
+        a: Symmetric positive semidefinite matrices ``(..., n, n)``.
+
+    Returns:
+        ``(..., n, n)``.
+
+    Example:
+        >>> sqrtm(torch.diag(torch.tensor([4.0, 9.0]))).diagonal()
+        tensor([2., 3.])
+    """
     return powm(a, 0.5)
 
 
 def invsqrtm(a: Tensor) -> Tensor:
-    """The inverse square root, which whitens. It is zero along directions without signal."""
+    """The inverse square root, ``U diag(s^-1/2) U^T``, which whitens a signal of covariance ``a``.
+
+    Args:
+        a: Symmetric positive semidefinite matrices ``(..., n, n)``.
+
+    Returns:
+        ``(..., n, n)``. It is zero on the null space of ``a``.
+
+    Example:
+        >>> invsqrtm(torch.diag(torch.tensor([4.0, 0.0]))).diagonal().tolist()
+        [0.5, 0.0]
+    """
     return powm(a, -0.5)
 
 
 def zero_level(values: Tensor) -> Tensor:
     """The level ``(..., 1)`` up to which ascending eigenvalues ``(..., n)`` count as zero.
 
-    It is 3e-6 of the largest in float32 and 3e-13 in float64, which also covers a signal that
-    lost its rank in float32 and was then converted.
+    It is 3e-6 of the largest in float32 and 3e-13 in float64. That is high enough for a signal
+    that lost its rank in float32 and was then converted to float64.
     """
     limits = torch.finfo(values.dtype)
     return (limits.eps**0.8 * values[..., -1:].detach()).clamp_min(limits.tiny)
@@ -89,20 +149,20 @@ class _MatrixFunction(torch.autograd.Function):
     @staticmethod
     def forward(ctx: Any, a: Tensor, spectrum: Spectrum) -> Tensor:
         values, vectors = torch.linalg.eigh(a)
-        mapped, slope, span = spectrum(values)
-        ctx.save_for_backward(values, vectors, mapped, slope, span)
+        mapped, derivative, scale = spectrum(values)
+        ctx.save_for_backward(values, vectors, mapped, derivative, scale)
         return from_spectrum(mapped, vectors)
 
     @staticmethod
     @once_differentiable
     def backward(ctx: Any, grad: Tensor) -> tuple[Tensor, None]:
-        values, vectors, mapped, slope, span = ctx.saved_tensors
+        values, vectors, mapped, derivative, scale = ctx.saved_tensors
         gap = values.unsqueeze(-1) - values.unsqueeze(-2)
         # At this gap the quotient's rounding error equals the error of the mean derivative.
-        close = gap.abs() <= torch.finfo(gap.dtype).eps ** (1 / 3) * span.unsqueeze(-1)
+        close = gap.abs() <= torch.finfo(gap.dtype).eps ** (1 / 3) * scale.unsqueeze(-1)
         divided = torch.where(
             close,
-            (slope.unsqueeze(-1) + slope.unsqueeze(-2)) / 2,
+            (derivative.unsqueeze(-1) + derivative.unsqueeze(-2)) / 2,
             (mapped.unsqueeze(-1) - mapped.unsqueeze(-2)) / gap,
         )
         result = vectors @ (divided * (vectors.mT @ grad @ vectors)) @ vectors.mT

@@ -1,4 +1,4 @@
-"""An LDA for noise that is stationary within a trial, and a response that is smooth and simple."""
+"""Block-Toeplitz LDA: for noise that is stationary within a trial, and a smooth response."""
 
 import torch
 from torch import Tensor
@@ -14,33 +14,58 @@ _SPATIAL_SHRINKAGE = 0.03
 def toeplitz_lda(
     features: Tensor, y: Tensor, sigma: float, stationarity: float = 0.7, shrinkage: float = 0.03
 ) -> tuple[Tensor, Tensor]:
-    """Weights ``w = C^-1 d`` as ``(channels, times)``, and the bias, for trials of that shape.
+    """Linear discriminant analysis, ``w = C^-1 d``, with a block-Toeplitz noise covariance ``C``.
 
-    The share ``stationarity`` of the noise covariance ``C`` is `block_toeplitz`. The difference of
-    the class means, ``d``, is smoothed over ``sigma`` samples, and its weak components and quiet
-    moments are damped. A trial counts by the inverse of its power, so an artifact sways neither.
+    Stationary noise has a covariance that depends on the lag alone, so it needs fewer training
+    trials. That method is Sosulski and Tangermann's. Three things are added here:
+
+    - ``C`` blends the block-Toeplitz covariance with the sample covariance.
+    - The difference of the class means, ``d``, is smoothed in time, and its weak singular
+      components and low-energy time points are damped.
+    - Each trial's sample weight is the inverse of its power, so artifacts count little.
+
+    Above 2,000 features, only the channels' strongest principal components are used.
+
+    Args:
+        features: Trials ``(trials, channels, times)`` at a low rate, in any unit.
+        y: Integer labels ``(trials,)``, 0 or 1.
+        sigma: The standard deviation of the Gaussian that smooths ``d``, in samples. 0 is none.
+        stationarity: The weight of the block-Toeplitz covariance in ``C``, from 0 to 1.
+        shrinkage: The weight with which `shrink` regularises ``C``, from 0 to 1.
+
+    Returns:
+        Weights ``(channels, times)`` and a scalar bias. ``(trial * weights).sum() + bias`` is
+        positive for class 1, and zero midway between the class means.
+
+    References:
+        Sosulski and Tangermann (2022). Introducing block-Toeplitz covariance matrices to remaster
+        linear discriminant analysis for event-related potential brain-computer interfaces. Journal
+        of Neural Engineering 19(6). doi:10.1088/1741-2552/ac9c98. Their implementation is the
+        ``toeplitzlda`` package.
     """
-    size, n_times = rms(features), features.shape[-1]
-    x = features / size
+    scale = rms(features)
+    n_times = features.shape[-1]
+    x = features / scale
     values, axes = torch.linalg.eigh(shrink((x @ x.mT).mean(0), _SPATIAL_SHRINKAGE))
     kept = max(_MAX_FEATURES // n_times, 1)
-    axes, spread = axes[:, -kept:], values[-kept:].clamp_min(1e-12).sqrt().unsqueeze(1)
+    axes = axes[:, -kept:]
+    std = values[-kept:].clamp_min(1e-12).sqrt().unsqueeze(1)
     x = axes.mT @ x
 
-    power = rms(x / spread, (1, 2)).square()
-    trust = 1 / power.clamp_min(power.median() / 2)  # a flat trial must not count most
-    trust = trust / trust.mean()
-    shares = torch.stack([y == 0, y == 1]) * trust.flatten()
-    means = torch.tensordot(shares / shares.sum(1, keepdim=True), x, 1)
-    noise = ((x - means[y]) * trust.sqrt()).mT.flatten(1)
+    power = rms(x / std, (1, 2)).square()
+    sample_weight = 1 / power.clamp_min(power.median() / 2)  # the floor is for flat trials
+    sample_weight = sample_weight / sample_weight.mean()
+    class_weights = torch.stack([y == 0, y == 1]) * sample_weight.flatten()
+    means = torch.tensordot(class_weights / class_weights.sum(1, keepdim=True), x, 1)
+    noise = ((x - means[y]) * sample_weight.sqrt()).mT.flatten(1)
     cov = noise.mT @ noise / len(noise)
     cov = shrink(cov.lerp(block_toeplitz(cov, n_times), stationarity), shrinkage)
-    cov.diagonal().add_(1e-6)  # the features have unit size, so this is relative
+    cov.diagonal().add_(1e-6)  # the features have an RMS of 1, so this is relative
 
-    response = spread * _simplified(smooth(means[1] - means[0], sigma) / spread)
+    response = std * _denoised(smooth(means[1] - means[0], sigma) / std)
     factor = torch.linalg.cholesky_ex(cov).L
     weight = torch.cholesky_solve(response.mT.reshape(-1, 1), factor).view(n_times, -1).mT
-    return axes @ weight / size, -(weight * means.mean(0)).sum()
+    return axes @ weight / scale, -(weight * means.mean(0)).sum()
 
 
 def block_toeplitz(cov: Tensor, n_times: int) -> Tensor:
@@ -60,7 +85,7 @@ def block_toeplitz(cov: Tensor, n_times: int) -> Tensor:
     return pooled.unflatten(0, (n_times, n_times)).transpose(1, 2).reshape(cov.shape)
 
 
-def _simplified(response: Tensor) -> Tensor:
+def _denoised(response: Tensor) -> Tensor:
     """Damp the weak singular values of a whitened ``(channels, times)``, then its weak times."""
     left, values, right = torch.linalg.svd(response, full_matrices=False)
     response = left * (values * (values / values[0].clamp_min(1e-12)).sqrt()) @ right

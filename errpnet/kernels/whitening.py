@@ -11,10 +11,19 @@ def rms(x: Tensor, dims: tuple[int, ...] | None = None) -> Tensor:
 
 
 def zca_matrix(cov: Tensor, epsilon: float) -> Tensor:
-    """``V diag((s + e)^-1/2) V^T`` of covariances ``(..., n, n)``, ``e = epsilon * mean(s)``.
+    """The ZCA whitening matrix ``V diag((s + e)^-1/2) V^T``, with ``e = epsilon * mean(s)``.
 
-    ``epsilon`` is relative, so the unit does not matter, and it keeps directions without signal
-    (after an average reference, say) from being blown up.
+    Args:
+        cov: Covariances ``V diag(s) V^T``, ``(..., n, n)``.
+        epsilon: The regularisation, relative to the mean eigenvalue. It keeps directions without
+            signal (after an average reference, say) from being amplified.
+
+    Returns:
+        Symmetric matrices ``(..., n, n)``, in the inverse of the signal's unit.
+
+    References:
+        Kessy, Lewin and Strimmer (2018). Optimal whitening and decorrelation. The American
+        Statistician 72(4).
     """
     values, vectors = torch.linalg.eigh(cov)
     level = values.mean(-1, keepdim=True)
@@ -24,7 +33,20 @@ def zca_matrix(cov: Tensor, epsilon: float) -> Tensor:
 
 
 def zca(x: Tensor, epsilon: float) -> Tensor:
-    """Whiten each trial ``(..., channels, times)`` by its own covariance, to unit variance."""
+    """Whiten each trial by its own covariance, ``zca_matrix(C) (X - mean)``, to unit variance.
+
+    Args:
+        x: Trials ``(..., channels, times)``, in any unit.
+        epsilon: As in `zca_matrix`.
+
+    Returns:
+        ``(..., channels, times)``, without a unit.
+
+    Example:
+        >>> white = zca(1e-5 * torch.randn(4, 500), epsilon=0)
+        >>> torch.allclose(spatial_covariance(white), torch.eye(4), atol=1e-3)
+        True
+    """
     x = x - x.mean(-1, keepdim=True)
     x = x / rms(x, (-2, -1))
     white = zca_matrix(x @ x.mT / x.shape[-1], epsilon) @ x

@@ -2,7 +2,7 @@ import pytest
 import torch
 
 from errpnet.kernels import chunks
-from errpnet.kernels.covariance import covariance
+from errpnet.kernels.covariance import spatial_covariance
 from errpnet.kernels.geometry import riemann_distance, to_tangent
 from errpnet.kernels.means import log_euclidean_mean, riemann_mean, tangent_at_mean
 from errpnet.kernels.spd import logm
@@ -29,7 +29,7 @@ def test_no_piece_exceeds_the_budget(monkeypatch):
         logm,
         riemann_mean,
         log_euclidean_mean,
-        lambda cov: covariance(cov, "oas"),
+        lambda cov: spatial_covariance(cov, "oas"),
         lambda cov: tangent_at_mean(cov)[1],
         lambda cov: to_tangent(cov, COV[0]),
         lambda cov: riemann_distance(cov, COV[0]),
@@ -42,4 +42,4 @@ def test_results_do_not_depend_on_the_pieces(kernel, monkeypatch):
 
 
 def test_an_empty_batch_gives_an_empty_result():
-    assert to_tangent(covariance(torch.empty(0, 6, 9)), COV[0].float()).shape == (0, 21)
+    assert to_tangent(spatial_covariance(torch.empty(0, 6, 9)), COV[0].float()).shape == (0, 21)

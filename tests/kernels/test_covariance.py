@@ -8,9 +8,9 @@ from torch.autograd import gradcheck
 from errpnet.kernels.covariance import (
     ESTIMATORS,
     class_prototypes,
-    covariance,
     pooled_shrinkage,
     prototype_covariance,
+    spatial_covariance,
     temporal_covariance,
     unit_variance,
 )
@@ -49,7 +49,7 @@ ORACLES = {
 @pytest.mark.parametrize("shrinkage", ORACLES)
 def test_spatial_and_temporal_covariances_match_their_oracles(shrinkage, dtype):
     x, oracle = 1e-5 * (signals(3) + 2), ORACLES[shrinkage]
-    spatial = covariance(x.to(dtype), shrinkage)
+    spatial = spatial_covariance(x.to(dtype), shrinkage)
     assert spatial.dtype == dtype
     assert_near(spatial, np.stack([oracle(trial.T) for trial in x.numpy()]))
     temporal = temporal_covariance(x.to(dtype), shrinkage)
@@ -74,19 +74,19 @@ def test_low_rank_prototypes_match_pyriemann_up_to_sign():
 @some_seeds
 @pytest.mark.parametrize("estimator", ESTIMATORS)
 def test_shrinkage_follows_unit_rotation_and_batch_shape(estimator, seed):
-    x, turn = signals(seed=seed), rotation(6, seed)
-    cov = covariance(x, estimator)
+    x, orthogonal = signals(seed=seed), rotation(6, seed)
+    cov = spatial_covariance(x, estimator)
     for unit in (1e-13, 1e6):  # from teslas to microvolts
-        assert_near(covariance((unit * x).float(), estimator), unit**2 * cov)
-    assert_near(covariance(turn @ x, estimator), turn @ cov @ turn.mT)
-    assert_near(covariance(x.view(3, 4, 6, 30), estimator), cov.view(3, 4, 6, 6))
-    assert_near(covariance(x[5], estimator), cov[5])
+        assert_near(spatial_covariance((unit * x).float(), estimator), unit**2 * cov)
+    assert_near(spatial_covariance(orthogonal @ x, estimator), orthogonal @ cov @ orthogonal.mT)
+    assert_near(spatial_covariance(x.view(3, 4, 6, 30), estimator), cov.view(3, 4, 6, 6))
+    assert_near(spatial_covariance(x[5], estimator), cov[5])
 
 
 @pytest.mark.parametrize("shrinkage", [0.01, *ESTIMATORS])
 def test_shrinkage_restores_the_rank_that_a_reference_took(shrinkage):
     x = signals().float()
-    values = torch.linalg.eigvalsh(covariance(x - x.mean(1, keepdim=True), shrinkage))
+    values = torch.linalg.eigvalsh(spatial_covariance(x - x.mean(1, keepdim=True), shrinkage))
     assert (values[:, 0] > 1e-3 * values[:, -1]).all()
 
 
@@ -98,7 +98,7 @@ def test_gradients_reach_trials_and_prototypes(shrinkage):
 
 @pytest.mark.parametrize("estimator", ESTIMATORS)
 def test_a_flat_trial_has_a_covariance_of_zero(estimator):
-    cov = covariance(torch.zeros(2, 3, 10), estimator)
+    cov = spatial_covariance(torch.zeros(2, 3, 10), estimator)
     assert not cov.any()
     assert_near(unit_variance(cov), torch.eye(3).expand(2, 3, 3))
 
@@ -112,3 +112,8 @@ def test_pooled_shrinkage_is_its_definition_with_trials_as_observations(dtype):
     assert 0 < expected < 1
     cov = torch.stack([cov, 1e-12 * cov]).to(dtype)
     assert_near(pooled_shrinkage(cov.mean(1), torch.linalg.matrix_norm(cov)), expected.expand(2))
+
+
+def test_an_unknown_estimator_is_refused_with_the_known_ones():
+    with pytest.raises(ValueError, match="shrinkage=lwf is not known.* ledoit_wolf, oas"):
+        spatial_covariance(signals(), "lwf")

@@ -5,7 +5,7 @@ from scipy import linalg
 from torch.autograd import gradcheck
 from torch.nn import functional as F
 
-from errpnet.kernels.covariance import covariance
+from errpnet.kernels.covariance import spatial_covariance
 from errpnet.kernels.eigen import canonical_correlation, common_patterns, generalized_eigh, xdawn
 from tests.kernels.matrices import (
     assert_near,
@@ -70,7 +70,9 @@ def test_xdawn_matches_pyriemann(dtype):
     x, y = signals(20), np.arange(20) % 2
     theirs = Xdawn(2, classes=[1]).fit(x.numpy(), y).filters_
     x = x.to(dtype)
-    ours = xdawn(covariance(x[y == 1].mean(0)), covariance(x.transpose(0, 1).flatten(1)), 2)
+    ours = xdawn(
+        spatial_covariance(x[y == 1].mean(0)), spatial_covariance(x.transpose(0, 1).flatten(1)), 2
+    )
     assert_near(cosines(ours, theirs).diag(), torch.ones(2), 1e-5)
 
 

@@ -78,7 +78,7 @@ def test_vectorizing_keeps_norms_and_can_be_undone():
 def test_invariances(seed):
     cov, reference = covariances(seed=seed), covariances(1, seed=seed + 50)[0]
     distances = riemann_distance(cov, reference)
-    mix, turn = 1e-6 * mixing(6, seed), 1e3 * rotation(6, seed)
+    mix, orthogonal = 1e-6 * mixing(6, seed), 1e3 * rotation(6, seed)
     order = normal(12, seed=seed).argsort()
 
     assert_near(riemann_distance(mix @ cov @ mix.mT, mix @ reference @ mix.mT), distances)
@@ -88,7 +88,9 @@ def test_invariances(seed):
     assert_near(to_tangent(cov, reference).norm(dim=-1), distances)
     assert_near(to_tangent(1e-12 * cov, 1e-12 * reference), to_tangent(cov, reference))
     assert_near(
-        log_euclidean_distance(turn @ cov @ turn.mT, turn @ reference @ turn.mT),
+        log_euclidean_distance(
+            orthogonal @ cov @ orthogonal.mT, orthogonal @ reference @ orthogonal.mT
+        ),
         log_euclidean_distance(cov, reference),
     )
 

@@ -119,8 +119,8 @@ def test_a_delayed_copy_has_the_closed_form_coherency_and_direction():
     gain, delay = 0.8, 3
     weights = np.zeros((delay, 2, 2))
     weights[-1, 1, 0] = gain  # x1(t) = gain * x0(t - delay) + noise
-    size, turn = gain / np.hypot(1, gain), 2 * np.pi * delay / SFREQ
-    wanted = size * torch.exp(1j * turn * HERTZ)
+    size, phase = gain / np.hypot(1, gain), 2 * np.pi * delay / SFREQ
+    wanted = size * torch.exp(1j * phase * HERTZ)
     fitted = fit_mvar(lagged_products(simulate(200, 100, weights), delay))
     for model, error in ((true_model(weights), 1e-12), (fitted, 0.03)):
         spectrum = spectra.cross_spectrum(model, HERTZ, SFREQ)
@@ -130,7 +130,7 @@ def test_a_delayed_copy_has_the_closed_form_coherency_and_direction():
         np.testing.assert_allclose(spectra.coherence(spectrum)[:, 0, 1], size, atol=error)
         imaginary = spectra.imaginary_coherence(spectrum)
         np.testing.assert_allclose(imaginary[:, 0, 1], wanted.imag, atol=error)
-        slope = (len(HERTZ) - 1) * size**2 * np.sin(turn)
+        slope = (len(HERTZ) - 1) * size**2 * np.sin(phase)
         psi = spectra.phase_slope_index(coherency)
         np.testing.assert_allclose(psi, [[0, slope], [-slope, 0]], atol=3 * error)
         for directed in (spectra.partial_directed_coherence, spectra.directed_transfer_function):
