@@ -1,7 +1,8 @@
 """A within-subject study of ner2015 as a lab would script it, with nothing from errpnet.
 
-``python pyriemann_study.py DATA OUT {low_rank,full} FOLDS SUBJECT...`` scores the first FOLDS of
-five contiguous folds. With all five it also saves a model per subject, as ``errpnet train`` does.
+``python -m benchmarks.pyriemann_study DATA OUT {low_rank,full} FOLDS SUBJECT...`` scores the first
+FOLDS of five contiguous folds. With all five it also saves a model per subject, as
+``errpnet train`` does.
 """
 
 import sys
@@ -10,20 +11,9 @@ from pathlib import Path
 import joblib
 import mne
 import numpy as np
-from pyriemann.estimation import ERPCovariances, Shrinkage
-from pyriemann.tangentspace import TangentSpace
-from sklearn.linear_model import LogisticRegression
 from sklearn.model_selection import KFold
-from sklearn.pipeline import make_pipeline
 
-
-def pipeline(method, **logistic):
-    """``full`` is Tang's method. ``low_rank`` has the settings of model=tangent_space."""
-    if method == "full":
-        steps = [ERPCovariances(estimator="oas")]
-    else:
-        steps, logistic["class_weight"] = [ERPCovariances(svd=8), Shrinkage(0.03)], "balanced"
-    return make_pipeline(*steps, TangentSpace(), LogisticRegression(**logistic))
+from tests.references.pyriemann_pipeline import pipeline
 
 
 def read(folder, subject):

@@ -8,8 +8,8 @@ import errpnet
 from benchmarks.cases.tang_fold import same_probabilities
 from benchmarks.cases.tang_study import start_workers
 from benchmarks.harness import Case
-from benchmarks.plain_crest import band_features, logistic, member_scores
 from errpnet.training.splits import CVSettings, make_folds
+from tests.references.plain_crest import band_features, logistic, member_scores
 
 CV = {"name": "within_subject", "repeats": 10, "balance": True, "holdout": 0.2}
 
@@ -29,7 +29,8 @@ def case(device: torch.device) -> Case:
         return results.predictions.query("repeat == 0")["p_error"].to_numpy()
 
     def theirs() -> np.ndarray:
-        rows, train = np.concatenate([fold.train, fold.test]), np.arange(len(fold.train))
+        rows = np.concatenate([fold.train, fold.test])
+        train = np.arange(len(fold.train))
         x, y = trials.x[rows], trials.y[rows]
         jobs = (joblib.delayed(band_features)(x, y, train, band) for band in model["bands"])
         scores = member_scores(joblib.Parallel(-1)(jobs), y, train)

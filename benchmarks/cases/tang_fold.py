@@ -8,8 +8,8 @@ from threadpoolctl import threadpool_limits
 
 import errpnet
 from benchmarks.harness import Case
-from benchmarks.pyriemann_study import pipeline
 from errpnet.data.trials import Trials
+from tests.references.pyriemann_pipeline import pipeline
 
 
 def tang_trials() -> Trials:
@@ -23,14 +23,17 @@ def peer_fold(x: np.ndarray, y: np.ndarray, train: np.ndarray, test: np.ndarray)
 
 
 def same_probabilities(ours: np.ndarray, theirs: np.ndarray, allowed: float = 0.02) -> str:
-    gap, same = np.abs(ours - theirs).max(), ((ours > 0.5) == (theirs > 0.5)).sum()
+    gap = np.abs(ours - theirs).max()
+    same = ((ours > 0.5) == (theirs > 0.5)).sum()
     assert gap < allowed, f"The probabilities differ by up to {gap:.3f}."
     return f"probabilities within {gap:.0e}; {same} of {len(ours)} decisions the same"
 
 
 def case(device: torch.device) -> Case:
-    trials, train, test = tang_trials(), np.arange(270), np.arange(270, 300)
-    x, model = trials.x.astype(float), errpnet.build_model("tangent_space_paper")
+    trials = tang_trials()
+    train, test = np.arange(270), np.arange(270, 300)
+    x = trials.x.astype(float)
+    model = errpnet.build_model("tangent_space_paper")
     threads = min((1, None), key=lambda threads: _eigh_seconds(x @ x.mT, threads))
 
     def ours() -> np.ndarray:

@@ -9,7 +9,6 @@ import numpy as np
 import pandas as pd
 import torch
 
-from benchmarks import pyriemann_study
 from benchmarks.cases.tang_fold import same_probabilities
 from benchmarks.harness import Case, real_data
 
@@ -31,7 +30,7 @@ def our_study(data: Path, device: torch.device) -> pd.DataFrame:
 
 def peer_study(data: Path, method: str, folds: int) -> np.ndarray:
     with tempfile.TemporaryDirectory() as out:
-        _python(pyriemann_study.__file__, data, out, method, folds, *SUBJECTS)
+        _python("-m", "benchmarks.pyriemann_study", data, out, method, folds, *SUBJECTS)
         return np.concatenate([np.load(file) for file in sorted(Path(out).glob("*.npy"))])
 
 

@@ -1,5 +1,6 @@
-"""Layers that several decoders share."""
+"""Layers that several decoders fraction."""
 
+import math
 from collections.abc import Callable, Mapping
 from typing import Any
 
@@ -11,12 +12,33 @@ from errpnet.messages import ErrpnetError, check_choice, check_number
 
 
 def as_logits(log_odds: Tensor) -> Tensor:
-    """Logits ``(batch, 2)`` for (correct, error) from the log odds of an error."""
+    """Turn the log odds of an error into the logits that a decoder gives.
+
+    Args:
+        log_odds: ``(batch,)``.
+
+    Returns:
+        Logits ``(batch, 2)`` for (correct, error), whose difference is the log odds.
+
+    Example:
+        >>> as_logits(torch.tensor([4.0]))
+        tensor([[-2.,  2.]])
+    """
     return torch.stack([-log_odds, log_odds], dim=-1) / 2
 
 
 class LinearScore(nn.Module):
-    """The log odds ``features @ weight + bias``, with weights from a closed-form solver."""
+    """The log odds ``features @ weight + bias``, with weights from a closed-form solver.
+
+    `set` stores the weights, of any shape, and the scalar bias as buffers. The layer then maps
+    features ``(batch, ...)`` with as many values per trial to ``(batch,)``.
+
+    Example:
+        >>> score = LinearScore()
+        >>> score.set(torch.tensor([1.0, 2.0]), torch.tensor(0.5))
+        >>> score(torch.ones(1, 2))
+        tensor([3.5000])
+    """
 
     weight: Tensor
     bias: Tensor
@@ -34,9 +56,13 @@ class LinearScore(nn.Module):
 
 
 class Whitening(nn.Module):
-    """ZCA over channels, to unit variance: per ``trial``, or fitted on the ``train`` set.
+    """ZCA whitening of trials ``(batch, channels, times)`` over channels, to unit variance.
 
-    With ``none`` the signal is only divided by its size in the training set.
+    Args:
+        n_channels: The trials' channel count.
+        mode: ``trial`` whitens each trial by its covariance, and ``train`` by the training set's.
+            ``none`` only removes the training set's channel means and divides by its RMS.
+        epsilon: Added to the eigenvalues, as a fraction of their mean.
     """
 
     mean: Tensor
@@ -71,12 +97,13 @@ class Whitening(nn.Module):
 
 
 class Crop(nn.Module):
-    """Show a network part of each trial: at random in training, evenly spaced at test time.
+    """Crop each trial for a network: at random in training, evenly spaced at test time.
 
     Args:
         config: A ``conf/crop`` entry.
         shape: The trial's ``(channels, samples)``, as the network gets it.
-        size: The model's own crop length, used where the config has none.
+        size: The model's crop length, used where the config has none: in samples, or below 1 as a
+            fraction of the trial.
         rows: How many neighbouring channels a crop holds; None is all.
     """
 
@@ -103,12 +130,14 @@ class Crop(nn.Module):
             )
         self.shape = shape if mode == "none" else (min(rows or shape[0], shape[0]), length)
         self.test_crops = config["test_crops"]
-        # The first and last place where a crop may start, along channels and along time.
+        # The first and last index at which a crop may start, along channels and along time.
         self.starts = []
         for whole, part, jitter in zip(shape, self.shape, (None, config["jitter"]), strict=True):
-            room = whole - part
-            reach = 0 if mode == "centre" else room if jitter is None else jitter
-            self.starts.append((max(room // 2 - reach, 0), min(room // 2 + reach, room)))
+            last = whole - part
+            shift = last if jitter is None else jitter  # the largest, from the centre
+            if mode == "centre":
+                shift = 0
+            self.starts.append((max(last // 2 - shift, 0), min(last // 2 + shift, last)))
 
     def forward(self, x: Tensor, network: Callable[[Tensor], Tensor]) -> Tensor:
         """The network's logits: on one random crop per trial, or averaged over fixed crops."""
@@ -119,9 +148,23 @@ class Crop(nn.Module):
             )
             return network(crops[torch.arange(len(x), device=x.device), row, time])
         count = min(self.test_crops, max(b - a + 1 for a, b in self.starts))
-        shares = [index / (count - 1) for index in range(count)] if count > 1 else [0.5]
-        places = [[round(a + share * (b - a)) for a, b in self.starts] for share in shares]
-        return torch.stack([network(crops[:, row, time]) for row, time in places]).mean(0)
+        fractions = [index / (count - 1) for index in range(count)] if count > 1 else [0.5]
+        corners = [
+            [round(a + fraction * (b - a)) for a, b in self.starts] for fraction in fractions
+        ]
+        return torch.stack([network(crops[:, row, time]) for row, time in corners]).mean(0)
+
+
+def check_interval(
+    key: str, value: Any, unit: str, low: float, high: float = math.inf, min_width: float = 0
+) -> None:
+    """Refuse a setting that is neither None nor a rising pair from ``low`` to ``high``."""
+    if value is None:
+        return
+    if not isinstance(value, list | tuple) or len(value) != 2:
+        raise ErrpnetError(f"{key}={value} cannot be used. Set it to [from, to] in {unit} or null.")
+    check_number(f"{key}[0]", value[0], low, high)
+    check_number(f"{key}[1]", value[1], value[0] + min_width, high)
 
 
 def check_sizes(key: str, sizes: Any, shape: tuple[int, ...]) -> None:

@@ -26,8 +26,8 @@ def scikit_learns_filters(x, y, count):
 def test_filters_are_those_of_cca_between_trials_and_their_class_means():
     x = 1e5 * TRAIN.x.astype(float)
     found = cca_filters(torch.tensor(x), torch.tensor(TRAIN.y)).numpy()
-    for own, expected in zip(found, scikit_learns_filters(x, TRAIN.y, 4), strict=False):
-        cosine = own @ expected / np.linalg.norm(own) / np.linalg.norm(expected)
+    for row, expected in zip(found, scikit_learns_filters(x, TRAIN.y, 4), strict=False):
+        cosine = row @ expected / np.linalg.norm(row) / np.linalg.norm(expected)
         assert abs(cosine) == pytest.approx(1, abs=1e-6)
 
 
@@ -59,11 +59,11 @@ def test_fisher_selection_finds_planted_features_and_always_keeps_some():
     assert len(fisher_selection(x, y, None)) == 30
 
 
-@pytest.mark.parametrize("share", [0.3, 0.75, 0.99])
-def test_principal_axes_are_scikit_learns(share):
+@pytest.mark.parametrize("fraction", [0.3, 0.75, 0.99])
+def test_principal_axes_are_scikit_learns(fraction):
     x = np.random.default_rng(0).standard_normal((50, 12)) * np.arange(1, 13)
-    found = principal_axes(torch.tensor(x), share).numpy().T
-    np.testing.assert_allclose(np.abs(found), np.abs(PCA(share).fit(x).components_), atol=1e-8)
+    found = principal_axes(torch.tensor(x), fraction).numpy().T
+    np.testing.assert_allclose(np.abs(found), np.abs(PCA(fraction).fit(x).components_), atol=1e-8)
 
 
 @pytest.mark.parametrize(

@@ -21,9 +21,9 @@ def test_the_papers_network_is_its_plain_layers():
         *(nn.Conv2d(128, 64, 10), nn.ELU(), nn.MaxPool2d(2, 2)),
         *(nn.Flatten(), nn.Linear(2304, 2)),
     )
-    for theirs, own in zip(plain.parameters(), ours.parameters(), strict=True):
-        assert theirs.shape == own.shape
-        theirs.data = own.data
+    for theirs, mine in zip(plain.parameters(), ours.parameters(), strict=True):
+        assert theirs.shape == mine.shape
+        theirs.data = mine.data
     x = torch.randn(2, 64, 64)
     torch.testing.assert_close(ours.layers(x), plain(x[:, None]), atol=1e-5, rtol=0)
 

@@ -8,11 +8,11 @@ import torch
 from sklearn.metrics import roc_auc_score
 
 import errpnet
-from benchmarks import plain_crest as plain
 from errpnet.messages import ErrpnetError, collect_notes
 from errpnet.models.base import InputSpec, build_decoder
 from tests.helpers import CHANNELS, make_trials
 from tests.models.decoders import config, fitted_to
+from tests.references import plain_crest as plain
 
 BANDS = [[4, 7], [18, 25]]
 QUICK = {"bands": [[4, 7]], "rate": 25}
@@ -141,6 +141,8 @@ def test_a_flat_trial_does_not_spoil_training(name):
         ("crest", {}, (1, 60), "covariances between channels"),
         ("crest", {}, (8, 4), "window of 0.06 s or more"),
         ("crest", {"inner_folds": 1}, (8, 60), "model.inner_folds"),
+        ("crest_wm", {"means": {"window": 0}}, (8, 60), "model.means.window=0 cannot"),
+        ("crest_wm", {"means": {"window": 0.1, "band": 4}}, (8, 60), r"means.band=4 .*\[from, to"),
         ("drm_s", {"bands": [[60, 80]]}, (8, 60), "end at 50 Hz"),
         ("drm_s", {"bands": [4, 7]}, (8, 60), "rising"),
         ("csp", {"shrinkage": "oas"}, (8, 60), "schafer_strimmer"),

@@ -16,7 +16,7 @@ def test_a_binary_rbm_learns_where_the_probability_lies():
     patterns = torch.tensor([[1.0, 1, 1, 0, 0, 0], [0, 0, 0, 1, 1, 1]])
     with seeded(0, CPU):
         weight, hidden, visible = fit_rbm(
-            patterns.repeat(32, 1), 4, Pretraining(150, 16, 0.3), False
+            patterns.repeat(32, 1), 4, Pretraining(passes=150, batch_size=16, lr=0.3), False
         )
     # Exact probabilities of all 64 states, from the free energy. Chance gives each 1/64.
     states = torch.tensor(list(itertools.product([0.0, 1.0], repeat=6)))
@@ -29,7 +29,9 @@ def test_a_gaussian_rbm_finds_two_clusters_without_labels():
     with seeded(0, CPU):
         side = torch.arange(200) % 2
         data = torch.randn(200, 8) + torch.outer(2.0 * side - 1, torch.ones(8))
-        weight, hidden, visible = fit_rbm(data, 1, Pretraining(60, 20, 0.05), True)
+        weight, hidden, visible = fit_rbm(
+            data, 1, Pretraining(passes=60, batch_size=20, lr=0.05), True
+        )
     # With one hidden unit the model is a mixture of two normals, at b and at b + w.
     centres = torch.stack([visible, visible + weight[0]])
     centres = centres[centres[:, 0].argsort()]
@@ -48,11 +50,16 @@ def test_pretraining_starts_both_layers_and_reads_no_label():
         for given in ((trials, config), (shuffled, config), (trials, still))
     )
     assert [layer.out_features for layer in real] == [20, 100]
-    for own, same, start in zip(real, blind, unmoved, strict=True):
-        assert torch.equal(own.weight, same.weight)
-        assert not torch.equal(own.weight, start.weight)
+    for layer, same, start in zip(real, blind, unmoved, strict=True):
+        assert torch.equal(layer.weight, same.weight)
+        assert not torch.equal(layer.weight, start.weight)
 
 
 def test_diverged_pretraining_names_its_rate():
     with pytest.raises(errpnet.ErrpnetError, match="Lower model.pretraining.lr"):
         errpnet.fit(make_trials(40), {"name": "dbn", "pretraining": {"lr": 1e6}})
+
+
+def test_a_pretraining_setting_out_of_range_is_named():
+    with pytest.raises(errpnet.ErrpnetError, match="pretraining.batch_size=0 .* of 1 or more"):
+        errpnet.fit(make_trials(40), {"name": "dbn", "pretraining": {"batch_size": 0}})

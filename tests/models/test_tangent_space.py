@@ -14,11 +14,11 @@ from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import MaxAbsScaler
 
 import errpnet
-from benchmarks.pyriemann_study import pipeline
 from errpnet.messages import ErrpnetError, collect_notes
 from errpnet.models.base import InputSpec, build_decoder
 from tests.helpers import CHANNELS, make_trials
 from tests.models.decoders import config, fitted_to
+from tests.references.pyriemann_pipeline import pipeline
 
 TRIALS = make_trials(100, erp=0.6, power=0.5)
 TRAIN, TEST = TRIALS[:60], TRIALS[60:]

@@ -15,10 +15,31 @@ _MIN_FEATURES = 3  # kept whatever their Fisher scores
 
 
 class CcaQda(Decoder, kind="cca_qda"):
-    """Each filtered sample is a feature; the best are kept, reduced by PCA, and classified.
+    """A spatial filter, feature selection by Fisher score, PCA and a quadratic discriminant.
 
-    All that comes before the classifier is linear, so it is stored as one projection, and scoring
-    a window takes a few small products.
+    Each filtered sample is a feature. All that comes before the classifier is linear, so it is
+    stored as one projection, and scoring a window takes a few small products.
+
+    Args:
+        spec: The input's channels, sampling rate and window.
+        rate: The sampling rate in Hz that faster trials are averaged down to.
+        spatial_filter: ``cca`` (canonical correlation with the class means), ``car`` (the common
+            average reference) or ``laplacian``.
+        components: How many CCA filters to keep, at most.
+        fisher_z: The least z-scored Fisher score of a feature that is kept. None keeps all.
+        variance: The fraction of the variance that the principal components must explain.
+        classifier: ``qda``, ``lda``, ``naive_bayes`` or ``svm`` (linear, with ``C = 1``).
+
+    Shapes:
+        Trials ``(batch, channels, times)`` in volts, embedded as ``(batch, channels, bins)``, give
+        logits ``(batch, 2)``.
+
+    References:
+        Corbin, Frogg, Lefévère-Laoide and Spiess (2019). Decoding of error related potentials. A
+        project report.
+
+        Spüler et al. (2014). Spatial filtering based on canonical correlation analysis for
+        classification of evoked or event-related potentials in EEG data.
     """
 
     binning: Tensor
@@ -43,8 +64,10 @@ class CcaQda(Decoder, kind="cca_qda"):
         check_number("model.fisher_z", fisher_z, optional=True)
         check_number("model.variance", variance, 0.01, 1)
         check_choice("model.classifier", classifier, ["qda", "lda", "naive_bayes", "svm"])
-        self.components, self.fisher_z = components, fisher_z
-        self.variance, self.classifier = variance, classifier
+        self.components = components
+        self.fisher_z = fisher_z
+        self.variance = variance
+        self.classifier = classifier
         self._fixed = None if spatial_filter == "cca" else _fixed_filter(spatial_filter, spec)
         width = max(spec.sfreq / rate, 1)
         if bin_count(spec.n_times, width) < 1:
@@ -69,8 +92,8 @@ class CcaQda(Decoder, kind="cca_qda"):
         samples = (filters @ features).flatten(1)
         kept = fisher_selection(samples, y, self.fisher_z)
         axes = principal_axes(samples[:, kept], self.variance)
-        spread = axes.new_zeros(samples.shape[1], axes.shape[1]).index_copy(0, kept, axes)
-        per_filter = spread.view(len(filters), features.shape[-1], -1)
+        padded_axes = axes.new_zeros(samples.shape[1], axes.shape[1]).index_copy(0, kept, axes)
+        per_filter = padded_axes.view(len(filters), features.shape[-1], -1)
         self.projection = torch.einsum("fc,ftk->ctk", filters, per_filter).flatten(0, 1)
         scores = features.flatten(1) @ self.projection
         self.centre = scores.mean(0)
@@ -101,9 +124,10 @@ def cca_filters(x: Tensor, y: Tensor) -> Tensor:
 
 
 def fisher_selection(features: Tensor, y: Tensor, threshold: float | None) -> Tensor:
-    """The columns whose Fisher score, ``(m1 - m0)^2 / (v1 + v0)``, has a z-value of ``threshold``.
+    """The columns whose Fisher score, ``(m1 - m0)^2 / (v1 + v0)``, is high, best first.
 
-    The z-values are taken across the features. The best few are kept even if none reaches it.
+    The scores are z-scored across the features, and must reach ``threshold``. The best few are
+    kept even if none does.
     """
     correct, errors = features[y == 0], features[y == 1]
     within = correct.var(0) + errors.var(0)
@@ -116,11 +140,11 @@ def fisher_selection(features: Tensor, y: Tensor, threshold: float | None) -> Te
     return order[: max(passing, _MIN_FEATURES)]
 
 
-def principal_axes(features: Tensor, share: float) -> Tensor:
-    """The fewest principal axes ``(d, k)`` that explain ``share`` of the variance."""
-    _, sizes, axes = torch.linalg.svd(features - features.mean(0), full_matrices=False)
-    explained = sizes.square().cumsum(0)
-    count = int((explained < (share - 1e-10) * explained[-1]).sum()) + 1
+def principal_axes(features: Tensor, fraction: float) -> Tensor:
+    """The fewest principal axes ``(d, k)`` that explain ``fraction`` of the variance."""
+    _, singular_values, axes = torch.linalg.svd(features - features.mean(0), full_matrices=False)
+    explained = singular_values.square().cumsum(0)
+    count = int((explained < (fraction - 1e-10) * explained[-1]).sum()) + 1
     return axes[:count].mT
 
 
@@ -130,9 +154,8 @@ def _fixed_filter(name: str, spec: InputSpec) -> Tensor:
     if name == "laplacian":
         matrix = torch.from_numpy(laplacian_matrix(spec.channels, spec.positions))
     if len(identity) < 2 or torch.equal(matrix, identity):
+        which = " with known positions" if name == "laplacian" else ""
         raise ErrpnetError(
-            f"model.spatial_filter={name} needs two channels or more"
-            + " with known positions" * (name == "laplacian")
-            + ". Set it to cca."
+            f"model.spatial_filter={name} needs two channels or more{which}. Set it to cca."
         )
     return matrix

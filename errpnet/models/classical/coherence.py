@@ -8,24 +8,44 @@ import torch
 from torch import Tensor
 
 from errpnet.data.channels import channel_positions
+from errpnet.kernels import fit_mvar, lagged_products, shrinkage_lda
 from errpnet.kernels.binning import bin_count, bin_means
-from errpnet.kernels.lagged import lagged_products
-from errpnet.kernels.lda import shrinkage_lda
-from errpnet.kernels.mvar import MIN_EQUATIONS, fit_mvar
+from errpnet.kernels.mvar import MIN_EQUATIONS
 from errpnet.kernels.spectra import fisher_z, pair_coherency
 from errpnet.messages import ErrpnetError, check_choice, check_number
-from errpnet.models.base import Decoder, FitContext, InputSpec
-from errpnet.models.layers import LinearScore, as_logits
+from errpnet.models.base import FitContext, InputSpec
+from errpnet.models.classical.linear import LinearDecoder
+from errpnet.models.layers import check_interval
 
-_MAX_CHANNELS = 16  # unless they are named: the pairs grow with the square
-_TEMPORAL_WINDOW = 0.05
+_MAX_CHANNELS = 16  # unless they are named: the number of pairs grows quadratically
+_TEMPORAL_WINDOW = 0.05  # seconds
 
 
-class Coherence(Decoder, kind="coherence"):
+class Coherence(LinearDecoder, kind="coherence"):
     """An MVAR model per trial and pair of channels, its coherency by band, then shrinkage LDA.
 
-    One trial cannot carry a model of all channels, but it can carry one of two. The features are
-    Fisher's z of the coherence and of its imaginary part, which tells which channel leads.
+    One trial has too few samples for a model of all channels, but enough for one of two. The
+    features are Fisher's z of the coherence and of the imaginary coherence, whose sign tells which
+    channel leads.
+
+    Args:
+        spec: The input's channels, sampling rate and window.
+        channels: The channels whose pairs are used. None is the 16 nearest to Cz.
+        bands: ``[low, high]`` in Hz by name. A band that is None is left out.
+        rate: The sampling rate in Hz that faster trials are averaged down to.
+        order: The MVAR models' order, in samples at that rate.
+        ridge: Their regularisation, as a fraction of each channel's power.
+        temporal: Add every channel's 50 ms means to the features.
+
+    Shapes:
+        Trials ``(batch, channels, times)`` in volts, embedded as ``(batch, features)``, give logits
+        ``(batch, 2)``.
+
+    References:
+        Omedes, Iturrate and Montesano. Brain connectivity in continuous error tasks.
+
+        Nolte et al. (2004). Identifying true brain interaction from EEG data using the imaginary
+        part of coherency. Clinical Neurophysiology 115(10).
     """
 
     def __init__(
@@ -61,14 +81,15 @@ class Coherence(Decoder, kind="coherence"):
                 f"model.order={order} needs {needed} samples, and the epoch has {n_times} at "
                 f"{self.rate:g} Hz. Lower model.order, or raise preprocess.tmax."
             )
-        self.order, self.ridge, self.temporal = order, ridge, temporal
-        self.head = LinearScore()
+        self.order = order
+        self.ridge = ridge
+        self.temporal = temporal
 
     def embed(self, x: Tensor) -> Tensor:
         x = self.spec.window(x).double()
-        slow = bin_means(x[:, self.rows], self.spec.sfreq / self.rate)
-        slow = slow - slow.mean(-1, keepdim=True)
-        model = fit_mvar(lagged_products(slow.unsqueeze(1), self.order).pairs(), self.ridge)
+        binned = bin_means(x[:, self.rows], self.spec.sfreq / self.rate)
+        binned = binned - binned.mean(-1, keepdim=True)
+        model = fit_mvar(lagged_products(binned.unsqueeze(1), self.order).pairs(), self.ridge)
         features = []
         for band in self.bands:
             values = pair_coherency(model, x.new_tensor(band), self.rate)
@@ -82,9 +103,6 @@ class Coherence(Decoder, kind="coherence"):
     def fit(self, features: Tensor, y: Tensor, context: FitContext) -> None:
         self.head.set(*shrinkage_lda(features, y))
 
-    def classify(self, features: Tensor) -> Tensor:
-        return as_logits(self.head(features))
-
 
 def band_frequencies(
     bands: Mapping[str, Sequence[float] | None], key: str
@@ -95,10 +113,7 @@ def band_frequencies(
     for name, edges in given.items():
         if edges is None:
             continue
-        if not isinstance(edges, list | tuple) or len(edges) != 2:
-            raise ErrpnetError(f"{key}.{name}={edges} cannot be used. Set it to [from, to] in Hz.")
-        check_number(f"{key}.{name}", edges[0], 0)
-        check_number(f"{key}.{name}", edges[1], edges[0] + 0.1)
+        check_interval(f"{key}.{name}", edges, "Hz", 0, min_width=0.1)
         found[name] = np.linspace(edges[0], edges[1], math.ceil(edges[1] - edges[0]) + 1).tolist()
     if not found:
         raise ErrpnetError(f"{key} holds no band. Give one: {key}.theta=[3,7].")

@@ -1,38 +1,56 @@
 """Mayor Torres's deep belief network."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
 from itertools import pairwise
 from typing import Any
 
 import torch
 from torch import Tensor, nn
 
-from errpnet.messages import ErrpnetError, check_number, settings_from
+from errpnet.messages import ErrpnetError
 from errpnet.models.base import FitContext, InputSpec
 from errpnet.models.classical.waveform import Scale, Waveform
 from errpnet.models.layers import check_sizes
 from errpnet.models.network import Network
+from errpnet.settings import Count, NonNegative, Settings, Whole
 
-_START_SPREAD = 0.1  # of an RBM's first weights
+_INITIAL_STD = 0.1  # of an RBM's weights
 
 
-@dataclass(frozen=True)
-class Pretraining:
-    """``passes`` over the training trials, in batches of ``batch_size``, at the rate ``lr``."""
+class Pretraining(Settings):
+    """Contrastive divergence: epochs (``passes``), trials per step, and the learning rate."""
 
-    passes: int
-    batch_size: int
-    lr: float
+    section = "model.pretraining"
 
-    def __post_init__(self) -> None:
-        check_number("model.pretraining.passes", self.passes, 0, whole=True)
-        check_number("model.pretraining.batch_size", self.batch_size, 1, whole=True)
-        check_number("model.pretraining.lr", self.lr, 0)
+    passes: Whole
+    batch_size: Count
+    lr: NonNegative
 
 
 class Dbn(Network, kind="dbn"):
-    """Stacked RBMs, each pretrained without labels, then fine-tuned under a softmax layer."""
+    """A deep belief network on the `Waveform`: stacked restricted Boltzmann machines (RBMs).
+
+    Each is pretrained without labels by contrastive divergence, the first with Gaussian visible
+    units. The stack is then fine-tuned under a softmax layer.
+
+    Args:
+        spec: The input's channels, sampling rate and window.
+        features: The `WaveformSettings`: channels, reference, band, rate and span.
+        hidden: The sigmoid units in each RBM.
+        pretraining: Each RBM's ``passes`` over the training trials, ``batch_size`` and ``lr``.
+        training: The gradient stage's settings, ``model.training``.
+
+    Shapes:
+        Trials ``(batch, channels, times)`` in volts, embedded as ``(batch, features)``, give logits
+        ``(batch, 2)``.
+
+    References:
+        Mayor Torres et al. (2018). Enhanced error decoding from error-related potentials using
+        convolutional neural networks.
+
+        Hinton, Osindero and Teh (2006). A fast learning algorithm for deep belief nets. Neural
+        Computation 18(7).
+    """
 
     def __init__(
         self,
@@ -44,8 +62,8 @@ class Dbn(Network, kind="dbn"):
     ) -> None:
         super().__init__(spec, training)
         check_sizes("model.hidden", hidden, (len(hidden) if isinstance(hidden, list) else 2,))
-        self.pretraining = settings_from(Pretraining, pretraining, "model.pretraining")
-        self.waveform = Waveform.of(spec, features)
+        self.pretraining = Pretraining.parse(pretraining)
+        self.waveform = Waveform(spec, features)
         self.scale = Scale(self.waveform.size)
         sizes = [self.waveform.size, *hidden]
         self.layers = nn.ModuleList(nn.Linear(*pair) for pair in pairwise(sizes))
@@ -59,7 +77,8 @@ class Dbn(Network, kind="dbn"):
         visible = self.scale(features)
         for depth, layer in enumerate(self.layers):
             assert isinstance(layer, nn.Linear)
-            weight, bias, _ = fit_rbm(visible, layer.out_features, self.pretraining, depth == 0)
+            gaussian = depth == 0  # the first layer's input is real-valued
+            weight, bias, _ = fit_rbm(visible, layer.out_features, self.pretraining, gaussian)
             if not weight.isfinite().all():
                 raise ErrpnetError(
                     "Pretraining of dbn diverged: its weights are not finite. "
@@ -79,7 +98,7 @@ class Dbn(Network, kind="dbn"):
 
 
 def fit_rbm(
-    data: Tensor, n_hidden: int, plan: Pretraining, gaussian: bool
+    data: Tensor, n_hidden: int, settings: Pretraining, gaussian: bool
 ) -> tuple[Tensor, Tensor, Tensor]:
     """A restricted Boltzmann machine for ``(trials, d)``, by one-step contrastive divergence.
 
@@ -89,17 +108,21 @@ def fit_rbm(
     Returns:
         The weights ``(n_hidden, d)``, the hidden biases and the visible biases.
     """
-    weight = _START_SPREAD * torch.randn(n_hidden, data.shape[1]).to(data)
-    hidden_bias, mean = data.new_zeros(n_hidden), data.mean(0)
-    visible_bias = mean if gaussian else mean.logit(1e-3)
-    for _ in range(plan.passes):
-        for seen in data[torch.randperm(len(data), device=data.device)].split(plan.batch_size):
-            hidden = torch.addmm(hidden_bias, seen, weight.mT).sigmoid_()
-            dreamt = torch.addmm(visible_bias, (torch.rand_like(hidden) < hidden).to(data), weight)
-            dreamt = dreamt if gaussian else dreamt.sigmoid_()
-            echo = torch.addmm(hidden_bias, dreamt, weight.mT).sigmoid_()
-            rate = plan.lr / plan.batch_size
-            weight.addmm_(hidden.mT, seen, alpha=rate).addmm_(echo.mT, dreamt, alpha=-rate)
-            hidden_bias.add_((hidden - echo).sum(0), alpha=rate)
-            visible_bias.add_((seen - dreamt).sum(0), alpha=rate)
+    weight = _INITIAL_STD * torch.randn(n_hidden, data.shape[1]).to(data)
+    hidden_bias = data.new_zeros(n_hidden)
+    visible_bias = data.mean(0) if gaussian else data.mean(0).logit(1e-3)
+    rate = settings.lr / settings.batch_size
+    for _ in range(settings.passes):
+        shuffled = data[torch.randperm(len(data), device=data.device)]
+        for visible in shuffled.split(settings.batch_size):
+            hidden = torch.addmm(hidden_bias, visible, weight.mT).sigmoid_()
+            sampled = (torch.rand_like(hidden) < hidden).to(data)
+            reconstruction = torch.addmm(visible_bias, sampled, weight)
+            if not gaussian:
+                reconstruction.sigmoid_()
+            negative_hidden = torch.addmm(hidden_bias, reconstruction, weight.mT).sigmoid_()
+            weight.addmm_(hidden.mT, visible, alpha=rate)
+            weight.addmm_(negative_hidden.mT, reconstruction, alpha=-rate)
+            hidden_bias.add_((hidden - negative_hidden).sum(0), alpha=rate)
+            visible_bias.add_((visible - reconstruction).sum(0), alpha=rate)
     return weight, hidden_bias, visible_bias

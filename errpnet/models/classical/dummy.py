@@ -7,7 +7,20 @@ from errpnet.models.base import Decoder, FitContext, InputSpec
 
 
 class Dummy(Decoder, kind="dummy"):
-    """Gives every trial the training set's error rate, and so always picks the larger class."""
+    """The chance baseline: gives every trial the class prior, and so picks the larger class.
+
+    Args:
+        spec: The input's channels, sampling rate and window.
+
+    Shapes:
+        Trials ``(batch, channels, times)`` in volts give logits ``(batch, 2)``.
+
+    Example:
+        >>> decoder = Dummy(InputSpec(channels=("Cz",), sfreq=100, tmin=0, n_times=50))
+        >>> decoder.fit(torch.zeros(4, 1, 50), torch.tensor([0, 0, 0, 1]), FitContext())
+        >>> decoder(torch.randn(1, 1, 50)).softmax(-1)
+        tensor([[0.7500, 0.2500]])
+    """
 
     log_prior: Tensor
 

@@ -18,10 +18,31 @@ _VARIANCE_FLOOR = 1e-2  # of features with unit variance
 
 
 class Gaussian(Network, kind="gaussian"):
-    """Each class is an even mixture of Gaussian prototypes that share a diagonal covariance.
+    """A Gaussian mixture classifier on the `Waveform`.
 
-    The prototypes start from Ward's clusters of the class's trials. Gradient descent then lowers
+    Each class is an equally weighted mixture of Gaussian prototypes that share a diagonal
+    covariance. They start from Ward's clusters of the class's trials. Gradient descent then lowers
     the squared error of the class posteriors.
+
+    Args:
+        spec: The input's channels, sampling rate and window.
+        features: The `WaveformSettings`: channels, reference, band, rate and span.
+        prototypes: The Gaussians in each class.
+        variance_lr: The learning rate of the log variances, per trial.
+        training: The gradient stage's settings, ``model.training``: SGD at a constant rate. Its
+            ``lr`` is that of the means, per trial.
+
+    Shapes:
+        Trials ``(batch, channels, times)`` in volts, embedded as ``(batch, features)``, give logits
+        ``(batch, 2)``.
+
+    References:
+        Chavarriaga and Millán (2010). Learning from EEG error-related potentials in noninvasive
+        brain-computer interfaces. IEEE Transactions on Neural Systems and Rehabilitation
+        Engineering 18(4).
+
+        Mayor Torres et al. (2018). Enhanced error decoding from error-related potentials using
+        convolutional neural networks.
     """
 
     def __init__(
@@ -38,7 +59,7 @@ class Gaussian(Network, kind="gaussian"):
         check_number("model.prototypes", prototypes, 1, whole=True)
         check_number("model.variance_lr", variance_lr, 0)
         self.variance_lr = variance_lr
-        self.waveform = Waveform.of(spec, features)
+        self.waveform = Waveform(spec, features)
         self.scale = Scale(self.waveform.size)
         self.means = nn.Parameter(torch.zeros(2, prototypes, self.waveform.size))
         self.log_variances = nn.Parameter(torch.zeros(2, 1, self.waveform.size))
@@ -52,8 +73,8 @@ class Gaussian(Network, kind="gaussian"):
         for label in (0, 1):
             members = self.scale(features[y == label])
             cluster = _clusters(members, count)
-            shares = F.one_hot(cluster).to(members.dtype)
-            centres = (shares / shares.sum(0)).mT @ members
+            one_hot = F.one_hot(cluster).to(members.dtype)
+            centres = (one_hot / one_hot.sum(0)).mT @ members
             # A class with few trials has fewer clusters than prototypes, and repeats them.
             self.means[label] = centres.repeat(count, 1)[:count]
             scatter = (members - centres[cluster]).square().sum(0)
@@ -71,8 +92,8 @@ class Gaussian(Network, kind="gaussian"):
         return (logits.softmax(-1) - target).square().sum(-1) / 2
 
     def configure_optimizers(self) -> OptimizerLRScheduler:
-        # The rates are per trial, as in the original's trial-by-trial updates, and the loss is a
-        # batch's mean.
+        # The learning rates are per trial, as in the original's trial-by-trial updates. The loss is
+        # a batch's mean, so they are multiplied by the batch size.
         size = self.training_settings.batch_size
         return torch.optim.SGD(
             [
@@ -83,8 +104,8 @@ class Gaussian(Network, kind="gaussian"):
         )
 
 
-def _clusters(members: Tensor, most: int) -> Tensor:
+def _clusters(members: Tensor, max_clusters: int) -> Tensor:
     """Each trial's cluster, counted from 0. There are at most half as many as trials."""
     tree = hierarchy.ward(members.cpu().double().numpy())
-    labels = hierarchy.fcluster(tree, min(most, len(members) // 2), "maxclust")
+    labels = hierarchy.fcluster(tree, min(max_clusters, len(members) // 2), "maxclust")
     return torch.as_tensor(labels - 1, dtype=torch.int64, device=members.device)

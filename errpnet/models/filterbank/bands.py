@@ -14,12 +14,15 @@ from errpnet.models.riemann.super_trials import check_shrinkage
 
 Bands = Sequence[Sequence[float]]
 
-REACH = 0.5  # seconds on each side: a filter of order 100 at 100 Hz
-BETA = 3.4  # of the Kaiser window: 40 dB down, with transitions as wide as the narrowest band
+FILTER_HALF_WIDTH = 0.5  # seconds on each side: a filter of order 100 at 100 Hz
+_KAISER_BETA = 3.4  # a stop band 40 dB down, with transitions as wide as the narrowest band
 
 
 class FilterBank(nn.Module):
-    """Trials with their margin to ``(batch, bands, channels, times)`` within the window."""
+    """FIR band-pass filters: trials with their margin to ``(batch, bands, channels, times)``.
+
+    The output covers the window alone, at ``rate`` Hz. ``key`` names the bands in messages.
+    """
 
     matrix: Tensor
 
@@ -36,15 +39,16 @@ class FilterBank(nn.Module):
         if len(usable) < len(bands):
             lost = [f"{low:g}–{high:g}" for low, high in bands if high >= self.rate / 2]
             notify(f"{limit}, so the model goes without {listing(lost)} Hz.")
-        if spec.margin < int(REACH * spec.sfreq):
-            notify(
-                f"The trials lack the {REACH:g} s on each side that filters need: it is mirrored."
-            )
+        if spec.margin < int(FILTER_HALF_WIDTH * spec.sfreq):
+            lacking = f"the {FILTER_HALF_WIDTH:g} s on each side that filters need"
+            notify(f"The trials lack {lacking}: it is mirrored.")
         step = spec.sfreq / self.rate
         self.n_times = int((spec.n_times - 1) / step + 1e-6) + 1
-        places = spec.margin + step * torch.arange(self.n_times, dtype=torch.float64)
+        positions = spec.margin + step * torch.arange(self.n_times, dtype=torch.float64)
         n_samples = spec.n_times + 2 * spec.margin
-        matrix = filter_bank(usable, spec.sfreq, n_samples, places, REACH, BETA)
+        matrix = filter_bank(
+            usable, spec.sfreq, n_samples, positions, FILTER_HALF_WIDTH, _KAISER_BETA
+        )
         self.register_buffer("matrix", matrix.float(), persistent=False)
 
     def forward(self, x: Tensor) -> Tensor:
@@ -78,7 +82,7 @@ class BandDecoder(Decoder):
 
     @classmethod
     def wanted_margin(cls, config: Mapping[str, Any]) -> float:
-        return REACH
+        return FILTER_HALF_WIDTH
 
     def embed(self, x: Tensor) -> Tensor:
         return self.bank(x)

@@ -4,24 +4,47 @@ import torch
 from torch import Tensor
 from torch.nn import functional as F
 
+from errpnet.kernels import common_patterns, shrink, shrinkage_lda
 from errpnet.kernels.chunks import chunk_length
-from errpnet.kernels.covariance import shrink
-from errpnet.kernels.eigen import common_patterns
-from errpnet.kernels.lda import shrinkage_lda
 from errpnet.kernels.spd import from_spectrum
 from errpnet.messages import check_choice, check_number, notify
 from errpnet.models.base import FitContext, InputSpec
 from errpnet.models.filterbank.bands import BandDecoder, Bands
 from errpnet.models.layers import LinearScore, as_logits
 
-_SILENCE = 1e-8  # a share of power below which a direction or a trial counts as flat
+_FLAT_POWER = 1e-8  # the relative power below which a direction or a trial counts as flat
 
 
 class CommonPatterns(BandDecoder, kind="common_patterns"):
-    """Filters in each band, and a shrinkage LDA on what they pass.
+    """Common spatial (CSP) or temporal (CTP) patterns in each band, then shrinkage LDA.
 
     In ``space`` or ``time`` the features are log variances. With ``both``, each class's CSP
-    filters get CTP filters of their own, and the features are the projections on the two.
+    filters get separate CTP filters, and the features are the projections on the two.
+
+    Args:
+        spec: The input's channels, sampling rate and window.
+        bands: Each filter's ``[low, high]`` in Hz. Those not below half the rate are left out.
+        rate: The filtered trials' sampling rate in Hz, unless the data's is lower.
+        shrinkage: Of the covariances toward a sphere: a weight from 0.001 to below 1, or
+            ``schafer_strimmer`` to estimate one per band from the training trials.
+        domain: ``space`` (CSP), ``time`` (CTP) or ``both`` (CSP, then CTP on its output).
+        pairs: The filters for each class.
+
+    Shapes:
+        Trials ``(batch, channels, margin + times + margin)`` in volts, embedded as
+        ``(batch, bands, channels, samples)``, give logits ``(batch, 2)``.
+
+    References:
+        Mousavi and de Sa (2019). Spatio-temporal analysis of error-related brain activity in active
+        and passive brain-computer interfaces. Brain-Computer Interfaces 6(4).
+        doi:10.1080/2326263X.2019.1671040.
+
+        Blankertz, Tomioka, Lemm, Kawanabe and Müller (2008). Optimizing spatial filters for robust
+        EEG single-trial analysis. IEEE Signal Processing Magazine 25(1).
+
+        Yu, Shen, Shao et al. (2011). Common spatio-temporal pattern for single-trial detection of
+        event-related potential in rapid serial visual presentation triage. IEEE Transactions on
+        Biomedical Engineering 58(9).
     """
 
     spatial: Tensor  # (bands, filters, channels)
@@ -42,15 +65,15 @@ class CommonPatterns(BandDecoder, kind="common_patterns"):
         check_number("model.pairs", pairs, 1, whole=True)
         channels, times = len(spec.channels), self.bank.n_times
         size = {"space": channels, "time": times, "both": min(channels, times)}[domain]
-        self.domain, self.pairs = domain, min(pairs, size // 2)
+        self.domain = domain
+        self.pairs = min(pairs, size // 2)
         if self.pairs < pairs:
             notify(
                 f"model.pairs is {self.pairs}, not {pairs}: trials of {channels} channels and "
                 f"{times} samples allow no more filters."
             )
-        self.register_buffer("spatial", torch.empty(0))
-        self.register_buffer("temporal", torch.empty(0))
-        self.register_buffer("typical", torch.empty(0))
+        for name in ("spatial", "temporal", "typical"):
+            self.register_buffer(name, torch.empty(0))
         self.head = LinearScore()
 
     def fit(self, features: Tensor, y: Tensor, context: FitContext) -> None:
@@ -72,14 +95,15 @@ class CommonPatterns(BandDecoder, kind="common_patterns"):
         return as_logits(self.head(self._features(features)))
 
     def _filters(self, x: Tensor, y: Tensor, *, centre: bool = True) -> Tensor:
-        """Unit filters over the rows of ``x``: those of correct trials, then those of errors."""
-        (correct, first), (error, second) = (_mean_and_norms(x[y == c], centre) for c in (0, 1))
-        mean = correct.lerp(error, len(second) / len(y))
-        alpha = self.fit_shrinkage(mean, torch.cat([first, second]))
-        # Shrinkage would pass off a direction that holds only rounding as one with signal.
+        """Unit-norm filters over the rows of ``x``: first for correct trials, then for errors."""
+        correct, correct_norms = _mean_and_norms(x[y == 0], centre)
+        error, error_norms = _mean_and_norms(x[y == 1], centre)
+        mean = correct.lerp(error, len(error_norms) / len(y))
+        alpha = self.fit_shrinkage(mean, torch.cat([correct_norms, error_norms]))
+        # Shrinkage gives power to the null space. Project onto the range, so no filter lies there.
         values, vectors = torch.linalg.eigh(mean)
-        spanned = from_spectrum((values > _SILENCE * values[-1]).to(values), vectors)
-        correct, error = (spanned @ shrink(cov, alpha) @ spanned for cov in (correct, error))
+        projector = from_spectrum((values > _FLAT_POWER * values[-1]).to(values), vectors)
+        correct, error = (projector @ shrink(cov, alpha) @ projector for cov in (correct, error))
         return F.normalize(common_patterns(correct, error, self.pairs), dim=-1)
 
     def _groups(self, features: Tensor) -> Tensor:
@@ -91,8 +115,9 @@ class CommonPatterns(BandDecoder, kind="common_patterns"):
             projections = torch.einsum("nbgst,bgft->nbgsf", self._groups(features), self.temporal)
             return projections.flatten(1)
         # The logarithm of a flat trial's variance would outweigh all other trials in the LDA.
-        variances, typical = self._variances(features), self.typical.clamp_min(1e-100)
-        return torch.where(variances > _SILENCE * typical, variances, typical).log()
+        variances = self._variances(features)
+        typical = self.typical.clamp_min(1e-100)
+        return torch.where(variances > _FLAT_POWER * typical, variances, typical).log()
 
     def _variances(self, features: Tensor) -> Tensor:
         if self.domain == "space":
@@ -101,11 +126,12 @@ class CommonPatterns(BandDecoder, kind="common_patterns"):
 
 
 def _mean_and_norms(x: Tensor, centre: bool) -> tuple[Tensor, Tensor]:
-    """Of the covariances of ``(trials, n, samples)``, each scaled to a trace of 1.
+    """The mean and the norms of the unit-trace covariances of ``(trials, n, samples)``.
 
     ``X X^T`` has the norm of ``X^T X``, so no trial needs the larger of the two.
     """
-    total, norms = x.new_zeros(x.shape[1], x.shape[1], dtype=torch.float64), []
+    total = x.new_zeros(x.shape[1], x.shape[1], dtype=torch.float64)
+    norms = []
     for part in x.split(chunk_length(x)):
         samples = part.mT.double()
         if centre:

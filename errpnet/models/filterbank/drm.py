@@ -5,23 +5,42 @@ from collections.abc import Callable, Sequence
 import torch
 from torch import Tensor, nn
 
+from errpnet.kernels import invsqrtm, logistic_regression, shrink, spatial_covariance
 from errpnet.kernels.chunks import chunk_length, in_chunks
-from errpnet.kernels.covariance import covariance, shrink, unit_variance
+from errpnet.kernels.covariance import unit_variance
 from errpnet.kernels.geometry import whitened_distances
-from errpnet.kernels.logistic import logistic_regression
 from errpnet.kernels.means import distances_to_mean
-from errpnet.kernels.spd import invsqrtm
 from errpnet.messages import check_choice
 from errpnet.models.base import FitContext, InputSpec
 from errpnet.models.filterbank.bands import BandDecoder, Bands
 from errpnet.models.layers import LinearScore, as_logits
 
 _DOMAINS = {"space": ["space"], "time": ["time"], "both": ["space", "time"]}
-_TOLERANCE = 5e-3  # of a mean: about what one more trial in a hundred would move it by
+_TOLERANCE = 5e-3  # for `riemann_mean`: about how far one more trial in a hundred moves a mean
 
 
 class DistanceToMeans(BandDecoder, kind="drm"):
-    """Two distances per band and kind of covariance, then a logistic regression."""
+    """Distances to Riemannian means (DRM) in each band, then a logistic regression.
+
+    Each band and kind of covariance gives two features: the distance to each class's mean.
+
+    Args:
+        spec: The input's channels, sampling rate and window.
+        bands: Each filter's ``[low, high]`` in Hz. Those not below half the rate are left out.
+        rate: The filtered trials' sampling rate in Hz, unless the data's is lower.
+        shrinkage: Of the covariances toward a sphere: a weight from 0.001 to below 1, or
+            ``schafer_strimmer`` to estimate one per band from the training trials.
+        domain: The covariances: ``space`` (between channels), ``time`` or ``both``.
+
+    Shapes:
+        Trials ``(batch, channels, margin + times + margin)`` in volts, embedded as
+        ``(batch, bands, channels, samples)``, give logits ``(batch, 2)``.
+
+    References:
+        Mousavi and de Sa (2019). Spatio-temporal analysis of error-related brain activity in active
+        and passive brain-computer interfaces. Brain-Computer Interfaces 6(4).
+        doi:10.1080/2326263X.2019.1671040.
+    """
 
     def __init__(
         self, spec: InputSpec, bands: Bands, rate: float, shrinkage: float | str, domain: str
@@ -39,7 +58,7 @@ class DistanceToMeans(BandDecoder, kind="drm"):
         self.fit_and_score(features, y)
 
     def fit_and_score(self, features: Tensor, y: Tensor) -> Tensor:
-        """Fit, and give the training trials' own log odds."""
+        """Fit, and give the training trials' in-sample log odds."""
         means: Sequence[ClassMeans] = self.means  # type: ignore[assignment]
         distances = torch.cat([part.fit(features, y, self.fit_shrinkage) for part in means], 1)
         self.head.set(*logistic_regression(distances, y))
@@ -57,7 +76,8 @@ class ClassMeans(nn.Module):
 
     def __init__(self, band: int, domain: str) -> None:
         super().__init__()
-        self.band, self.domain = band, domain
+        self.band = band
+        self.domain = domain
         self.register_buffer("alpha", torch.empty(0))
         self.register_buffer("whiteners", torch.empty(0))
 
@@ -72,12 +92,13 @@ class ClassMeans(nn.Module):
         for cov in covs:
             for part in cov.split(chunk_length(cov)):
                 part.copy_(shrink(part, self.alpha))
-        means, own = zip(*(distances_to_mean(cov, _TOLERANCE) for cov in covs), strict=True)
+        means, within = zip(*(distances_to_mean(cov, _TOLERANCE) for cov in covs), strict=True)
         self.whiteners = invsqrtm(torch.stack(means))
         distances = norms.new_empty(len(y), 2)
         for label, rows in enumerate(members):
-            other = whitened_distances(covs[label], self.whiteners[1 - label, None])
-            distances[rows, label], distances[rows, 1 - label] = own[label], other[:, 0]
+            between = whitened_distances(covs[label], self.whiteners[1 - label, None])
+            distances[rows, label] = within[label]
+            distances[rows, 1 - label] = between[:, 0]
         return distances
 
     def forward(self, features: Tensor) -> Tensor:
@@ -87,5 +108,5 @@ class ClassMeans(nn.Module):
         return in_chunks(distances, features[:, self.band])
 
     def _covariances(self, x: Tensor) -> Tensor:
-        """Each with a trace of its size, in float64: the shrinkage may be too slight for less."""
-        return unit_variance(covariance((x if self.domain == "space" else x.mT).double()))
+        """Scaled to ``tr(C) = n``, in float64: the shrinkage may be too small for float32."""
+        return unit_variance(spatial_covariance((x if self.domain == "space" else x.mT).double()))

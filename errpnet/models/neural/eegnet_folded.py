@@ -5,6 +5,10 @@ are linear, so the channels can be mixed first and a handful of mixtures filtere
 between them needs the mean and variance of the filtered channels, which follow from the batch's
 mean and Gram matrix over time. The largest tensor, ``(batch, filters, channels, times)``, is never
 made.
+
+References:
+    Lawhern et al. (2018). EEGNet: a compact convolutional neural network for EEG-based
+    brain-computer interfaces. Journal of Neural Engineering 15(5).
 """
 
 from typing import Any
@@ -39,9 +43,9 @@ def _first_stage(net: Any, x: Tensor) -> Tensor:
         variance = (rows.mT @ rows @ filters * filters).sum((1, 2)) / count - mean.square()
         with torch.no_grad():
             norm.num_batches_tracked += 1
-            rate = norm.momentum if norm.momentum is not None else 1 / norm.num_batches_tracked
-            norm.running_mean.lerp_(mean, rate)
-            norm.running_var.lerp_(variance * count / (count - 1), rate)
+            momentum = norm.momentum if norm.momentum is not None else 1 / norm.num_batches_tracked
+            norm.running_mean.lerp_(mean, momentum)
+            norm.running_var.lerp_(variance * count / (count - 1), momentum)
     gain = norm.weight * (variance + norm.eps).rsqrt()
     shift = norm.bias - gain * mean
 

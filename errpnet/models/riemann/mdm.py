@@ -3,16 +3,34 @@
 import torch
 from torch import Tensor
 
+from errpnet.kernels import invsqrtm, riemann_mean
 from errpnet.kernels.covariance import Shrinkage
 from errpnet.kernels.geometry import whitened_distances
-from errpnet.kernels.means import riemann_mean
-from errpnet.kernels.spd import invsqrtm
 from errpnet.models.base import FitContext, InputSpec
 from errpnet.models.riemann.super_trials import SuperTrialDecoder
 
 
 class MinimumDistance(SuperTrialDecoder, kind="mdm"):
-    """Each class's logit is minus the squared distance to its mean, as in pyRiemann."""
+    """Minimum distance to mean (MDM), on prototype covariances.
+
+    Each class's logit is minus the squared Riemannian distance to its mean, as in pyRiemann.
+
+    Args:
+        spec: The input's channels, sampling rate and window.
+        rank: The rows kept of each class's mean response, by SVD. None keeps one per channel.
+        shrinkage: Of each covariance toward a sphere: a weight from 0.001 to below 1, or ``oas``,
+            ``ledoit_wolf`` or ``schafer_strimmer``.
+
+    Shapes:
+        Trials ``(batch, channels, times)`` in volts give logits ``(batch, 2)``.
+
+    References:
+        Barachant, Bonnet, Congedo and Jutten (2012). Multiclass brain-computer interface
+        classification by Riemannian geometry. IEEE Transactions on Biomedical Engineering 59(4).
+
+        Barachant and Congedo (2014). A plug&play P300 BCI using information geometry.
+        arXiv:1409.0107.
+    """
 
     whiteners: Tensor
 

@@ -9,8 +9,8 @@ from errpnet.kernels.covariance import ESTIMATORS, Shrinkage, class_prototypes, 
 from errpnet.messages import ErrpnetError, check_number, listing
 from errpnet.models.base import Decoder, InputSpec
 
-# Below this, the smallest eigenvalues of a singular covariance drown in float32's rounding.
-LEAST_SHRINKAGE = 1e-3
+# Below this, the smallest eigenvalues of a singular covariance are lost to float32's rounding.
+MIN_SHRINKAGE = 1e-3
 
 
 class SuperTrialDecoder(Decoder):
@@ -21,7 +21,8 @@ class SuperTrialDecoder(Decoder):
     def __init__(self, spec: InputSpec, rank: int | None, shrinkage: Shrinkage) -> None:
         super().__init__(spec)
         check_super_trials(spec, rank, shrinkage)
-        self.rank, self.shrinkage = rank, shrinkage
+        self.rank = rank
+        self.shrinkage = shrinkage
         self.register_buffer("prototypes", torch.empty(0))
 
     def fit_prototypes(self, x: Tensor, y: Tensor) -> None:
@@ -45,8 +46,8 @@ def check_super_trials(spec: InputSpec, rank: int | None, shrinkage: Shrinkage) 
 def check_shrinkage(shrinkage: Any, estimators: tuple[str, ...]) -> None:
     """Refuse a ``model.shrinkage`` that is neither a usable weight nor one of ``estimators``."""
     is_number = isinstance(shrinkage, int | float) and not isinstance(shrinkage, bool)
-    if not (LEAST_SHRINKAGE <= shrinkage < 1 if is_number else shrinkage in estimators):
+    if shrinkage not in estimators and not (is_number and MIN_SHRINKAGE <= shrinkage < 1):
         raise ErrpnetError(
             f"model.shrinkage={shrinkage} cannot be used. Set it to {listing(estimators)} or a "
-            f"number from {LEAST_SHRINKAGE:g} to below 1."
+            f"number from {MIN_SHRINKAGE:g} to below 1."
         )

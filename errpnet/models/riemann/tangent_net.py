@@ -6,18 +6,14 @@ from typing import Any
 import torch
 from torch import Tensor, nn
 
+from errpnet.kernels import invsqrtm, logistic_regression, logm, tangent_at_mean, vectorize, xdawn
 from errpnet.kernels.covariance import (
     Shrinkage,
     class_prototypes,
-    covariance,
     prototype_covariance,
     shrink,
+    spatial_covariance,
 )
-from errpnet.kernels.eigen import xdawn
-from errpnet.kernels.geometry import vectorize
-from errpnet.kernels.logistic import logistic_regression
-from errpnet.kernels.means import tangent_at_mean
-from errpnet.kernels.spd import invsqrtm, logm
 from errpnet.kernels.whitening import rms
 from errpnet.messages import check_choice, check_number, notify
 from errpnet.models.base import FitContext, InputSpec
@@ -27,7 +23,7 @@ from errpnet.models.riemann.super_trials import check_super_trials
 
 
 class Anchored(nn.Module):
-    """A weight that is a fixed start plus a learned change, so decay pulls it to its start."""
+    """A fixed initial value plus a learned change, so weight decay pulls it to the former."""
 
     start: Tensor
 
@@ -41,9 +37,32 @@ class Anchored(nn.Module):
 
 
 class TangentNet(Network, kind="tangent_net"):
-    """Spatial filters and prototypes, their covariance, its tangent vector and a linear head.
+    """`TangentSpace` as a network: spatial filters, prototypes and a linear head, trained together.
 
     The tangent space stays at the Riemannian mean of the covariances that the network starts with.
+    Weight decay pulls each weight toward its initial value, not toward zero.
+
+    Args:
+        spec: The input's channels, sampling rate and window.
+        filters: How many spatial filters. None is one per channel; fewer start as xDAWN filters.
+        rank: The prototypes per class. None is one per filter.
+        shrinkage: Of each covariance toward a sphere: a weight from 0.001 to below 1, or ``oas``,
+            ``ledoit_wolf`` or ``schafer_strimmer``.
+        start: The initialisation: ``closed_form`` is `TangentSpace`'s solution, or ``random``.
+        training: The gradient stage's settings, ``model.training``.
+
+    Shapes:
+        Trials ``(batch, channels, times)`` in volts give logits ``(batch, 2)``.
+
+    References:
+        Tang, Zhang, Corballis and Hallum (2021). Towards the classification of error-related
+        potentials using Riemannian geometry.
+
+        Barachant and Congedo (2014). A plug&play P300 BCI using information geometry.
+        arXiv:1409.0107.
+
+        Rivet, Souloumiac, Attina and Gibert (2009). xDAWN algorithm to enhance evoked potentials:
+        application to brain-computer interface. IEEE Transactions on Biomedical Engineering 56(8).
     """
 
     runs_on_mps = False  # every step takes an eigendecomposition
@@ -64,7 +83,9 @@ class TangentNet(Network, kind="tangent_net"):
         check_super_trials(spec, rank, shrinkage)
         check_number("model.filters", filters, 1, whole=True, optional=True)
         check_choice("model.start", start, ["closed_form", "random"])
-        self.rank, self.shrinkage, self.start = rank, shrinkage, start
+        self.rank = rank
+        self.shrinkage = shrinkage
+        self.start = start
         n_channels = len(spec.channels)
         if filters is not None and filters > n_channels:
             notify(f"model.filters is {n_channels}, not {filters}: one for each channel.")
@@ -73,7 +94,8 @@ class TangentNet(Network, kind="tangent_net"):
         size = rows + n_filters
         self.filters = Anchored(n_filters, n_channels)
         self.prototypes = Anchored(rows, spec.n_times)
-        self.weight, self.bias = Anchored(size * (size + 1) // 2), Anchored()
+        self.weight = Anchored(size * (size + 1) // 2)
+        self.bias = Anchored()
         self.register_buffer("scale", torch.ones(()))
         self.register_buffer("whitener", torch.eye(size))
 
@@ -108,5 +130,5 @@ class TangentNet(Network, kind="tangent_net"):
         count, n_channels = self.filters.start.shape
         if count == n_channels:
             return torch.eye(count, dtype=x.dtype, device=x.device)
-        evoked = covariance(class_prototypes(x, y).unflatten(0, (2, -1))).mean(0)
-        return xdawn(evoked, shrink(covariance(x).mean(0), 0.01), count)
+        evoked = spatial_covariance(class_prototypes(x, y).unflatten(0, (2, -1))).mean(0)
+        return xdawn(evoked, shrink(spatial_covariance(x).mean(0), 0.01), count)

@@ -1,4 +1,4 @@
-"""Mousavi and de Sa 2019 on pyRiemann, SciPy and scikit-learn: the peer and the tests' oracle.
+"""Mousavi and de Sa 2019 on pyRiemann, SciPy and scikit-learn: for tests and benchmarks.
 
 Trials are ``(trials, channels, times)`` at 100 Hz. Each function of ``(x, y, train)`` learns from
 the rows ``train`` and gives a result for every trial.
@@ -23,7 +23,8 @@ def band_pass(x, band):
 def covariances(x, train, centre=True):
     """Scaled to a trace of their size; and Schäfer and Strimmer's weight for shrinking them."""
     x = x - x.mean(-1, keepdims=True) if centre else x
-    cov, identity = x @ x.mT, np.eye(x.shape[1])
+    cov = x @ x.mT
+    identity = np.eye(x.shape[1])
     cov *= len(identity) / np.trace(cov, axis1=1, axis2=2)[:, None, None]
     known = cov[train]
     noise = known.var(0, ddof=1).sum() / len(known)
