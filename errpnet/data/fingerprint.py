@@ -3,7 +3,6 @@
 import hashlib
 import json
 from collections.abc import Iterable
-from functools import cache
 from pathlib import Path
 from typing import Any
 
@@ -12,11 +11,12 @@ from errpnet.messages import ErrpnetError
 
 
 def fingerprint(files: Iterable[Path], *settings: object) -> str:
-    """Hash the content of some files, the settings that they are read with, and the readers.
+    """Hash the content of some files, and the settings that they are read with.
 
-    Folders and dates do not count, so a copy of a data set has the same fingerprints.
+    Folders and dates do not count, so a copy of a data set has the same fingerprints. The
+    cache adds the version of errpnet's own code.
     """
-    parts = [_readers(), settings, [content_hash(file) for file in files]]
+    parts = [settings, [content_hash(file) for file in files]]
     return hashlib.sha256(json.dumps(parts, sort_keys=True, default=str).encode()).hexdigest()
 
 
@@ -35,9 +35,3 @@ def content_hash(file: Path) -> str:
         raise ErrpnetError(
             f"{file} cannot be opened: {error.strerror}. Check its name and permissions."
         ) from error
-
-
-@cache
-def _readers() -> list[str]:
-    """Hashes of this package's code, so that fixing a reader invalidates what it cached."""
-    return [content_hash(module) for module in sorted(Path(__file__).parent.rglob("*.py"))]

@@ -141,11 +141,9 @@ class Preprocessing:
 
     def to_config(self) -> dict[str, Any]:
         """Plain values, as `Trials.preprocessing` and checkpoints store them."""
-        unknown = {
-            key: None for key in ("resample", "channels", "inputs") if not getattr(self, key)
-        }
-        cleaning = self.cleaning.model_dump() if self.cleaning else {}
-        return dict(plain(vars(self) | unknown | {"cleaning": cleaning}))
+        values: dict[str, Any] = plain(vars(self))
+        values["cleaning"] = self.cleaning.model_dump() if self.cleaning else {}
+        return values | {key: values[key] or None for key in ("resample", "channels", "inputs")}
 
     @property
     def reference_is_deferred(self) -> bool:

@@ -16,6 +16,7 @@ from errpnet.data.dataset import Dataset, Source
 from errpnet.data.events import event_key, matches
 from errpnet.data.quality import rank_of
 from errpnet.messages import ErrpnetError, collect_notes, listing, notify
+from errpnet.values import as_list
 
 _ERROR = re.compile(r"\b(err(or|ors|oneous|p)?|bad|wrong|incorrect|mistakes?)\b")
 _CORRECT = re.compile(r"\b(corr(ect)?|good|ok|(no|non|not) ?err(or|ors|p)?)\b")
@@ -81,7 +82,7 @@ def inspect(config: Config, progress: Progress) -> Inspection:
         count=("source", "size"),
         recordings=("source", "nunique"),
     )
-    command = _command(config["data"], error, correct) if error and correct else None
+    command = _command(config, error, correct) if error and correct else None
     return Inspection(
         recordings=found,
         events=counts,
@@ -156,8 +157,9 @@ def _note_differences(found: list[Summary], error: list[str], correct: list[str]
                 notify(f"No {label}.", one.source.name)
 
 
-def _command(data: Config, error: Sequence[str], correct: Sequence[str]) -> str:
-    """``errpnet train`` with the data settings that differ from their defaults."""
+def _command(config: Config, error: Sequence[str], correct: Sequence[str]) -> str:
+    """``errpnet train`` with the plugins, and the data settings that differ from their defaults."""
+    data = config["data"]
     defaults = dict(flatten(compose("inspect", [f"data={data['name']}"])["data"]))
     classes = {"error": error, "correct": correct}
     values = dict(flatten(data)) | {k: v[0] if len(v) == 1 else [*v] for k, v in classes.items()}
@@ -166,6 +168,8 @@ def _command(data: Config, error: Sequence[str], correct: Sequence[str]) -> str:
         for key, value in values.items()
         if value != defaults.get(key) and key != "events"
     ]
+    if plugins := as_list(config.get("plugins")):
+        words.insert(0, f"plugins={_as_override(plugins)}")
     return shlex.join(["errpnet", "train", f"data={data['name']}", *words])
 
 

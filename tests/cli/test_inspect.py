@@ -1,10 +1,12 @@
 import re
 import shlex
 from pathlib import Path
+from unittest.mock import patch
 
 import numpy as np
 import pytest
 
+from errpnet import plugins
 from errpnet.config import compose
 from errpnet.values import as_names
 from tests.data import writers as w
@@ -78,5 +80,18 @@ def test_a_recording_without_events(cli):
 
 def test_a_warning_is_shown_once_below_the_tables(cli):
     w.export(w.raw(["Fz", "Cz", "Pz", "ECG"]), "a.fif")
-    above, below = cli("inspect", "data.path=a.fif").split("Warnings:")
-    assert "Not EEG" in below and "Not EEG" not in above
+    printed = cli("inspect", "data.path=a.fif")
+    assert printed.count("Not EEG") == 1 and "Warnings:\n  - a.fif: Not EEG" in printed
+
+
+def test_the_command_names_the_plugin_that_reads_the_data(cli, monkeypatch):
+    monkeypatch.setattr(plugins, "_loaded", {})
+    Path("my lab.py").write_text(
+        "from errpnet import plugins\n"
+        "from tests.data.writers import raw\n"
+        "plugins.register_format('.lab')(lambda path: raw())\n"
+    )
+    Path("a.lab").write_text("x")
+    with patch.dict(plugins.FORMATS):
+        words = command_in(cli("inspect", "plugins=[my lab.py]", "data.path=a.lab"))
+        assert compose("train", words[1:])["plugins"] == ["my lab.py"]
