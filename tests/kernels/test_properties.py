@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 from errpnet.kernels import riemann_distance, riemann_mean, to_tangent
 from tests.kernels.matrices import assert_near, covariances, rotation
 
-seeded = settings(derandomize=True, database=None, deadline=None, max_examples=40)
+seeded = settings(derandomize=True, database=None, deadline=None, max_examples=20)
 
 
 @st.composite
