@@ -60,8 +60,10 @@ def play(
     detector: errpnet.Detector, pieces: Iterator[np.ndarray], minutes: int, clock: Clock
 ) -> tuple[np.ndarray, int]:
     """The seconds per window of each push that scored any, and the bytes added after a minute."""
-    seconds, process = np.full(60 * _RATE * minutes, np.nan), psutil.Process()
-    memory, done = [], 0
+    seconds = np.full(60 * _RATE * minutes, np.nan)
+    process = psutil.Process()
+    memory = []
+    done = 0
     for index, chunk in enumerate(pieces):
         stamps = (done + np.arange(chunk.shape[1])) / _SFREQ
         began = clock()
@@ -87,10 +89,10 @@ def main(words: list[str]) -> int:
         for model, n_channels, size, minutes, target in _CASES:
             detector, signal = prepare(model, n_channels)
             seconds, memory = play(detector, chunks(signal, size), minutes, _CLOCKS[clock])
-            median, slow = 1e3 * np.percentile(seconds, [50, 99])
+            median, p99 = 1e3 * np.percentile(seconds, [50, 99])
             print(
                 f"| `{model}` | {n_channels} | {size} | {minutes} | {target}× "
-                f"| **{1 / _RATE / seconds.mean():.1f}×** | {median:.2f} | {slow:.2f} "
+                f"| **{1 / _RATE / seconds.mean():.1f}×** | {median:.2f} | {p99:.2f} "
                 f"| {memory / 1e6:.1f} |",
                 flush=True,
             )

@@ -5,18 +5,19 @@ from typing import Any
 from errpnet.cli.terminal import print_table, progress_bar, say
 from errpnet.config import Config
 from errpnet.evaluation.continuous.scoring import DETECTOR_METRICS
-from errpnet.report.online import headline
+from errpnet.report.online import headline, subjects_and_mean
 from errpnet.report.page import cell_text
 from errpnet.report.training import with_interval
-from errpnet.workflows.detection import listen, replay
+from errpnet.workflows.detection import DetectSettings, listen, replay
 
 
 def run(config: Config) -> None:
-    if config["stream"] is not None:
-        done = listen(config, say)
+    settings = DetectSettings.parse(config)
+    if settings.live is not None:
+        done = listen(settings, config, say)
     else:
         with progress_bar() as progress:
-            done = replay(config, progress)
+            done = replay(settings, config, progress)
     if done.metrics is not None:
         print_detector_scores(done.metrics)
     say(f"{done.detections:,} detections in {done.windows:,} windows, at {done.rule}.")
@@ -27,19 +28,11 @@ def run(config: Config) -> None:
 
 def print_detector_scores(metrics: dict[str, Any], main: str = "mcc") -> None:
     """A row per subject and their mean, with the 95% interval of the ``main`` score."""
-    entries = list(metrics["subjects"])
-    if len(entries) > 1:
-        entries.append({"subject": "Mean"} | metrics["mean"])
-    titles = [metric.title for metric in DETECTOR_METRICS.values()]
-    print_table(
-        ["Subject" + " (simulated)" * metrics["simulated"], "Errors", *titles],
-        (
-            [entry["subject"], str(entry["n_errors"])]
-            + [
-                with_interval(entry, s) if s == main else cell_text(entry[s])
-                for s in DETECTOR_METRICS
-            ]
-            for entry in entries
-        ),
-    )
+    rows = []
+    for entry in subjects_and_mean(metrics):
+        scores = {name: cell_text(entry[name]) for name in DETECTOR_METRICS}
+        scores[main] = with_interval(entry, main)
+        rows.append([entry["subject"], str(entry["n_errors"]), *scores.values()])
+    subject = "Subject (simulated)" if metrics["simulated"] else "Subject"
+    print_table([subject, "Errors", *(metric.title for metric in DETECTOR_METRICS.values())], rows)
     say(headline(metrics))

@@ -4,33 +4,32 @@ import bisect
 import itertools
 import math
 from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from errpnet.aliases import Array
+from errpnet.aliases import Array, Events
 from errpnet.data.channels import standard_name
 from errpnet.data.events import event_table, matches
+from errpnet.data.units import volts_per
 from errpnet.messages import ErrpnetError, check_number, notify
 from errpnet.online.checkpoint_settings import (
     check_causal,
     choose_rule,
-    online_settings,
     source_settings,
-    volts_per,
+    start_events,
 )
 from errpnet.online.clock import Clock
 from errpnet.online.frontend import FrontEnd, channel_rows
-from errpnet.online.rule import Trigger
+from errpnet.online.rule import Rule, RuleSettings, Trigger
 from errpnet.online.windows import BATCH, Indices, Windows, posteriors
 from errpnet.training.checkpoint import Checkpoint
 from errpnet.values import as_names
 
-Names = str | int | Sequence[str | int] | None
-
-_LATE = 5.0  # seconds by which a marker may come after its window has ended
+_MAX_MARKER_DELAY = 5.0  # seconds after the end of its window
 
 
 class Detection(NamedTuple):
@@ -50,21 +49,40 @@ class Detection(NamedTuple):
 class Detector:
     """Finds errors in continuous EEG with a causal checkpoint, however the EEG is cut into chunks.
 
+    The checkpoint's window slides over the signal, the model gives each window the probability of
+    an error, and a threshold rule turns those into detections. After NaN samples, a gap, a frozen
+    signal or a jump, nothing is detected until the filters have settled again.
+
     Args:
+        checkpoint: A `Checkpoint` or its file, trained with ``preprocess.causal=true``.
         channels: The name of each row of a chunk. Rows that the checkpoint does not need are
             ignored, and their order does not matter.
-        unit: ``V``, ``mV`` or ``uV``; or a list with one per row.
+        sfreq: The source's sampling rate in Hz. It may differ from that of the training data.
+        unit: Of a chunk's numbers: ``V``, ``mV`` or ``uV``; or a list with one per row.
         start: The event that starts a trial, and with it a dead time. By default the checkpoint's.
         events: For discrete feedback: score one window at each of these events, and no other.
         false_alarms: Use the rule that found the most errors in training with at most this many
             false alarms a minute.
         name: What messages call the source.
-        rule: Changes to the checkpoint's rule: ``threshold``, ``count``, ``combine``,
-            ``refractory``, ``dead_time`` or ``rate``.
+        rule: Changes to the checkpoint's rule: ``threshold`` (a probability), ``count`` (windows),
+            ``combine`` (``consecutive`` or ``average``), ``refractory`` and ``dead_time``
+            (seconds) or ``rate`` (windows a second). Or, in place of those and of
+            ``false_alarms``, a whole rule: ``rule=other_detector.rule``.
 
     Attributes:
         rule: The rule in use.
-        windows: Every window that the last `push` scored, detection or not.
+        windows: A `Detection` for every window that the last `push` scored, detected or not.
+        start, events: The names of the events that `mark` responds to.
+
+    Raises:
+        ErrpnetError: If the checkpoint is not causal, the source lacks its channels or its
+            bandwidth, or a setting cannot be used.
+
+    Example:
+        >>> detector = errpnet.Detector("S01.ckpt", channels, sfreq=256, unit="uV")
+        >>> for chunk in amplifier:  # each (channels, samples)
+        ...     for time, probability, onset in detector.push(chunk):
+        ...         print(f"Error at {onset:.2f} s")
     """
 
     def __init__(
@@ -74,8 +92,8 @@ class Detector:
         sfreq: float,
         *,
         unit: str | Sequence[str] = "V",
-        start: Names = None,
-        events: Names = None,
+        start: Events = None,
+        events: Events = None,
         false_alarms: float | None = None,
         name: str = "The signal",
         **rule: Any,
@@ -83,62 +101,81 @@ class Detector:
         if not isinstance(checkpoint, Checkpoint):
             checkpoint = Checkpoint.load(checkpoint)
         check_causal(checkpoint)
-        self._events = as_names(events)
-        if self._events and as_names(start):
-            raise ErrpnetError(
-                "start is for a sliding window, and does not apply to one window per event. "
-                "Leave it out."
-            )
-        self._start = as_names(online_settings(checkpoint)["start"] if start is None else start)
-        self.rule = choose_rule(checkpoint, rule, false_alarms, per_event=bool(self._events))
+        self.events = as_names(events)
+        self.start = start_events(checkpoint, start, per_event=bool(self.events))
+        chosen = rule.get("rule")
+        if not (isinstance(chosen, Rule) and len(rule) == 1 and false_alarms is None):
+            changes = RuleSettings(false_alarms=false_alarms, **rule)
+            chosen = choose_rule(checkpoint, changes, per_event=bool(self.events))
         self.windows: list[Detection] = []
 
         self._checkpoint, self._sfreq, self._name = checkpoint, sfreq, name
-        self._eyes, self._n_rows = checkpoint.cleaning.eog_channels, len(channels)
+        self._eog = checkpoint.cleaning.eog_channels
         settings = source_settings(checkpoint, sfreq, name)
-        self._front = FrontEnd(settings, sfreq, self._eyes, name)
+        self._front = FrontEnd(settings, sfreq, self._eog, name)
         rows = channel_rows(self._front.channels, list(map(standard_name, channels)), name)
-        self._rows, self._volts = np.array(rows), _scales(unit, rows, len(channels))
-        self._cutter = Windows(settings, checkpoint.decoder.spec.margin, self.rule.rate)
+        self._rows, self._n_rows = np.array(rows), len(channels)
+        self._volts = _scales(unit, rows, len(channels))
+        self._grid = Windows(settings, checkpoint.decoder.spec.margin, chosen.rate)
+        self.rule = replace(chosen, rate=self._grid.rate)
         self._trigger = Trigger(self.rule)
 
-        span = self._cutter.stop - self._cutter.first
-        self._keep = span + math.ceil(_LATE * self._cutter.sfreq) * bool(self._events)
-        self._clock = Clock(sfreq, _LATE + abs(self._cutter.delay) + 1, name)
+        late = math.ceil(_MAX_MARKER_DELAY * self._grid.sfreq) if self.events else 0
+        self._keep = self._grid.stop - self._grid.first + late
+        self._clock = Clock(sfreq, _MAX_MARKER_DELAY + abs(self._grid.delay) + 1, name)
         self._signal, self._stop = np.empty((0, 0)), -1  # the latest output, and where it ends
         self._starts: list[float] = []
         self._waiting: list[float] = []  # events whose window has yet to end
         self._unit_checked = False
 
     def push(self, chunk: ArrayLike, timestamps: ArrayLike | None = None) -> list[Detection]:
-        """Take the next samples ``(channels, samples)``, and give the detections that they make.
+        """Filter the next samples, and score each window that they complete.
 
-        ``timestamps`` has one time per sample, in seconds, and reveals lost samples. Without it
-        the first sample is at 0 and none is lost. Give a sample that you know is lost as NaN.
+        Args:
+            chunk: ``(channels, samples)`` in the detector's ``unit``, of any length. Give a sample
+                that you know is lost as NaN.
+            timestamps: ``(samples,)`` in seconds, which reveal lost samples. Without them the
+                first sample is at 0 and none is lost.
+
+        Returns:
+            The detections in order of time, each ``(time, probability, onset)``; usually none.
         """
-        return self._take(chunk, timestamps, score=True)
+        return self._process(chunk, timestamps, score=True)
 
     def skip(self, chunk: ArrayLike, timestamps: ArrayLike | None = None) -> None:
-        """Catch up: filter samples without sliding over them. Events wait for the next `push`."""
-        self._take(chunk, timestamps, score=False)
+        """Catch up: filter samples without scoring them. Events wait for the next `push`.
+
+        Args:
+            chunk, timestamps: As for `push`.
+        """
+        self._process(chunk, timestamps, score=False)
 
     def mark(self, event: str | int, time: float) -> None:
-        """Tell of an event. Any but the ``start`` and the ``events`` are ignored."""
+        """Report an event, before its samples are pushed or up to 5 s after its window has ended.
+
+        Args:
+            event: Its name or code. Any but the ``start`` and the ``events`` is ignored. A
+                ``start`` silences only the windows that have yet to be scored.
+            time: Its onset in seconds, on the clock of the timestamps.
+        """
         check_number("time", time)
         table = event_table([0], [event])
-        if matches(table, self._events)[0]:
+        if matches(table, self.events)[0]:
             bisect.insort(self._waiting, time)
-        elif matches(table, self._start)[0] and not self._events:
+        elif matches(table, self.start)[0]:
             bisect.insort(self._starts, time)
 
-    def _take(self, chunk: ArrayLike, timestamps: ArrayLike | None, score: bool) -> list[Detection]:
+    def _process(
+        self, chunk: ArrayLike, timestamps: ArrayLike | None, score: bool
+    ) -> list[Detection]:
         x, stamps = self._checked(chunk, timestamps)
-        self.windows, detections, n = [], [], len(stamps)
+        self.windows, detections = [], []
+        n = len(stamps)
         gaps = self._clock.gaps(stamps) if n else {}
-        piece = math.ceil(BATCH * self._sfreq / self._cutter.rate)
-        for low, high in itertools.pairwise(sorted({*range(0, n, piece), *gaps, n})):
+        batch_samples = math.ceil(BATCH * self._sfreq / self._grid.rate)
+        for low, high in itertools.pairwise(sorted({*range(0, n, batch_samples), *gaps, n})):
             if low in gaps:
-                self._bridge(gaps[low])
+                self._restart_after_gap(gaps[low])
             self._clock.add(stamps[low:high])
             for first, signal in self._front.push(x[:, low:high].take(self._rows, 0) * self._volts):
                 if first == self._stop:
@@ -147,9 +184,13 @@ class Detector:
                     self._signal = signal
                 self._stop = first + signal.shape[1]
                 if score:
-                    detections += self._at_events() if self._events else self._slide(first)
-            self._forget()
+                    detections += self._at_events() if self.events else self._slide(first)
+            self._drop_old_events()
         return detections
+
+    @property
+    def _buffer_start(self) -> int:
+        return self._stop - self._signal.shape[1]
 
     def _checked(self, chunk: ArrayLike, timestamps: ArrayLike | None) -> tuple[Any, Array]:
         x = np.asarray(chunk)
@@ -167,7 +208,7 @@ class Detector:
             )
         return x, stamps
 
-    def _bridge(self, lost: float) -> None:
+    def _restart_after_gap(self, lost: float) -> None:
         fault = f"{lost:.2g} s of signal is missing" if lost > 0 else "The timestamps go backwards"
         # Two output samples at least, so that no window joins the signal on both sides.
         self._front.gap(max(round(lost * self._sfreq), math.ceil(2 * self._front.step)), fault)
@@ -176,54 +217,54 @@ class Detector:
 
     def _slide(self, first: int) -> list[Detection]:
         """Score the windows that end in the output from index ``first`` on."""
-        cutter, held_from = self._cutter, self._stop - self._signal.shape[1]
-        low = max(first + 1 - cutter.stop, held_from - cutter.first)
-        numbers = cutter.numbers(low, self._stop + 1 - cutter.stop)
+        grid = self._grid
+        low = max(first + 1 - grid.stop, self._buffer_start - grid.first)
+        numbers = grid.numbers(low, self._stop + 1 - grid.stop)
         if not len(numbers):
             return []
-        anchors = cutter.anchors(numbers)
-        last = self._front.completed_by(anchors + cutter.stop - 1)
+        anchors = grid.anchors(numbers)
+        last = self._front.completed_by(anchors + grid.stop - 1)
         times = self._clock.times(last)
-        onsets = times - (last / self._sfreq - anchors / cutter.sfreq)
+        onsets = times - (last / self._sfreq - anchors / grid.sfreq)
         p = self._score(anchors)
         windows = list(map(Detection, times.tolist(), p.tolist(), onsets.tolist()))
         self.windows += windows
         if self._starts:
-            p[self.rule.dead(onsets, np.array(self._starts), cutter.end)] = np.nan
+            p[self.rule.dead(onsets, np.array(self._starts), grid.end)] = np.nan
         return list(itertools.compress(windows, self._trigger.push(int(numbers[0]), p)))
 
     def _at_events(self) -> list[Detection]:
         """Score each event whose window has ended."""
-        cutter, windows = self._cutter, []
+        windows = []
         while self._waiting and self._waiting[0] <= (self._clock.latest or 0):
             index = self._clock.index(self._waiting[0])
             anchor = None if index is None else round(index / self._front.step)
-            if anchor is not None and anchor + cutter.stop > self._stop:
+            if anchor is not None and anchor + self._grid.stop > self._stop:
                 break
             onset = self._waiting.pop(0)
-            if anchor is None or anchor + cutter.first < self._stop - self._signal.shape[1]:
-                self._give_up(onset)
+            if anchor is None or anchor + self._grid.first < self._buffer_start:
+                self._note_unscored(onset)
                 continue
             p = float(self._score(np.array([anchor]))[0])
-            windows.append(Detection(onset + cutter.delay, p, onset))
+            windows.append(Detection(onset + self._grid.delay, p, onset))
         self.windows += windows
         return [window for window in windows if window.probability >= self.rule.threshold]
 
     def _score(self, anchors: Indices) -> Array:
-        x = self._cutter.cut(self._signal, anchors - (self._stop - self._signal.shape[1]))
+        x = self._grid.cut(self._signal, anchors - self._buffer_start)
         if not self._unit_checked:
-            self._checkpoint.check_unit(x[:1, : x.shape[1] - len(self._eyes)], self._name)
+            self._checkpoint.check_unit(x[:1, : x.shape[1] - len(self._eog)], self._name)
             self._unit_checked = True
-        return posteriors([self._checkpoint], x, self._eyes)[0]
+        return posteriors([self._checkpoint], x, self._eog)[0]
 
-    def _forget(self) -> None:
+    def _drop_old_events(self) -> None:
         """Drop the events that no window can concern any more."""
-        horizon = (self._clock.latest or 0) - abs(self._cutter.delay) - _LATE
+        horizon = (self._clock.latest or 0) - abs(self._grid.delay) - _MAX_MARKER_DELAY
         del self._starts[: bisect.bisect(self._starts, horizon - self.rule.dead_time)]
         while self._waiting and self._waiting[0] < horizon:
-            self._give_up(self._waiting.pop(0))
+            self._note_unscored(self._waiting.pop(0))
 
-    def _give_up(self, onset: float) -> None:
+    def _note_unscored(self, onset: float) -> None:
         notify(
             "An event is not scored: its window lacks settled signal, or its marker came late.",
             f"{self._name} at time {onset:.2f}",

@@ -4,37 +4,37 @@ import numpy as np
 from scipy import signal
 
 from errpnet.aliases import Array
-from errpnet.preprocess.filters import CausalFilter
-from errpnet.preprocess.settings import Preprocessing
 
 _SHORT = 64  # samples
 
 
-class StreamFilter(CausalFilter):
-    """Output and next state are linear in input and state, so a short chunk takes one product."""
+class StreamFilter:
+    """An IIR filter of second-order sections, which starts in the steady state of its first sample.
 
-    def __init__(self, settings: Preprocessing, sfreq: float, start: int) -> None:
-        super().__init__(settings, sfreq, start)
-        self._sections, self._sos = self._sos, self._sos[:0]  # which leaves it the resampling
-        self._held: Array | None = None  # the state, (channels, 2 * sections)
-        self._maps: dict[int, Array] = {}
+    Output and next state are linear in input and state, so a short chunk takes one matrix product.
+    """
+
+    def __init__(self, sections: Array) -> None:
+        self._sections = sections
+        self._state: Array | None = None  # (channels, 2 * sections)
+        self._matrices: dict[int, Array] = {}  # by chunk length
 
     def push(self, x: Array) -> Array:
-        """The new output samples for ``(channels, samples)``."""
+        """Filter the next ``(channels, samples)``, which must not be empty."""
+        if not len(self._sections):
+            return x
+        if self._state is None:
+            self._state = x[:, :1] * signal.sosfilt_zi(self._sections).ravel()
         n = x.shape[1]
-        if not n or not len(self._sections):
-            return super().push(x)
-        if self._held is None:
-            self._held = x[:, :1] * signal.sosfilt_zi(self._sections).ravel()
-        joined = np.concatenate([x, self._held], axis=1)
+        joined = np.concatenate([x, self._state], axis=1)
         if n > _SHORT:
             joined = self._advance(joined, n)
         else:
-            if n not in self._maps:
-                self._maps[n] = self._advance(np.eye(joined.shape[1]), n)
-            joined = joined @ self._maps[n]
-        self._held = joined[:, n:].copy()
-        return super().push(joined[:, :n])
+            if n not in self._matrices:
+                self._matrices[n] = self._advance(np.eye(joined.shape[1]), n)
+            joined = joined @ self._matrices[n]
+        self._state = joined[:, n:].copy()
+        return joined[:, :n]
 
     def _advance(self, rows: Array, n: int) -> Array:
         """From rows of ``n`` inputs and the state, to ``n`` outputs and the next state."""

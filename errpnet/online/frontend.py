@@ -11,16 +11,17 @@ from numpy.typing import NDArray
 from scipy import signal
 
 from errpnet.aliases import Array
+from errpnet.data.channels import find_channels
 from errpnet.data.recording import Recording
 from errpnet.messages import ErrpnetError, listing, notify
 from errpnet.online.filtering import StreamFilter
-from errpnet.preprocess.filters import design_filter
+from errpnet.preprocess.filters import CausalResampler, design_filter
 from errpnet.preprocess.fixed import stretches
 from errpnet.preprocess.reference import reference_matrix
 from errpnet.preprocess.settings import Preprocessing
 
-_SETTLED = 0.02  # the share of a step that may still ring in the filters
-_MEMORY = 0.1  # seconds: no change for this long is a frozen signal
+_SETTLING_TOLERANCE = 0.02  # the fraction of a step that may still ring in the filters
+_HISTORY = 0.1  # seconds by which a sample is judged; no change for this long is a frozen signal
 _JUMP = 5e-4  # volts from one sample to the next, which EEG never makes on half of the channels
 _JUMP_RATIO = 10  # and this much more than just before, so that strong mains hum is no jump
 
@@ -32,7 +33,7 @@ def settling_samples(settings: Preprocessing, sfreq: float) -> int:
         return 0
     seconds = 2 + 10 * settings.filter_order / (settings.highpass or settings.lowpass or 10)
     response = signal.sosfilt(sections, np.ones(math.ceil(seconds * sfreq)))
-    ringing = np.flatnonzero(np.abs(response - response[-1]) > _SETTLED)
+    ringing = np.flatnonzero(np.abs(response - response[-1]) > _SETTLING_TOLERANCE)
     return int(ringing[-1]) + 1 if len(ringing) else 0
 
 
@@ -46,59 +47,62 @@ def check_continuous(recording: Recording) -> None:
 
 def channel_rows(wanted: Sequence[str], channels: Sequence[str], name: str) -> list[int]:
     """Where the wanted channels are among a source's, whatever their letter case."""
-    folded = [channel.casefold() for channel in channels]
-    if absent := [channel for channel in wanted if channel.casefold() not in folded]:
+    rows, missing = find_channels(wanted, channels)
+    if missing:
         raise ErrpnetError(
-            f"{name} lacks the channels {listing(absent)}, which the checkpoint needs. It has: "
+            f"{name} lacks the channels {listing(missing)}, which the checkpoint needs. It has: "
             f"{listing(channels, 64)}. Add them, or train without them."
         )
+    folded = [channel.casefold() for channel in channels]
     if twice := [channel for channel in wanted if folded.count(channel.casefold()) > 1]:
         raise ErrpnetError(f"{name} has two channels that are both {twice[0]}. Rename one.")
-    return [folded.index(channel.casefold()) for channel in wanted]
+    return rows
 
 
 class FrontEnd:
-    """Reference, causal filters and resampling, giving only the samples that can be trusted.
+    """Reference, causal filters and resampling, giving only the samples that have settled.
 
     After NaN samples, a frozen signal, a jump of the offsets or a gap, the filters start afresh,
-    and their output is withheld until they have settled. So it is at the very start.
+    and their output is withheld until they have settled. The same holds at the start.
 
     Args:
         settings: Adapted to the source.
-        eyes: Eye channels, which follow ``settings.inputs`` in a chunk and keep their reference.
+        eog: EOG channels, which follow ``settings.inputs`` in a chunk and keep their reference.
 
     Attributes:
         position: The index of the next input sample.
+        step: Input samples per output sample.
         settling: Input samples that are withheld after a start.
     """
 
     def __init__(
-        self, settings: Preprocessing, sfreq: float, eyes: Sequence[str], name: str
+        self, settings: Preprocessing, sfreq: float, eog: Sequence[str], name: str
     ) -> None:
-        assert settings.inputs and settings.resample
-        self.channels = (*settings.inputs, *eyes)
-        self.position, self.step = 0, sfreq / settings.resample
+        self.channels = (*settings.inputs, *eog)
+        self.position = 0
+        self.step = sfreq / settings.resample
         self.settling = settling_samples(settings, sfreq)
         self._settings, self._sfreq, self._name = settings, sfreq, name
+        self._sections = design_filter(settings, sfreq)
         self._reference = reference_matrix(settings)
-        self._memory = max(round(_MEMORY * sfreq), 8)
+        self._history = max(round(_HISTORY * sfreq), 8)
         self._recent = np.empty((len(self.channels), 0))
         self._filter: StreamFilter | None = None
-        self._trusted_from = 0  # an output index
-        self._reported = False  # a fault is told once, however often it recurs before settling
+        self._settled_from = 0  # an output index
+        self._reported = False  # a fault is reported once, however often it recurs before settling
 
     def push(self, x: Array) -> list[tuple[int, Array]]:
         """Unbroken pieces of output for ``(channels, samples)``, each with its first index."""
         first, self.position = self.position, self.position + x.shape[1]
         finite = np.isfinite(x)
-        whole = finite.all()
-        if not whole:
+        all_finite = finite.all()
+        if not all_finite:
             x = np.where(finite, x, np.nan)
         joined = np.concatenate([self._recent, x], axis=1)
-        self._recent = joined[:, -self._memory - 1 :].copy()
+        self._recent = joined[:, -self._history - 1 :].copy()
         changes = np.abs(joined[:, 1:] - joined[:, :-1])
         largest = changes.max(axis=0)
-        if whole and ((largest > 0) & (largest < _JUMP)).all():
+        if all_finite and ((largest > 0) & (largest < _JUMP)).all():
             return self._filtered(x, first)
 
         frozen, jumps = self._faults(changes, x.shape[1])
@@ -109,8 +113,8 @@ class FrontEnd:
                 if frozen[done] or jumps[done]:
                     fault = "The signal is frozen" if frozen[done] else "The signal jumps"
                 else:
-                    absent = np.array(self.channels)[~finite[:, done]]
-                    fault = f"There are NaN samples on {listing(absent, 4)}"
+                    missing = np.array(self.channels)[~finite[:, done]]
+                    fault = f"There are NaN samples on {listing(missing, 4)}"
                 self._restart(fault, first + done)
             pieces += self._filtered(x[:, start:stop], first + start)
             done = stop
@@ -123,7 +127,7 @@ class FrontEnd:
         self.position += samples
 
     def completed_by(self, outputs: NDArray[np.int64]) -> NDArray[np.int64]:
-        """The input sample with which each of some output samples, already given, was known."""
+        """For output samples that were already given, the last input sample that each needed."""
         inputs = np.ceil((outputs - 1e-6) * self.step).astype(np.int64)
         return np.minimum(inputs, self.position - 1)
 
@@ -131,15 +135,18 @@ class FrontEnd:
         if not x.shape[1]:
             return []
         if self._filter is None:
-            self._filter = StreamFilter(self._settings, self._sfreq, first)
-            self._trusted_from = math.ceil((first + self.settling) / self.step - 1e-6)
-        index, n_eeg = self._filter.next_out, self._reference.shape[1]
-        x = self._filter.push(np.concatenate([self._reference @ x[:n_eeg], x[n_eeg:]]))
-        early = max(self._trusted_from - index, 0)
-        if early >= x.shape[1]:
+            self._filter = StreamFilter(self._sections)
+            self._resampler = CausalResampler(self._settings, self._sfreq, first)
+            self._settled_from = math.ceil((first + self.settling) / self.step - 1e-6)
+        index = self._resampler.next_out
+        n_eeg = self._reference.shape[1]
+        x = np.concatenate([self._reference @ x[:n_eeg], x[n_eeg:]])
+        x = self._resampler.push(self._filter.push(x))
+        unsettled = max(self._settled_from - index, 0)
+        if unsettled >= x.shape[1]:
             return []
         self._reported = False
-        return [(index + early, x[:, early:])]
+        return [(index + unsettled, x[:, unsettled:])]
 
     def _restart(self, fault: str, index: int) -> None:
         self._filter = None
@@ -154,13 +161,13 @@ class FrontEnd:
 
     def _faults(self, changes: Array, n: int) -> tuple[NDArray[np.bool_], NDArray[np.bool_]]:
         """Which of the last ``n`` samples are frozen, and which jump, judged by those before."""
-        memory, largest = self._memory, changes.max(axis=0)
+        history = self._history
 
         def with_past(values: Array) -> Array:
-            """``(n, memory + 1)``: each sample's value after those of the samples before it."""
-            padded = np.concatenate([np.full(n + memory - len(values), np.nan), values])
-            return np.lib.stride_tricks.sliding_window_view(padded, memory + 1)
+            """``(n, history + 1)``: each sample's value after those of the samples before it."""
+            padded = np.concatenate([np.full(n + history - len(values), np.nan), values])
+            return np.lib.stride_tricks.sliding_window_view(padded, history + 1)
 
-        typical = with_past(np.sort(changes, axis=0)[len(changes) // 2])
-        limit = np.maximum(_JUMP_RATIO * np.fmax.reduce(typical[:, :-1], axis=1), _JUMP)
-        return (with_past(largest)[:, 1:] == 0).all(axis=1), typical[:, -1] > limit
+        median = with_past(np.sort(changes, axis=0)[len(changes) // 2])
+        limit = np.maximum(_JUMP_RATIO * np.fmax.reduce(median[:, :-1], axis=1), _JUMP)
+        return (with_past(changes.max(axis=0))[:, 1:] == 0).all(axis=1), median[:, -1] > limit

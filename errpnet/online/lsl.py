@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 
 from errpnet.aliases import Array
+from errpnet.data.units import volts_per
 from errpnet.messages import ErrpnetError, listing, notify
-from errpnet.online.checkpoint_settings import volts_per
 
-_SEARCH = 1.0  # seconds for one look; liblsl asks its known peers only after half a second
+_SEARCH = 1.0  # seconds for one search; liblsl asks its known peers only after half a second
 _HANDSHAKE = 5.0  # seconds
 _BUFFER = 60  # seconds of signal that liblsl holds; it drops the oldest beyond that
 _PULL = 1024  # samples
@@ -35,7 +35,8 @@ def library() -> ModuleType:
 
 def find(name: str, key: str, timeout: float) -> Any:
     """The description of the one stream of that name, waited for up to ``timeout`` seconds."""
-    deadline, told = time.monotonic() + timeout, False
+    deadline = time.monotonic() + timeout
+    notified = False
     while True:
         visible = library().resolve_streams(_SEARCH)
         found = [info for info in visible if info.name == name]
@@ -52,13 +53,13 @@ def find(name: str, key: str, timeout: float) -> Any:
                 f"No LSL stream called {name} appeared in {timeout:g} s. {others} Start its "
                 f"source, check that no firewall hides it, or set {key} to another name."
             )
-        if not told:
+        if not notified:
             notify(f"Waiting up to {timeout:g} s for the LSL stream {name}. {others}".strip())
-            told = True
+            notified = True
 
 
-def look(name: str) -> list[Any]:
-    """The streams of that name which answer one look."""
+def search(name: str) -> list[Any]:
+    """The streams of that name which answer one search."""
     if "'" in name:  # which liblsl's query language cannot hold
         return [info for info in library().resolve_streams(_SEARCH) if info.name == name]
     return library().resolve_streams(_SEARCH, name=name)
@@ -69,7 +70,7 @@ class Inlet:
 
     def __init__(self, info: Any) -> None:
         self.name, self.uid, self.sfreq = info.name, info.uid, float(info.sfreq)
-        self.text = info.dtype == "string"
+        self.is_text = info.dtype == "string"
         self._inlet = library().StreamInlet(info, max_buffered=_BUFFER, recover=False)
         try:
             self._inlet.time_correction(_HANDSHAKE)  # the first takes a while; later ones do not
@@ -78,10 +79,10 @@ class Inlet:
         except (RuntimeError, TimeoutError) as error:
             raise Lost from error
 
-    def described(self, what: str) -> list[Any]:
+    def channel_info(self, what: str) -> list[Any]:
         """Each channel's ``names`` or ``units``; None where the stream does not say."""
         with warnings.catch_warnings():
-            warnings.simplefilter("ignore")  # of a count that does not fit, which is met below
+            warnings.simplefilter("ignore")  # a wrong number of values is handled below
             values = getattr(self._info, f"get_channel_{what}")() or []
         return values if len(values) == self._info.n_channels else [None] * self._info.n_channels
 
@@ -104,7 +105,7 @@ class SignalInlet(Inlet):
                 "Set stream to the amplifier's, and markers to this one."
             )
         super().__init__(info)
-        self.channels = [name or "" for name in self.described("names")]
+        self.channels = [name or "" for name in self.channel_info("names")]
         if not any(self.channels):
             raise ErrpnetError(
                 f"The LSL stream {self.name} does not name each of its {len(self.channels)} "
@@ -113,7 +114,7 @@ class SignalInlet(Inlet):
             )
         self.units = [unit] * len(self.channels)
         if unit == "auto":
-            declared = self.described("units")
+            declared = self.channel_info("units")
             known = [given for given in declared if volts_per(given) is not None]
             if not known:
                 notify(
@@ -121,21 +122,18 @@ class SignalInlet(Inlet):
                     "custom. Set data.unit if that is wrong.",
                     self.name,
                 )
-            usual = max(known or ["uV"], key=known.count)
-            self.units = [given if given in known else usual for given in declared]
+            commonest = max(known or ["uV"], key=known.count)
+            self.units = [given if given in known else commonest for given in declared]
 
     def pull(self) -> tuple[Array, Array]:
         """All the samples ``(channels, samples)`` that have come, and their timestamps."""
-        parts: list[tuple[Array, Array]] = []
-        while not parts or (len(parts[-1][1]) == _PULL and len(parts) * _PULL < self._most):
+        chunks: list[tuple[Array, Array]] = []
+        limit = _BUFFER * self.sfreq
+        while not chunks or (len(chunks[-1][1]) == _PULL and len(chunks) * _PULL < limit):
             samples, stamps = self._pull()
-            parts.append((samples.astype(np.float64), stamps))
-        samples, stamps = map(np.concatenate, zip(*parts, strict=True))
+            chunks.append((samples.astype(np.float64), stamps))
+        samples, stamps = map(np.concatenate, zip(*chunks, strict=True))
         return samples.T, stamps
-
-    @property
-    def _most(self) -> float:
-        return _BUFFER * self.sfreq
 
 
 class MarkerInlet(Inlet):
@@ -148,9 +146,11 @@ class MarkerInlet(Inlet):
                 "Set markers to a stream of events."
             )
         super().__init__(info)
-        names = self.described("names")
-        one_each = not self.text and all(names) and (len(names) > 1 or info.stype == "annotations")
-        self._names = np.array(names) if one_each else None
+        names = self.channel_info("names")
+        one_hot = (
+            not self.is_text and all(names) and (len(names) > 1 or info.stype == "annotations")
+        )
+        self._names = np.array(names) if one_hot else None
 
     def pull(self) -> list[tuple[str, float]]:
         """The events that have come, with their timestamps."""
@@ -165,10 +165,10 @@ class Outlet:
     """The marker stream ``<source>-errpnet``: a decision and its probability, both as text."""
 
     def __init__(self, source: str) -> None:
-        self.name, lsl = f"{source}-errpnet", library()
-        info = lsl.StreamInfo(self.name, "Markers", 2, 0.0, "string", self.name)
+        self.name = f"{source}-errpnet"
+        info = library().StreamInfo(self.name, "Markers", 2, 0.0, "string", self.name)
         info.set_channel_names(["decision", "probability"])
-        self._outlet = lsl.StreamOutlet(info)
+        self._outlet = library().StreamOutlet(info)
 
     def push(self, error: bool, probability: float, stamp: float) -> None:
         self._outlet.push_sample(["error" if error else "correct", repr(probability)], stamp)

@@ -9,7 +9,7 @@ from typing import Any
 
 from errpnet.online import lsl
 
-_CHECK = 2.0  # seconds between looks for the stream
+_CHECK = 2.0  # seconds between searches for the stream
 
 
 class Markers:
@@ -22,9 +22,10 @@ class Markers:
     def __init__(self, info: Any, note: Callable[[str], None]) -> None:
         self._name, self._note = info.name, note
         self._inlet: lsl.MarkerInlet | None = lsl.MarkerInlet(info)
-        self._seeker = ThreadPoolExecutor(1)
-        self._sought: Future[lsl.MarkerInlet | None] | None = None
-        self._due, self._away = time.monotonic() + _CHECK, False
+        self._executor = ThreadPoolExecutor(1)
+        self._search: Future[lsl.MarkerInlet | None] | None = None
+        self._next_search = time.monotonic() + _CHECK
+        self._lost = False
 
     def pull(self) -> list[tuple[str, float]]:
         """The events that have come, with their timestamps."""
@@ -33,25 +34,26 @@ class Markers:
             events = self._inlet.pull() if self._inlet is not None else []
         except lsl.Lost:
             self._inlet = None
-            self._change(away=True)
-        if self._sought is not None and self._sought.done():
-            found, self._sought = self._sought.result(), None
-            self._due = time.monotonic() + _CHECK
+            self._set_lost(True)
+        if self._search is not None and self._search.done():
+            found, self._search = self._search.result(), None
+            self._next_search = time.monotonic() + _CHECK
             if found is not self._inlet:
-                self._change(away=True)
+                self._set_lost(True)
             if found is not None:
                 self._inlet = found
-                self._change(away=False)
-        elif time.monotonic() > self._due:
-            self._sought, self._due = self._seeker.submit(self._seek, self._inlet), math.inf
+                self._set_lost(False)
+        elif time.monotonic() > self._next_search:
+            self._search = self._executor.submit(self._find_inlet, self._inlet)
+            self._next_search = math.inf
         return events
 
     def close(self) -> None:
-        self._seeker.shutdown()
+        self._executor.shutdown()
 
-    def _seek(self, known: lsl.MarkerInlet | None) -> lsl.MarkerInlet | None:
+    def _find_inlet(self, known: lsl.MarkerInlet | None) -> lsl.MarkerInlet | None:
         """The known inlet if its source answers, or else a new one if another does."""
-        found = lsl.look(self._name)
+        found = lsl.search(self._name)
         if known is not None and any(info.uid == known.uid for info in found):
             return known
         for info in found:
@@ -59,8 +61,8 @@ class Markers:
                 return lsl.MarkerInlet(info)
         return None
 
-    def _change(self, away: bool) -> None:
-        if away != self._away:
-            state = "lost. Detection goes on until they return" if away else "back"
+    def _set_lost(self, lost: bool) -> None:
+        if lost != self._lost:
+            state = "lost. Detection goes on until they return" if lost else "back"
             self._note(f"The markers of {self._name} are {state}.")
-        self._away = away
+        self._lost = lost

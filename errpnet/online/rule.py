@@ -9,16 +9,28 @@ from numpy.typing import NDArray
 from pydantic import Field
 
 from errpnet.aliases import Array
-from errpnet.messages import check_choice, check_number
+from errpnet.settings import NonNegative, Settings
 
-TIME_TOLERANCE = 1e-3  # seconds by which limits in time give way, so that rounding decides no tie
+TIME_TOLERANCE = 1e-3  # seconds added to limits in time, so that rounding does not break ties
 
 # What the parts of a rule may be set to.
 Probability = Annotated[float, Field(ge=0, le=1)]
 WindowCount = Annotated[int, Field(ge=1, le=1000)]
 Combine = Literal["consecutive", "average"]
-Pause = Annotated[float, Field(ge=0, le=3600)]  # seconds
+Seconds = Annotated[float, Field(ge=0, le=3600)]
 Rate = Annotated[float, Field(ge=0.1, le=10_000)]  # windows a second
+
+
+class RuleSettings(Settings):
+    """Changes to a checkpoint's rule, or a false alarm budget that picks one. None is no change."""
+
+    threshold: Probability | None = None
+    count: WindowCount | None = None
+    combine: Combine | None = None
+    refractory: Seconds | None = None
+    dead_time: Seconds | None = None
+    rate: Rate | None = None
+    false_alarms: NonNegative | None = None
 
 
 @dataclass(frozen=True)
@@ -32,25 +44,15 @@ class Rule:
     dead_time: float
     rate: float
 
-    def check(self, prefix: str = "") -> "Rule":
-        """Refuse a value that cannot be used. ``prefix`` is the config group that it came from."""
-        check_number(f"{prefix}threshold", self.threshold, 0, 1)
-        check_number(f"{prefix}count", self.count, 1, 1000, whole=True)
-        check_choice(f"{prefix}combine", self.combine, ["consecutive", "average"])
-        check_number(f"{prefix}refractory", self.refractory, 0, 3600)
-        check_number(f"{prefix}dead_time", self.dead_time, 0, 3600)
-        check_number(f"{prefix}rate", self.rate, 0.1, 10_000)
-        return self
-
     @property
     def pause(self) -> int:
         """The fewest windows from one detection to the next."""
         return max(math.ceil(self.refractory * self.rate - 1e-6), 1)
 
-    def evidence(self, p: Array) -> Array:
-        """What is held against the threshold: the least, or the mean, of the last few posteriors.
+    def smoothed(self, p: Array) -> Array:
+        """What is compared with the threshold: the minimum or mean of ``count`` posteriors.
 
-        It is NaN where one of them is, so a detection never rests on windows around a gap.
+        It is NaN where one of them is, so no detection combines windows across a gap.
         """
         padded = np.concatenate([np.full(self.count - 1, np.nan), p])
         last = padded[np.arange(len(p))[:, None] + np.arange(self.count)]
@@ -78,8 +80,8 @@ class Rule:
 def allowed_rate(budget: float, minutes: float) -> float:
     """The most false alarms a minute that a rule may show in tuning, to keep a budget afterwards.
 
-    The lowest threshold that lets ``k`` peaks of the background through lies just above the next
-    one, and so lets ``k + 1`` through on average in as much new signal.
+    A threshold tuned to give ``k`` false alarms gives about ``k + 1`` on new data of the same
+    length. So one false alarm, ``1 / minutes``, is subtracted from the budget.
     """
     return max(budget - 1 / minutes, 0) if minutes else 0
 
@@ -89,13 +91,14 @@ def fire(above: NDArray[np.bool_], pause: int) -> NDArray[np.bool_]:
     n = above.shape[1]
     if pause == 1 or not above.any():
         return above
-    places = np.pad(np.where(above, np.arange(n), n), ((0, 0), (0, 1)), constant_values=n)
-    following = np.minimum.accumulate(places[:, ::-1], axis=1)[:, ::-1]
-    fired, rows = np.zeros(following.shape, dtype=bool), np.arange(len(above))
-    at = following[:, 0]
+    indices = np.pad(np.where(above, np.arange(n), n), ((0, 0), (0, 1)), constant_values=n)
+    next_above = np.minimum.accumulate(indices[:, ::-1], axis=1)[:, ::-1]
+    fired = np.zeros(next_above.shape, dtype=bool)
+    rows = np.arange(len(above))
+    at = next_above[:, 0]
     while (at < n).any():
         fired[rows, at] = True
-        at = following[rows, np.minimum(at + pause, n)]
+        at = next_above[rows, np.minimum(at + pause, n)]
     return fired[:, :n]
 
 
@@ -105,18 +108,19 @@ class Trigger:
     def __init__(self, rule: Rule) -> None:
         self._rule = rule
         self._recent = np.empty(0)
-        self._next = self._awake_from = -math.inf
+        self._next = self._refractory_until = -math.inf
 
     def push(self, first: int, p: Array) -> NDArray[np.bool_]:
         """Which of the windows ``first``, ``first + 1``... are detections."""
         rule = self._rule
         joined = np.concatenate([self._recent, p]) if first == self._next else p
-        self._recent, self._next = joined[-rule.count :], first + len(p)
+        self._recent = joined[-rule.count :]
+        self._next = first + len(p)
         if not (joined >= rule.threshold - 1e-12).any():  # as in most windows
             return np.zeros(len(p), dtype=bool)
-        above = rule.evidence(joined)[-len(p) :] >= rule.threshold
-        above &= first + np.arange(len(p)) >= self._awake_from
+        above = rule.smoothed(joined)[-len(p) :] >= rule.threshold
+        above &= first + np.arange(len(p)) >= self._refractory_until
         fired = fire(above[None], rule.pause)[0]
         if fired.any():
-            self._awake_from = first + int(np.flatnonzero(fired)[-1]) + rule.pause
+            self._refractory_until = first + int(np.flatnonzero(fired)[-1]) + rule.pause
         return fired

@@ -1,4 +1,4 @@
-"""Where the sliding windows lie in a preprocessed signal, and what the model makes of them."""
+"""Where the sliding windows lie in a preprocessed signal, and the model's posteriors for them."""
 
 import math
 from collections.abc import Sequence
@@ -26,18 +26,18 @@ class Windows:
 
     Attributes:
         first, stop: The samples that a window needs, counted from its anchor. They include the
-            baseline and the model's margin, which is waited for and never made up.
+            baseline and the model's margin, which is real signal and never padding.
         end: Seconds from the anchor to the last sample of the window proper.
         rate: Windows a second: at most one per sample.
     """
 
     def __init__(self, settings: Preprocessing, margin: int, rate: float) -> None:
-        assert settings.resample is not None
-        self.sfreq, self.rate = settings.resample, min(rate, settings.resample)
+        self.sfreq, self.margin = settings.resample, margin
+        self.rate = min(rate, self.sfreq)
         start, length = settings.window()
         self.end = (start + length - 1) / self.sfreq
         low, high = needed_samples(settings)
-        self._given = np.arange(start - margin, start + length + margin)
+        self._offsets = np.arange(start - margin, start + length + margin)
         self._baseline = baseline_samples(settings)
         self.first, self.stop = min(low, start - margin), max(high, start + length + margin)
 
@@ -69,25 +69,26 @@ class Windows:
 
     def cut(self, signal: NDArray[np.floating], anchors: Indices) -> Batch:
         """Complete windows ``(anchors, channels, times)`` of ``(channels, samples)``."""
-        x = signal.take(anchors[:, None] + self._given, axis=1)
+        x = signal.take(anchors[:, None] + self._offsets, axis=1)
         if self._baseline is not None:
             x = x - signal[:, anchors[:, None] + np.arange(*self._baseline)].mean(-1, keepdims=True)
         return np.ascontiguousarray(x.transpose(1, 0, 2), dtype=np.float32)
 
 
 @torch.no_grad()
-def posteriors(checkpoints: Sequence[Checkpoint], x: Batch, eyes: Sequence[str]) -> Array:
+def posteriors(checkpoints: Sequence[Checkpoint], x: Batch, eog: Sequence[str]) -> Array:
     """``(checkpoints, windows)``: the probability of an error under several fits of one model.
 
-    ``x`` is at most `BATCH` windows, whose last rows are the channels ``eyes``. Without fitted
+    ``x`` is at most `BATCH` windows, whose last rows are the channels ``eog``. Without fitted
     cleaning, the part of the model that learns nothing runs once for all fits.
     """
-    n_eeg, features = x.shape[1] - len(eyes), None
+    n_eeg = x.shape[1] - len(eog)
+    features = None
     logits = np.empty((len(checkpoints), len(x), 2))
     for index, checkpoint in enumerate(checkpoints):
         decoder = checkpoint.decoder
         if features is None or checkpoint.preprocessing.cleaning:
-            rows = [n_eeg + eyes.index(name) for name in checkpoint.cleaning.eog_channels]
+            rows = [n_eeg + eog.index(name) for name in checkpoint.cleaning.eog_channels]
             clean = checkpoint.cleaning.clean(x[:, :n_eeg], x[:, rows] if rows else None)
             features = decoder.embed(torch.from_numpy(clean).to(decoder.device))
         logits[index] = decoder.classify(features).numpy(force=True)

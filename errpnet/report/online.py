@@ -7,18 +7,10 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from errpnet.evaluation.continuous.scoring import DETECTOR_METRICS, Overview
+from errpnet.messages import counted
+from errpnet.report import style
 from errpnet.report.page import Plot, Section, Table
-from errpnet.report.style import (
-    BLUE,
-    CORRECT_COLOUR,
-    ERROR_COLOUR,
-    GREY,
-    INK,
-    SEQUENTIAL,
-    VERMILION,
-    new_figure,
-    styled,
-)
+from errpnet.report.style import BLUE, GREY, INK, VERMILION, new_figure, styled
 from errpnet.report.training import with_interval
 
 _RATE = "false_alarms_per_minute"
@@ -26,16 +18,22 @@ _RATE = "false_alarms_per_minute"
 
 def headline(metrics: dict[str, Any]) -> str:
     """The result in two sentences."""
-    mean, n = metrics["mean"], len(metrics["subjects"])
+    mean = metrics["mean"]
+    noun = "simulated subject" if metrics["simulated"] else "subject"
     return (
         f"Found {mean['n_hits']:,} of {mean['n_errors']:,} errors, with "
         f"{mean['n_false_alarms']:,} false alarms in {mean['minutes']:.1f} minutes. "
-        f"Trial-wise MCC {with_interval(mean, 'mcc')} on {n} "
-        f"{'simulated ' * metrics['simulated']}subject{'s' * (n != 1)}."
+        f"Trial-wise MCC {with_interval(mean, 'mcc')} on {counted(len(metrics['subjects']), noun)}."
     )
 
 
-def score_table(entries: list[dict[str, Any]], keys: list[str]) -> pd.DataFrame:
+def subjects_and_mean(metrics: dict[str, Any]) -> list[dict[str, Any]]:
+    """Each subject's scores, and then their mean if there are several."""
+    subjects = metrics["subjects"]
+    return [*subjects, {"subject": "Mean"} | metrics["mean"]] if len(subjects) > 1 else subjects
+
+
+def _score_table(entries: list[dict[str, Any]], keys: list[str]) -> pd.DataFrame:
     """A row per entry, with each score and its interval as text."""
     return pd.DataFrame(
         {key.capitalize(): _text(entry[key]) for key in keys if key in entry}
@@ -47,40 +45,37 @@ def score_table(entries: list[dict[str, Any]], keys: list[str]) -> pd.DataFrame:
 
 def detector_sections(metrics: dict[str, Any], view: Overview) -> list[Section]:
     """Scores, the posterior around the onset, the map of rules, and hits against false alarms."""
-    subjects = list(metrics["subjects"])
-    if len(subjects) > 1:
-        subjects.append({"subject": "Mean"} | metrics["mean"])
     cells = metrics["mean"]["confusion"]
     scores: list[Any] = [
         Table(
-            score_table(subjects, ["subject"]),
+            _score_table(subjects_and_mean(metrics), ["subject"]),
             f"With 95% intervals. A hit places an error within {view.tolerance:g} s of its onset; "
             "any other detection is a false alarm. Latency is the median time from an error to "
             f"its hit. The MCC counts trials: {cells['tp']:,} true positives, {cells['fn']:,} "
             f"false negatives, {cells['tn']:,} true negatives and {cells['fp']:,} false "
             "positives, early detections among them. ROC AUC ranks trials by their peak.",
         ),
-        Table(score_table(metrics["sessions"], ["subject", "session"]), "By session", True),
+        Table(_score_table(metrics["sessions"], ["subject", "session"]), "By session", folded=True),
     ]
     if "folds" in metrics:
         keys = ["subject", "session", "fold", "threshold", "count"]
         caption = "By fold, with the rule that the other blocks chose"
-        scores.append(Table(score_table(metrics["folds"], keys), caption, True))
+        scores.append(Table(_score_table(metrics["folds"], keys), caption, folded=True))
     around = Plot(
         "posterior",
-        _around(view),
+        _posterior_figure(view),
         "The median posterior and its quartiles, by the onset that each window supposes. A "
         "detection in the grey band is a hit.",
     )
     grid = Plot(
         "rules",
-        _map(view),
+        _rules_figure(view),
         "The trial-wise MCC of every rule on all the scored signal. Rings mark the rules in use. "
         "The map's peak is picked with hindsight, so it flatters; the scores above do not use it.",
     )
     trade = Plot(
         "trade",
-        _trade(view, metrics["mean"]),
+        _trade_off_figure(view, metrics["mean"]),
         "Every rule on all the scored signal (grey), and the best of them with hindsight (blue).",
     )
     rules = [_rule_table(entry) for entry in metrics.get("rules", ())]
@@ -106,16 +101,16 @@ def _rule_table(entry: dict[str, Any]) -> Table:
         f"{entry['checkpoint']} keeps threshold {_text(entry['threshold'])} and count "
         f"{entry['count']}; errpnet detect false_alarms=N picks among these"
     )
-    return Table(pd.DataFrame(rows), caption, True)
+    return Table(pd.DataFrame(rows), caption, folded=True)
 
 
 @styled
-def _around(view: Overview) -> Figure:
+def _posterior_figure(view: Overview) -> Figure:
     figure = new_figure(7, 3.2)
     axes = figure.subplots()
     axes.axvspan(-view.tolerance, view.tolerance, color=GREY, alpha=0.15, linewidth=0)
     for name, (low, middle, high) in view.around.items():
-        colour = ERROR_COLOUR if name == "errors" else CORRECT_COLOUR
+        colour = style.ERROR_COLOUR if name == "errors" else style.CORRECT_COLOUR
         axes.fill_between(view.lags, low, high, color=colour, alpha=0.2, linewidth=0)
         axes.plot(view.lags, middle, color=colour, label=name)
     axes.set(xlabel="Window's onset less the event's, s", ylabel="Posterior of an error")
@@ -125,13 +120,13 @@ def _around(view: Overview) -> Figure:
 
 
 @styled
-def _map(view: Overview) -> Figure:
+def _rules_figure(view: Overview) -> Figure:
     figure = new_figure(9, 3.8)
     axes = figure.subplots()
-    image = axes.imshow(view.maps["mcc"].T, SEQUENTIAL, origin="lower", aspect="auto")
+    image = axes.imshow(view.maps["mcc"].T, style.SEQUENTIAL, origin="lower", aspect="auto")
     for threshold, count in view.used:
-        place = view.thresholds.index(threshold), view.counts.index(count)
-        axes.plot(*place, "o", markerfacecolor="none", markeredgecolor=VERMILION, mew=2, ms=11)
+        cell = view.thresholds.index(threshold), view.counts.index(count)
+        axes.plot(*cell, "o", markerfacecolor="none", markeredgecolor=VERMILION, mew=2, ms=11)
     labels = [_text(float(threshold)) for threshold in view.thresholds]
     axes.set_xticks(range(len(labels)), labels, rotation=60, ha="right", rotation_mode="anchor")
     axes.set_yticks(range(len(view.counts)), list(map(str, view.counts)))
@@ -141,15 +136,15 @@ def _map(view: Overview) -> Figure:
 
 
 @styled
-def _trade(view: Overview, mean: dict[str, Any]) -> Figure:
+def _trade_off_figure(view: Overview, mean: dict[str, Any]) -> Figure:
     figure = new_figure(6, 3.6)
     axes = figure.subplots()
     axes.plot(view.maps[_RATE].ravel(), view.maps["hit_rate"].ravel(), ".", color=GREY, ms=4)
     best = np.array([[point[_RATE], point["hit_rate"]] for point in view.trade]).reshape(-1, 2)
     axes.step(*best.T, where="post", color=BLUE)
     if mean["minutes"] and mean["n_errors"]:
-        reached = mean["n_false_alarms"] / mean["minutes"], mean["n_hits"] / mean["n_errors"]
-        axes.plot(*reached, "D", color=VERMILION, markeredgecolor=INK, label="the rules in use")
+        achieved = mean["n_false_alarms"] / mean["minutes"], mean["n_hits"] / mean["n_errors"]
+        axes.plot(*achieved, "D", color=VERMILION, markeredgecolor=INK, label="the rules in use")
         axes.legend(loc="lower right")
     axes.set(xlabel="False alarms a minute", ylabel="Hit rate", ylim=(-0.02, 1.02))
     return figure

@@ -1,49 +1,67 @@
 """``errpnet detect``: replay recordings, or follow a live stream."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import asdict, dataclass
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
+from pydantic import model_validator
 
 from errpnet.aliases import Progress, no_progress
 from errpnet.config import Config, group_config
 from errpnet.data.catalog import open_dataset
 from errpnet.data.events import check_present
+from errpnet.data.units import volts_per
 from errpnet.evaluation.continuous.matching import align_to_window_grid, event_times
-from errpnet.evaluation.continuous.scoring import (
-    BlockScore,
-    Overview,
-    mean_over_subjects,
-    overview,
-    score_by,
-)
+from errpnet.evaluation.continuous.scoring import BlockScore, overview, score_levels
 from errpnet.evaluation.results import FORMAT_VERSION, write_config
 from errpnet.execution.resources import pick_device
 from errpnet.messages import ErrpnetError, collect_notes, notify
 from errpnet.online.checkpoint_settings import (
-    RULE_KEYS,
     check_causal,
     choose_rule,
-    online_defaults,
-    online_settings,
-    volts_per,
+    start_events,
+    stored_settings,
 )
-from errpnet.online.detector import Detection
+from errpnet.online.detector import Detection, Detector
 from errpnet.online.live import Listener, StreamSettings
 from errpnet.online.log import Log
 from errpnet.online.replay import play
-from errpnet.online.rule import Rule
+from errpnet.online.rule import Rule, RuleSettings
 from errpnet.processes import limited_threads
 from errpnet.report.online import detector_sections, headline
 from errpnet.report.page import write_report
+from errpnet.settings import Names, Text
 from errpnet.storage import write_json
 from errpnet.training.checkpoint import Checkpoint
 from errpnet.values import as_names
 from errpnet.workflows.folders import output_folder
+
+
+class DetectSettings(RuleSettings, extra="ignore"):
+    """The keys of ``conf/detect.yaml``, which explains them. ``live`` is None for a replay."""
+
+    plugins: Names = ()
+    data: dict[str, Any]
+    checkpoint: Text | None
+    out: Text | None
+    device: Text
+    start: Names | None
+    live: StreamSettings | None
+
+    @model_validator(mode="before")
+    @classmethod
+    def _group_stream_keys(cls, values: Config) -> Config:
+        if values["stream"] is not None:
+            return values | {"live": values | {"unit": values["data"].get("unit", "auto")}}
+        for key in ("markers", "duration"):
+            if values[key] is not None:
+                raise ErrpnetError(f"{key} is for a live stream. Leave it out, or set stream.")
+        return values | {"live": None}
 
 
 @dataclass(frozen=True)
@@ -57,38 +75,39 @@ class Detected:
     metrics: dict[str, Any] | None = None
 
 
-def replay(config: Config, progress: Progress = no_progress) -> Detected:
+def replay(settings: DetectSettings, config: Config, progress: Progress = no_progress) -> Detected:
     """Write ``detections.csv`` and ``posteriors.csv``, and a report where errors are marked."""
-    if config["data"]["name"] == "files" and config["data"]["path"] is None:
+    if settings.data["name"] == "files" and settings.data["path"] is None:
         raise ErrpnetError(
             "detect needs a signal. Set data.path to a recording, or stream to an LSL stream."
         )
-    for key in ("markers", "duration"):
-        if config[key] is not None:
-            raise ErrpnetError(f"{key} is for a live stream. Leave it out, or set stream.")
-    checkpoint, rule, options = _open(config)
-    dataset, stored = open_dataset(config["data"]), online_settings(checkpoint)
+    checkpoint, rule, events, start = _set_up(settings)
+    new_detector = partial(Detector, checkpoint, rule=rule, events=events, start=start)
+    stored = stored_settings(checkpoint)
+    dataset = open_dataset(settings.data)
     if checkpoint.simulated and not dataset.simulated:
         notify("The checkpoint was trained on simulated data, so its scores here mean little.")
     classes = (dataset.error or checkpoint.error, dataset.correct or checkpoint.correct)
-    typed = {"data.error": dataset.error, "data.events": dataset.unlabelled}
-    typed |= {"data.correct": dataset.correct, "start": as_names(config["start"])}
-    grid = {k: sorted({*online_defaults()[k], getattr(rule, k)}) for k in ("threshold", "count")}
-    block_scores, seen = [], []
-    with collect_notes() as notes, output_folder(config["out"], "detect") as folder:
+    named = {"data.error": dataset.error, "data.events": dataset.unlabelled}
+    named |= {"data.correct": dataset.correct, "start": settings.start or ()}
+    defaults = group_config("online", "default")
+    thresholds = sorted({*defaults["threshold"], rule.threshold})
+    counts = sorted({*defaults["count"], rule.count})
+    blocks, seen = [], []
+    with collect_notes() as notes, output_folder(settings.out, "detect") as folder:
         log = Log(folder, lambda: write_config(folder, config), ["source"])
         for done, source in enumerate(dataset.sources):
             progress("Replaying", done, len(dataset.sources))
             recording = source.load()
             seen.append(recording.events[["event", "code"]])
             if len(seen) == len(dataset.sources):
-                check_present(pd.concat(seen), dict(typed))
+                check_present(pd.concat(seen), dict(named))
             trace = [np.empty((0, 3))]
             with limited_threads(1):
-                for windows, detections in play(recording, checkpoint, options):
+                for windows, detections in play(recording, new_detector):
                     log.add(windows, detections, recording.name)
                     trace.append(np.array(windows).reshape(-1, 3))
-            if options["events"]:
+            if events:
                 continue
             if not sum(map(len, trace)):
                 notify("No window is scored: the sound signal is too short.", recording.name)
@@ -98,104 +117,81 @@ def replay(config: Config, progress: Progress = no_progress) -> Detected:
                     "these scores flatter: the training run's report has those of unseen blocks.",
                     recording.name,
                 )
-            true_events = event_times(recording, *classes, options["start"])
+            true_events = event_times(recording, *classes, start)
             seconds = recording.signals.shape[-1] / recording.sfreq
             matcher, p = align_to_window_grid(
                 np.concatenate(trace), seconds, true_events, checkpoint, rule, stored["tolerance"]
             )
-            tally = matcher.tally(p, rule, *grid.values())
+            tally = matcher.tally(p, rule, thresholds, counts)
             ids = {"subject": source.subject, "session": source.session}
-            block_scores.append(BlockScore.of(ids, matcher, p, rule, tally))
+            blocks.append(BlockScore.of(ids, matcher, p, rule, tally))
         log.open()
-        metrics = None
-        if any(len(block.at_errors) for block in block_scores):
-            view = overview(block_scores, grid["threshold"], grid["count"], stored["tolerance"])
-            title = f"{Path(config['checkpoint']).name} replayed"
-            metrics = _report(folder, title, block_scores, view, notes.lines(), dataset.simulated)
+        if not any(len(block.at_errors) for block in blocks):
+            return Detected(folder, rule, log.windows, log.detections)
+        metrics = {"simulated": dataset.simulated, "rule": asdict(rule)}
+        metrics |= score_levels(blocks) | {"notes": notes.lines()}
+        view = overview(blocks, thresholds, counts, stored["tolerance"])
+        sections = detector_sections(metrics, view)
+        title = f"{Path(str(settings.checkpoint)).name} replayed"
+        write_report(
+            folder, title, headline(metrics), sections, notes.lines(), simulated=dataset.simulated
+        )
+        write_json(folder / "metrics.json", {"format_version": FORMAT_VERSION} | metrics)
     return Detected(folder, rule, log.windows, log.detections, metrics)
 
 
-def listen(config: Config, say: Callable[[str], None]) -> Detected:
+def listen(settings: DetectSettings, config: Config, say: Callable[[str], None]) -> Detected:
     """Follow a stream until it ends or Ctrl-C, writing each row as it comes."""
-    data = config["data"]
-    if data["name"] != "files" or data["path"] is not None:
+    data, live = settings.data, settings.live
+    if live is None or data["name"] != "files" or data["path"] is not None:
         raise ErrpnetError("detect takes a recording or a stream. Set data.path or stream alone.")
     for key, default in group_config("data", "files").items():
         if key not in ("events", "unit") and data[key] != default:
             raise ErrpnetError(
                 f"data.{key} is for recordings. A stream takes data.events, data.unit and markers."
             )
-    if data["unit"] != "auto" and volts_per(data["unit"]) is None:
-        raise ErrpnetError(f"data.unit={data['unit']} is not known. Set it to auto, V, mV or uV.")
-    checkpoint, rule, options = _open(config)
-    markers = None if config["markers"] is None else str(config["markers"])
-    if markers is None and (options["events"] or config["start"] is not None):
+    if live.unit != "auto" and volts_per(live.unit) is None:
+        raise ErrpnetError(f"data.unit={live.unit} is not known. Set it to auto, V, mV or uV.")
+    checkpoint, rule, events, start = _set_up(settings)
+    new_detector = partial(Detector, checkpoint, rule=rule, events=events, start=start)
+    if live.markers is None and (events or settings.start is not None):
         raise ErrpnetError(
             "start and data.events name markers. Set markers to the LSL stream that sends them."
         )
-    if markers is None and options["start"]:
+    if live.markers is None and start:
         notify("Without markers there is no dead time at a trial's start, as there was in tuning.")
-    if markers is not None and not (options["events"] or options["start"]):
+    if live.markers is not None and not (events or start):
         raise ErrpnetError(
-            f"No event of {markers} would be used. Set data.events to those to score, or start to "
-            "the one that starts a trial."
+            f"No event of {live.markers} would be used. Set data.events to those to score, or "
+            "start to the one that starts a trial."
         )
-    limits = (config[key] for key in ("timeout", "max_lag", "duration"))
-    link = StreamSettings(str(config["stream"]), markers, *limits, unit=data["unit"])  # type: ignore[misc]
-    with output_folder(config["out"], "detect") as folder, limited_threads(1):
+    with output_folder(settings.out, "detect") as folder, limited_threads(1):
         log = Log(folder, lambda: write_config(folder, config))
 
-        def keep(windows: list[Detection], detections: list[Detection]) -> None:
+        def record(windows: list[Detection], detections: list[Detection]) -> None:
             log.add(windows, detections)
             for detection in detections:
-                say(_line(detection))
+                say(f"Error at {detection.onset:.2f}, probability {detection.probability:.3f}")
 
         with suppress(KeyboardInterrupt):  # the usual way to end
-            Listener(checkpoint, options, link, keep, say).run()
+            Listener(new_detector, live, record, say).run()
         log.open()
     return Detected(folder, rule, log.windows, log.detections)
 
 
-def _open(config: Config) -> tuple[Checkpoint, Rule, dict[str, Any]]:
-    """The checkpoint, the rule, and the keyword arguments of each `Detector`."""
-    if config["checkpoint"] is None:
+def _set_up(settings: DetectSettings) -> tuple[Checkpoint, Rule, Names, Names]:
+    """The checkpoint, the rule, the events to score, and those that start a trial."""
+    if settings.checkpoint is None:
         raise ErrpnetError(
             "detect needs a model. Set checkpoint to a .ckpt file from errpnet train."
         )
-    checkpoint = Checkpoint.load(config["checkpoint"], pick_device(config["device"], "device"))
-    check_causal(checkpoint, config["checkpoint"])
-    events = as_names(config["data"]["events"])
-    changes = {key: config[key] for key in RULE_KEYS}
-    rule = choose_rule(checkpoint, changes, config["false_alarms"], per_event=bool(events))
-    start = config["start"]
-    if start is None and not events:
-        start = online_settings(checkpoint)["start"]
-    options = {"threshold": rule.threshold} if events else asdict(rule)
-    return checkpoint, rule, options | {"events": events, "start": as_names(start)}
-
-
-def _report(
-    folder: Path,
-    title: str,
-    block_scores: Sequence[BlockScore],
-    view: Overview,
-    notes: list[str],
-    simulated: bool,
-) -> dict[str, Any]:
-    subjects = score_by(block_scores, ["subject"])
-    metrics = {
-        "simulated": simulated,
-        "rule": asdict(block_scores[0].rule),
-        "mean": mean_over_subjects(subjects),
-        "subjects": subjects,
-        "sessions": score_by(block_scores, ["subject", "session"]),
-        "notes": notes,
-    }
-    sections = detector_sections(metrics, view)
-    write_report(folder, title, headline(metrics), sections, notes, simulated=simulated)
-    write_json(folder / "metrics.json", {"format_version": FORMAT_VERSION} | metrics)
-    return metrics
-
-
-def _line(detection: Detection) -> str:
-    return f"Error at {detection.onset:.2f}, probability {detection.probability:.3f}"
+    checkpoint = Checkpoint.load(settings.checkpoint, pick_device(settings.device, "device"))
+    check_causal(checkpoint, settings.checkpoint)
+    events = as_names(settings.data["events"])
+    rule = choose_rule(checkpoint, settings, per_event=bool(events))
+    return (
+        checkpoint,
+        rule,
+        events,
+        start_events(checkpoint, settings.start, per_event=bool(events)),
+    )

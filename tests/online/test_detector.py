@@ -150,6 +150,15 @@ def test_memory_holds_no_more_after_five_minutes_than_after_one(checkpoint, raw)
     assert sizes[-1] == sizes[1]
 
 
+def test_a_whole_rule_is_used_as_it_is(checkpoint, raw):
+    first = detector(checkpoint, raw, threshold=0.5, count=2, refractory=0.1)
+    second = detector(checkpoint, raw, rule=first.rule)
+    assert second.rule == first.rule != detector(checkpoint, raw).rule
+    assert second.push(raw.get_data()) == first.push(raw.get_data()) != []
+    with pytest.raises(ErrpnetError, match="rule is not a setting"):
+        detector(checkpoint, raw, rule=first.rule, count=3)
+
+
 def test_a_zero_phase_checkpoint_is_refused(raw):
     with pytest.raises(ErrpnetError, match="zero-phase.*preprocess.causal=true"):
         detector(trained(causal=False), raw)

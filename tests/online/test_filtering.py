@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from errpnet.online.filtering import StreamFilter
-from errpnet.preprocess.filters import CausalFilter
+from errpnet.preprocess.filters import CausalFilter, CausalResampler, design_filter
 from errpnet.preprocess.settings import Preprocessing
 
 
@@ -18,6 +18,8 @@ def test_short_and_long_chunks_give_what_scipy_does(sfreq, filters):
     rng = np.random.default_rng(0)
     settings = Preprocessing(0, 1, resample=128, **filters)
     x = 1e-5 * rng.standard_normal((3, 20_000)) + [[0.05], [0], [-0.3]]
-    stream, cuts = StreamFilter(settings, sfreq, 7), np.cumsum(rng.integers(0, 80, 400))
-    found = np.hstack([stream.push(piece) for piece in np.split(x, cuts, axis=1)])
+    stream = StreamFilter(design_filter(settings, sfreq))
+    resampler = CausalResampler(settings, sfreq, 7)
+    pieces = np.split(x, np.cumsum(rng.integers(1, 80, 400)), axis=1)
+    found = np.hstack([resampler.push(stream.push(piece)) for piece in pieces])
     np.testing.assert_allclose(found, CausalFilter(settings, sfreq, 7).push(x), 0, 1e-9)

@@ -58,5 +58,5 @@ def test_chunks_and_whole_grids_agree_with_a_plain_loop(seed):
     for piece in np.split(np.arange(len(p)), np.unique(rng.integers(1, len(p), 60))):
         found += piece[trigger.push(int(piece[0]), p[piece])].tolist()
     assert found == expected
-    above = one.evidence(p) >= np.array([[2], [one.threshold]])
+    above = one.smoothed(p) >= np.array([[2], [one.threshold]])
     assert [np.flatnonzero(row).tolist() for row in fire(above, one.pause)] == [[], expected]

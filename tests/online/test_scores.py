@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 from sklearn.metrics import matthews_corrcoef
 
+from errpnet.config import group_config
 from errpnet.evaluation.continuous.matching import DetectionMatcher, EventTimes
 from errpnet.evaluation.continuous.scoring import (
     BlockScore,
@@ -16,7 +17,6 @@ from errpnet.evaluation.continuous.scoring import (
 )
 from errpnet.evaluation.continuous.settings import OnlineSettings
 from errpnet.evaluation.continuous.tuning import best_rule
-from errpnet.online.checkpoint_settings import online_defaults
 from errpnet.online.rule import Rule, allowed_rate
 from errpnet.online.windows import Windows
 from errpnet.preprocess.settings import Preprocessing
@@ -38,35 +38,35 @@ def scored(seconds, peaks, errors, starts=(), hole=(0, 0), subject="S"):
     return BlockScore.of({"subject": subject}, matcher, p, RULE, matcher.tally(p, RULE, [0.5], [1]))
 
 
-def summary(part):
-    return score_by([part], ["subject"])[0]
+def summary(block):
+    return score_by([block], ["subject"])[0]
 
 
 def test_corbins_trials():
     # Five trials of 6 s with an error 3 s in: in time, early and then in time, none, late, and at
     # the limit. Then five without an error, of which one has two detections.
     peaks = [3.1, 8.6, 9.0, 22.0, 26.7, 31.0, 33.0]
-    part = scored(60, peaks, errors=[3, 9, 15, 21, 27], starts=np.arange(0, 60, 6))
-    assert part.trials["outcome"].tolist() == ["tp", "fp", "fn", "tp", "tp", "fp", *["tn"] * 4]
-    assert part.detections["hit"].tolist() == [True, False, True, False, True, False, False]
-    scores = summary(part)
+    block = scored(60, peaks, errors=[3, 9, 15, 21, 27], starts=np.arange(0, 60, 6))
+    assert block.trials["outcome"].tolist() == ["tp", "fp", "fn", "tp", "tp", "fp", *["tn"] * 4]
+    assert block.detections["hit"].tolist() == [True, False, True, False, True, False, False]
+    scores = summary(block)
     assert scores["mcc"] == pytest.approx((3 * 4 - 2 * 1) / math.sqrt(5 * 4 * 6 * 5))
     assert (scores["hit_rate"], scores["false_alarms_per_minute"]) == (0.6, 4)
     assert scores["latency"] == pytest.approx(0.5)  # of 0.6, 0.5 and 0.2
-    assert part.tally[0, 0].tolist() == [4, 2, 1, 3, 5, 3, 4, 1.0]
+    assert block.tally[0, 0].tolist() == [4, 2, 1, 3, 5, 3, 4, 1.0]
     # Tables of the Poisson distribution give 1.09 to 10.24 for a count of 4.
     assert scores["intervals"]["false_alarms_per_minute"] == pytest.approx([1.09, 10.24], abs=0.01)
 
 
 def test_without_trial_marks_the_background_is_cut_into_equal_stretches():
     # Errors can be hit in 1.2-1.8 and 3.7-4.3 s. That leaves 12, 18 and 6 windows: six stretches.
-    part = scored(5, [0.1, 0.3, 1.6, 1.8], errors=[1.5, 4.0])
-    assert part.trials["outcome"].tolist() == ["fp", "tn", "tp", "tn", "tn", "tn", "fn", "tn"]
-    scores = summary(part)
+    block = scored(5, [0.1, 0.3, 1.6, 1.8], errors=[1.5, 4.0])
+    assert block.trials["outcome"].tolist() == ["fp", "tn", "tp", "tn", "tn", "tn", "fn", "tn"]
+    scores = summary(block)
     assert (scores["n_hits"], scores["n_false_alarms"]) == (1, 3)  # an error is hit only once
     assert scores["false_alarms_per_minute"] == pytest.approx(36)
     assert scores["mcc"] == pytest.approx(
-        matthews_corrcoef(*part.trials[["label", "decision"]].T.values)
+        matthews_corrcoef(*block.trials[["label", "decision"]].T.values)
     )
 
 
@@ -88,15 +88,15 @@ def test_the_papers_confusion_matrix_gives_its_mcc():
 
 
 def test_the_mccs_interval_covers_the_truth_where_errors_are_rare():
-    shares = np.array([0.92, 0.02, 0.02, 0.04])
-    true = trial_mcc(*shares, errors=1)
-    intervals = map(mcc_interval, np.random.default_rng(0).multinomial(400, shares, 200))
+    cells = np.array([0.92, 0.02, 0.02, 0.04])
+    true = trial_mcc(*cells, errors=1)
+    intervals = map(mcc_interval, np.random.default_rng(0).multinomial(400, cells, 200))
     assert 0.9 < np.mean([low <= true <= high for low, high in intervals]) < 0.99
 
 
 def test_each_subject_counts_once():
-    parts = [scored(9, [2], [2], subject="A"), scored(9, [2], [2, 4, 6, 8], subject="B")]
-    mean = mean_over_subjects(score_by(parts, ["subject"]))
+    blocks = [scored(9, [2], [2], subject="A"), scored(9, [2], [2, 4, 6, 8], subject="B")]
+    mean = mean_over_subjects(score_by(blocks, ["subject"]))
     assert (mean["hit_rate"], mean["n_hits"], mean["n_errors"]) == (0.625, 2, 5)
 
 
@@ -114,7 +114,7 @@ def test_the_rule_is_tuned_for_the_mcc_or_within_a_budget(caplog):
 
     def chosen(budget):
         changes = {"threshold": thresholds, "count": 1, "false_alarms": budget}
-        return best_rule(tally, OnlineSettings.parse(online_defaults() | changes))
+        return best_rule(tally, OnlineSettings.parse(group_config("online", "default", changes)))
 
     assert [chosen(budget).threshold for budget in (None, 21, 4, 3)] == [0.6, 0.5, 0.6, 0.8]
     assert not caplog.messages

@@ -20,12 +20,12 @@ from errpnet.online.frontend import FrontEnd, channel_rows, check_continuous
 from errpnet.online.windows import Indices, Windows
 from errpnet.preprocess.epoching import cut_trials
 from errpnet.preprocess.prepare import Request, label_events
-from errpnet.preprocess.settings import Preprocessing, shared_settings
+from errpnet.preprocess.settings import Adaptable, Preprocessing, shared_settings
 from errpnet.training.splits import CVSettings, Labels, derive_seed
 
 MIN_BLOCKS = 3  # one to test on, and two to tune the rule between
 _BACKGROUND = 10  # windows per error, where there are no correct events
-_PIECE = 2**14  # samples filtered at once
+_CHUNK = 2**14  # samples filtered at once
 
 
 @dataclass(frozen=True)
@@ -34,14 +34,14 @@ class Block:
 
     Attributes:
         ids: Its ``subject``, ``session``, ``run`` and ``source``.
-        signal: The whole recording ``(channels + eyes, samples)`` after the fixed steps.
+        signal: The whole recording ``(channels + eog, samples)`` after the fixed steps.
         anchors: Of the block's windows.
         scored: Which of those windows are complete.
     """
 
     ids: dict[str, str]
     signal: NDArray[np.float32]
-    eyes: tuple[str, ...]
+    eog: tuple[str, ...]
     anchors: Indices
     scored: NDArray[np.bool_]
     matcher: DetectionMatcher
@@ -77,59 +77,60 @@ class _FilteredRecording:
 
 
 def read_blocks(
-    dataset: Dataset, request: Request, online: OnlineSettings, protocol: CVSettings, seed: int
+    dataset: Dataset, request: Request, online: OnlineSettings, cv: CVSettings, seed: int
 ) -> tuple[BlockedData, pd.DataFrame]:
     """Read the recordings of one subject, or of all. Also gives every event that they have."""
-    takes = [_read(source, dataset, request.settings, online) for source in dataset.sources]
-    if any(take.settings != takes[0].settings for take in takes):
-        shared = shared_settings(request.settings, [take.settings for take in takes])
-        takes = [_read(source, dataset, shared, online) for source in dataset.sources]
-    margin = round(request.margin * takes[0].recording.sfreq)
-    windows = Windows(takes[0].settings, margin, online.rate)
-    background = _BACKGROUND * (not dataset.correct)
-    background = background if online.background is None else online.background
+    filtered = [_read(source, dataset, request.settings, online) for source in dataset.sources]
+    if any(one.settings != filtered[0].settings for one in filtered):
+        shared = shared_settings(request.settings, [one.settings for one in filtered])
+        filtered = [_read(source, dataset, shared, online) for source in dataset.sources]
+    margin = round(request.margin * filtered[0].recording.sfreq)
+    windows = Windows(filtered[0].settings, margin, online.rate)
+    per_error = online.background
+    if per_error is None:
+        per_error = 0 if dataset.correct else _BACKGROUND
 
     def group(source: Source) -> tuple[str, str]:
-        return source.subject, source.session * protocol.name.endswith("_session")
+        return source.subject, source.session if cv.name.endswith("_session") else ""
 
     sizes = Counter(map(group, dataset.sources))
     blocks: list[Block] = []
-    trial_sets, reaches = [], []
-    for take in takes:
-        runs = sizes[group(take.source)]
-        pieces = 1 if runs >= MIN_BLOCKS else math.ceil(protocol.folds / runs)
-        own = _blocks(take, pieces, windows, online)
-        rng = np.random.default_rng(derive_seed(seed, "background", *own[0].ids.values()))
-        drawn = np.concatenate([_draw(block, background, rng) for block in own])
-        trials, anchors = _trials(take, request, drawn, windows, margin)
+    trial_sets, block_ranges = [], []
+    for one in filtered:
+        runs = sizes[group(one.source)]
+        pieces = 1 if runs >= MIN_BLOCKS else math.ceil(cv.folds / runs)
+        new = _blocks(one, pieces, windows, online)
+        rng = np.random.default_rng(derive_seed(seed, "background", *new[0].ids.values()))
+        background = np.concatenate([_draw_background(block, per_error, rng) for block in new])
+        trials, anchors = _trials(one, request, background, windows)
         span = windows.stop - windows.first
-        edges = [block.anchors[0] for block in own[1:]]
-        reaches.append(len(blocks) + np.searchsorted(edges, anchors[:, None] + [-span, span]))
-        trial_sets.append(replace(trials, meta=trials.meta.assign(**own[0].ids)))
-        blocks += own
-    reach, index = np.concatenate(reaches), np.arange(len(blocks))
+        edges = [block.anchors[0] for block in new[1:]]
+        # The first and the last block that each trial touches.
+        block_ranges.append(len(blocks) + np.searchsorted(edges, anchors[:, None] + [-span, span]))
+        trial_sets.append(replace(trials, meta=trials.meta.assign(**new[0].ids)))
+        blocks += new
+    first, last = np.hsplit(np.concatenate(block_ranges), 2)
+    touches = (first <= np.arange(len(blocks))) & (np.arange(len(blocks)) <= last)
     trials = replace(join_trials(trial_sets), simulated=dataset.simulated)
-    blocked = BlockedData(
-        blocks, trials, (reach[:, :1] <= index) & (index <= reach[:, 1:]), windows
-    )
-    return blocked, pd.concat([take.recording.events[["event", "code"]] for take in takes])
+    events = pd.concat([one.recording.events[["event", "code"]] for one in filtered])
+    return BlockedData(blocks, trials, touches, windows), events
 
 
 def _read(
-    source: Source, dataset: Dataset, settings: Preprocessing, online: OnlineSettings
+    source: Source, dataset: Dataset, requested: Adaptable, online: OnlineSettings
 ) -> _FilteredRecording:
     recording = source.load()
     check_continuous(recording)
-    settings = settings.adapt(recording)
-    assert settings.resample and settings.channels
-    eyes = recording.eog if settings.cleaning else ()
-    eyes = tuple(name for name in eyes if np.isfinite(recording.pick([name])).any())
-    front = FrontEnd(settings, recording.sfreq, eyes, recording.name)
+    settings = requested.adapt(recording)
+    eog = recording.eog if settings.cleaning else ()
+    eog = tuple(name for name in eog if np.isfinite(recording.pick([name])).any())
+    front = FrontEnd(settings, recording.sfreq, eog, recording.name)
     rows = channel_rows(front.channels, recording.channels, recording.name)
-    raw, channels = recording.signals[0], (*settings.channels, *eyes)
+    raw = recording.signals[0]
+    channels = (*settings.channels, *eog)
     signal = np.full((len(channels), int(raw.shape[1] / front.step) + 1), np.nan, dtype=np.float32)
-    for low in range(0, raw.shape[1], _PIECE):
-        for first, piece in front.push(raw[rows, low : low + _PIECE].astype(np.float64)):
+    for low in range(0, raw.shape[1], _CHUNK):
+        for first, piece in front.push(raw[rows, low : low + _CHUNK].astype(np.float64)):
             signal[:, first : first + piece.shape[1]] = piece
     samples = np.round(recording.events["sample"] / front.step).astype(np.int64)
     filtered = replace(
@@ -137,7 +138,7 @@ def _read(
         signals=signal[np.newaxis],
         sfreq=settings.resample,
         channels=channels,
-        eog=eyes,
+        eog=eog,
         events=recording.events.assign(sample=samples),
     )
     true_events = event_times(recording, dataset.error, dataset.correct, online.start)
@@ -145,13 +146,15 @@ def _read(
 
 
 def _blocks(
-    take: _FilteredRecording, pieces: int, windows: Windows, online: OnlineSettings
+    filtered: _FilteredRecording, pieces: int, windows: Windows, online: OnlineSettings
 ) -> list[Block]:
     """Cut a recording into about equal stretches of time, and never within a trial."""
-    source, signal, true_events = take.source, take.recording.signals[0], take.true_events
+    recording, true_events = filtered.recording, filtered.true_events
+    signal = recording.signals[0]
     anchors = windows.anchors(windows.numbers(0, signal.shape[1]))
-    onsets, scored = anchors / windows.sfreq, windows.complete(signal, anchors)
-    dead = online.rule(0, 1).dead(onsets, true_events.starts, windows.end)
+    onsets = anchors / windows.sfreq
+    scored = windows.complete(signal, anchors)
+    dead = online.rule(threshold=0, count=1).dead(onsets, true_events.starts, windows.end)
     cuts = np.linspace(0, onsets[-1], pieces + 1)[1:-1]
     if len(true_events.starts):
         cuts = true_events.starts[np.abs(cuts[:, None] - true_events.starts).argmin(axis=1)]
@@ -159,39 +162,35 @@ def _blocks(
         clear = np.ones(len(onsets), dtype=bool)
         for error in true_events.errors:
             clear[np.abs(onsets - error) < 2 * online.tolerance] = False
-        free = onsets[clear] if clear.any() else onsets
-        cuts = free[np.minimum(np.searchsorted(free, cuts), len(free) - 1)]
+        candidates = onsets[clear] if clear.any() else onsets
+        cuts = candidates[np.minimum(np.searchsorted(candidates, cuts), len(candidates) - 1)]
     cuts = np.unique(cuts[(cuts > 0) & (cuts < onsets[-1])])
 
-    ids = {key: getattr(source, key) for key in ("subject", "session", "run")}
+    ids = {key: getattr(filtered.source, key) for key in ("subject", "session", "run")}
+    ids["source"] = recording.name
     blocks = []
     for low, high in itertools.pairwise([-math.inf, *cuts, math.inf]):
-        own = (onsets >= low) & (onsets < high)
+        rows = (onsets >= low) & (onsets < high)
+        events = true_events.between(low, high)
         matcher = DetectionMatcher(
-            onsets[own],
-            scored[own],
-            dead[own],
-            true_events.between(low, high),
-            windows,
-            online.tolerance,
+            onsets[rows], scored[rows], dead[rows], events, windows, online.tolerance
         )
-        names = ids | {"source": take.recording.name}
-        blocks.append(Block(names, signal, take.recording.eog, anchors[own], scored[own], matcher))
+        blocks.append(Block(ids, signal, recording.eog, anchors[rows], scored[rows], matcher))
     return blocks
 
 
-def _draw(block: Block, per_error: int, rng: np.random.Generator) -> Indices:
+def _draw_background(block: Block, per_error: int, rng: np.random.Generator) -> Indices:
     """Anchors at random among those where a detection would be a false alarm."""
-    free = block.anchors[block.scored & block.matcher.idle]
+    candidates = block.anchors[block.scored & block.matcher.background]
     wanted = per_error * max(len(block.matcher.true_events.errors), 1)
-    return rng.choice(free, min(wanted, len(free)), replace=False)
+    return rng.choice(candidates, min(wanted, len(candidates)), replace=False)
 
 
 def _trials(
-    take: _FilteredRecording, request: Request, background: Indices, windows: Windows, margin: int
+    filtered: _FilteredRecording, request: Request, background: Indices, windows: Windows
 ) -> tuple[Trials, Indices]:
     """The windows at a recording's events and at the background anchors, and all their anchors."""
-    recording = take.recording
+    recording = filtered.recording
     chosen, labels = label_events(recording, request)
     anchors = recording.events["sample"].to_numpy()
     complete = windows.complete(recording.signals[0], anchors)
@@ -208,5 +207,5 @@ def _trials(
         metadata=pd.DataFrame({"label": [*labels[chosen], *[CORRECT] * len(background)]}),
     )
     labels = events.pop("label").to_numpy(np.int64)
-    trials = cut_trials(recording, events, labels, take.settings, margin)
+    trials = cut_trials(recording, events, labels, filtered.settings, windows.margin)
     return trials, events["sample"].to_numpy()

@@ -1,4 +1,4 @@
-"""Setting detections against the true events: hits, false alarms and Corbin's trials."""
+"""Matching detections with the true events: hits, false alarms and Corbin's trials."""
 
 import itertools
 from collections.abc import Sequence
@@ -17,7 +17,7 @@ from errpnet.stats.metrics import CELLS
 from errpnet.training.checkpoint import Checkpoint
 
 TALLY = (*CELLS, "n_errors", "n_hits", "n_false_alarms", "minutes")
-_AROUND = 1.5  # seconds on each side of an event that `DetectionMatcher.around` gives
+_MAX_LAG = 1.5  # seconds on each side of an event that `DetectionMatcher.around` gives
 
 
 @dataclass(frozen=True)
@@ -29,8 +29,8 @@ class EventTimes:
     starts: Array
 
     def between(self, low: float, high: float) -> "EventTimes":
-        parts = (self.errors, self.correct, self.starts)
-        return EventTimes(*(times[(times >= low) & (times < high)] for times in parts))
+        kinds = (self.errors, self.correct, self.starts)
+        return EventTimes(*(times[(times >= low) & (times < high)] for times in kinds))
 
 
 def event_times(
@@ -53,7 +53,7 @@ class DetectionMatcher:
 
     Args:
         onsets: Each window's anchor in seconds.
-        scored: Which windows have a posterior. An error where none has is a miss.
+        scored: Which windows have a posterior. An error with none near it is a miss.
         dead: Which windows are in a dead time.
     """
 
@@ -66,58 +66,55 @@ class DetectionMatcher:
         windows: Windows,
         tolerance: float,
     ) -> None:
-        self.onsets, self.true_events, self._dead, self._windows = (
-            onsets,
-            true_events,
-            dead,
-            windows,
-        )
+        self.onsets, self.true_events = onsets, true_events
+        self._dead, self._windows = dead, windows
         self.minutes = int(scored.sum()) / windows.rate / 60
         errors = true_events.errors
         halfway = np.concatenate([[-np.inf], (errors[1:] + errors[:-1]) / 2, [np.inf]])
-        reach = tolerance + TIME_TOLERANCE
-        self._hit_from = np.searchsorted(onsets, np.maximum(errors - reach, halfway[:-1]))
-        self._hit_to = np.searchsorted(onsets, np.minimum(errors + reach, halfway[1:]))
+        slack = tolerance + TIME_TOLERANCE
+        # Each error can be hit by the windows from `_hit_from` up to `_hit_to`.
+        self._hit_from = np.searchsorted(onsets, np.maximum(errors - slack, halfway[:-1]))
+        self._hit_to = np.searchsorted(onsets, np.minimum(errors + slack, halfway[1:]))
         if len(true_events.starts):
             begins, ends = true_events.starts, np.append(true_events.starts[1:], np.inf)
             first = np.searchsorted(errors, begins)
             label = np.append(errors, np.inf)[first] < ends
-            low, high = (
-                np.searchsorted(onsets, times - TIME_TOLERANCE) for times in (begins, ends)
-            )
+            low = np.searchsorted(onsets, begins - TIME_TOLERANCE)
+            high = np.searchsorted(onsets, ends - TIME_TOLERANCE)
             due = np.where(label, np.clip(np.append(self._hit_from, 0)[first], low, high), high)
             onset = np.where(label, np.append(errors, 0)[first], begins)
         else:
-            low, high = self._background(2 * tolerance * windows.rate)
+            low, high = self._background_trials(2 * tolerance * windows.rate)
             label = np.arange(len(low) + len(errors)) >= len(low)
-            due, onset = np.append(high, self._hit_from), np.append(onsets[low], errors)
+            due = np.append(high, self._hit_from)
+            onset = np.append(onsets[low], errors)
             low, high = np.append(low, self._hit_from), np.append(high, self._hit_to)
         # A detection from `low` up to `due` is a false positive, and then up to `high` a true one.
-        watched = _running(scored & ~dead)
-        kept = np.flatnonzero(label | (watched[high] > watched[low]))
+        usable = _cumulative(scored & ~dead)
+        kept = np.flatnonzero(label | (usable[high] > usable[low]))
         kept = kept[np.argsort(onset[kept], kind="stable")]
         self._low, self._due, self._high = low[kept], due[kept], high[kept]
         self._label, self._onset = label[kept], onset[kept]
 
-    def _background(self, width: float) -> tuple[NDArray[np.intp], NDArray[np.intp]]:
-        """Stretches of about ``width`` windows that fill the time between the errors' own."""
+    def _background_trials(self, width: float) -> tuple[NDArray[np.intp], NDArray[np.intp]]:
+        """Stretches of about ``width`` windows that fill the time between the error trials."""
         pairs: list[tuple[int, int]] = []
         for a, b in zip([0, *self._hit_to], [*self._hit_from, len(self.onsets)], strict=True):
-            parts = min(max(round((b - a) / max(width, 1)), 1), b - a)
-            pairs += itertools.pairwise(np.linspace(a, b, parts + 1).round().astype(int))
+            n = min(max(round((b - a) / max(width, 1)), 1), b - a)
+            pairs += itertools.pairwise(np.linspace(a, b, n + 1).round().astype(int))
         low, high = np.array(pairs, dtype=np.intp).reshape(-1, 2).T
         return low, high
 
     @property
-    def idle(self) -> NDArray[np.bool_]:
-        """The windows that are watched, and where a detection would be a false alarm."""
-        idle = ~self._dead
+    def background(self) -> NDArray[np.bool_]:
+        """The windows outside the dead times in which a detection would be a false alarm."""
+        background = ~self._dead
         for low, high in zip(self._hit_from, self._hit_to, strict=True):
-            idle[low:high] = False
-        return idle
+            background[low:high] = False
+        return background
 
-    def evidence(self, p: Array, rule: Rule) -> Array:
-        return rule.evidence(np.where(self._dead, np.nan, p))
+    def _smoothed(self, p: Array, rule: Rule) -> Array:
+        return rule.smoothed(np.where(self._dead, np.nan, p))
 
     def tally(
         self, p: Array, rule: Rule, thresholds: Sequence[float], counts: Sequence[int]
@@ -125,21 +122,21 @@ class DetectionMatcher:
         """``(thresholds, counts, TALLY)`` for every variant of a rule. Tallies add up."""
         columns = []
         for count in counts:
-            above = self.evidence(p, replace(rule, count=count)) >= np.array(thresholds)[:, None]
-            total = _running(fire(above, rule.pause))
+            above = self._smoothed(p, replace(rule, count=count)) >= np.array(thresholds)[:, None]
+            total = _cumulative(fire(above, rule.pause))
             cells = self._cells(total)
             hits = np.sum(total[:, self._hit_to] > total[:, self._hit_from], axis=1)
-            parts = [np.sum(cells == index, axis=1) for index in range(len(CELLS))]
-            parts += [len(self.true_events.errors), hits, total[:, -1] - hits, self.minutes]
-            columns.append(np.column_stack(np.broadcast_arrays(*parts)))
+            totals = [np.sum(cells == index, axis=1) for index in range(len(CELLS))]
+            totals += [len(self.true_events.errors), hits, total[:, -1] - hits, self.minutes]
+            columns.append(np.column_stack(np.broadcast_arrays(*totals)))
         return np.stack(columns, axis=1)
 
     def outcome(self, p: Array, rule: Rule) -> tuple[pd.DataFrame, pd.DataFrame]:
         """A row per trial, and a row per detection, with its latency if it is a hit."""
-        evidence = self.evidence(p, rule)
-        fired = fire(evidence[None] >= rule.threshold, rule.pause)
-        cells = self._cells(_running(fired))[0]
-        peaks = np.nan_to_num(evidence)
+        smoothed = self._smoothed(p, rule)
+        fired = fire(smoothed[None] >= rule.threshold, rule.pause)
+        cells = self._cells(_cumulative(fired))[0]
+        peaks = np.nan_to_num(smoothed)
         spans = zip(self._low, self._high, strict=True)
         trials = pd.DataFrame(
             {
@@ -151,7 +148,8 @@ class DetectionMatcher:
             }
         )
         at = np.flatnonzero(fired[0])
-        times, latency = self.onsets[at] + self._windows.delay, np.full(len(at), np.nan)
+        times = self.onsets[at] + self._windows.delay
+        latency = np.full(len(at), np.nan)
         first = np.searchsorted(at, self._hit_from)
         hit = first < np.searchsorted(at, self._hit_to)
         latency[first[hit]] = times[first[hit]] - self.true_events.errors[hit]
@@ -161,8 +159,9 @@ class DetectionMatcher:
     def around(self, p: Array, times: Array) -> Array:
         """The posteriors ``(times, lags)`` around some events; `lags` gives the lags."""
         rate = self._windows.rate
-        places = np.round((times[:, None] + lags(rate) - self.onsets[:1].sum()) * rate).astype(int)
-        return np.append(p, np.nan)[np.where((places >= 0) & (places < len(p)), places, -1)]
+        first = self.onsets[0] if len(self.onsets) else 0
+        indices = np.round((times[:, None] + lags(rate) - first) * rate).astype(int)
+        return np.append(p, np.nan)[np.where((indices >= 0) & (indices < len(p)), indices, -1)]
 
     def _cells(self, total: NDArray[np.int64]) -> NDArray[np.int64]:
         """Each trial's index into `CELLS`, from running counts of detections ``(rules, n + 1)``."""
@@ -182,22 +181,23 @@ def align_to_window_grid(
     """A replay's matcher and its posteriors, from its scored windows ``(windows, 3)``."""
     windows = Windows(checkpoint.preprocessing, checkpoint.decoder.spec.margin, rule.rate)
     _, probability, onset = trace.T
-    found = np.round(onset * windows.sfreq)
-    low, high = int(found.min(initial=0)), int(found.max(initial=seconds * windows.sfreq)) + 1
+    scored = np.round(onset * windows.sfreq)
+    low, high = int(scored.min(initial=0)), int(scored.max(initial=seconds * windows.sfreq)) + 1
     anchors = windows.anchors(windows.numbers(low, high))
-    p, onsets = np.full(len(anchors), np.nan), anchors / windows.sfreq
-    p[np.searchsorted(anchors, found)] = probability
+    onsets = anchors / windows.sfreq
+    p = np.full(len(anchors), np.nan)
+    p[np.searchsorted(anchors, scored)] = probability
     dead = rule.dead(onsets, true_events.starts, windows.end)
     return DetectionMatcher(onsets, ~np.isnan(p), dead, true_events, windows, tolerance), p
 
 
 def lags(rate: float) -> Array:
     """Seconds from an event to a window's anchor."""
-    return np.arange(-round(_AROUND * rate), round(_AROUND * rate) + 1) / rate
+    return np.arange(-round(_MAX_LAG * rate), round(_MAX_LAG * rate) + 1) / rate
 
 
-def _running(flags: NDArray[np.bool_]) -> NDArray[np.int64]:
-    """How many of ``(..., n)`` are set before each of the ``n + 1`` places."""
+def _cumulative(flags: NDArray[np.bool_]) -> NDArray[np.int64]:
+    """The cumulative sum of ``(..., n)`` with a leading 0, which makes it ``(..., n + 1)``."""
     total = np.zeros((*flags.shape[:-1], flags.shape[-1] + 1), dtype=np.int64)
     np.cumsum(flags, axis=-1, out=total[..., 1:])
     return total

@@ -13,16 +13,9 @@ from errpnet.aliases import Array
 from errpnet.evaluation.continuous.matching import TALLY, DetectionMatcher, lags
 from errpnet.online.rule import Rule
 from errpnet.plugins import Metric
-from errpnet.stats.metrics import (
-    CELLS,
-    auc_interval,
-    mcc,
-    mcc_interval,
-    mean_defined,
-    mean_interval,
-    roc_auc,
-    wilson,
-)
+from errpnet.stats import aggregate
+from errpnet.stats.aggregate import Scores
+from errpnet.stats.metrics import CELLS, auc_interval, mcc, mcc_interval, roc_auc, wilson
 
 DETECTOR_METRICS = {
     "mcc": Metric("MCC", -1.0, 1.0, chance=0.0),
@@ -32,12 +25,10 @@ DETECTOR_METRICS = {
     "auc": Metric("ROC AUC", 0.0, 1.0, chance=0.5),
 }
 
-Scores = dict[str, Any]
-
 
 @dataclass(frozen=True)
 class BlockScore:
-    """What a rule made of one stretch of signal.
+    """The outcome of a rule on one stretch of signal.
 
     Attributes:
         ids: Its ``subject``, ``session``, ``run``, ``source`` and, in training, ``fold``.
@@ -58,10 +49,10 @@ class BlockScore:
     def of(
         cls, ids: dict[str, Any], matcher: DetectionMatcher, p: Array, rule: Rule, tally: Array
     ) -> "BlockScore":
-        around = (
-            matcher.around(p, t) for t in (matcher.true_events.errors, matcher.true_events.correct)
-        )
-        return cls(ids, rule, *matcher.outcome(p, rule), *around, tally=tally)  # type: ignore[misc]
+        trials, detections = matcher.outcome(p, rule)
+        at_errors = matcher.around(p, matcher.true_events.errors)
+        at_correct = matcher.around(p, matcher.true_events.correct)
+        return cls(ids, rule, trials, detections, at_errors, at_correct, tally)
 
 
 @dataclass(frozen=True)
@@ -85,27 +76,39 @@ class Overview:
 
 
 def overview(
-    block_scores: Sequence[BlockScore],
-    thresholds: Sequence[float],
-    counts: Sequence[int],
-    tolerance: float,
+    blocks: Sequence[BlockScore], thresholds: list[float], counts: list[int], tolerance: float
 ) -> Overview:
     """Pool blocks that were tallied for these thresholds and counts."""
-    tally, rate = np.sum([block.tally for block in block_scores], axis=0), block_scores[0].rule.rate
-    alike, around = [block for block in block_scores if block.rule.rate == rate], {}
+    tally = np.sum([block.tally for block in blocks], axis=0)
+    rate = blocks[0].rule.rate
+    same_rate = [block for block in blocks if block.rule.rate == rate]
+    around = {}
     for name, key in (("errors", "at_errors"), ("correct events", "at_correct")):
-        traces = pd.DataFrame(np.concatenate([getattr(block, key) for block in alike]))
+        traces = pd.DataFrame(np.concatenate([getattr(block, key) for block in same_rate]))
         if len(traces):
             around[name] = traces.quantile([0.25, 0.5, 0.75]).to_numpy()
-    used = list(dict.fromkeys((block.rule.threshold, block.rule.count) for block in block_scores))
+    used = list(dict.fromkeys((block.rule.threshold, block.rule.count) for block in blocks))
     trade = trade_off(tally, thresholds, counts)
     return Overview(thresholds, counts, rates(tally), trade, used, lags(rate), around, tolerance)
 
 
-def score_by(block_scores: Sequence[BlockScore], keys: Sequence[str]) -> list[Scores]:
+def score_levels(blocks: Sequence[BlockScore]) -> Scores:
+    """``mean`` over subjects, then lists for ``subjects`` and ``sessions``."""
+    subjects = score_by(blocks, ["subject"])
+    sessions = score_by(blocks, ["subject", "session"])
+    return {"mean": mean_over_subjects(subjects), "subjects": subjects, "sessions": sessions}
+
+
+def mean_over_subjects(subjects: list[Scores]) -> Scores:
+    """Each subject counts once in the metrics, and the counts and minutes are added up."""
+    totals = ("n_trials", "n_errors", "n_hits", "n_false_alarms", "minutes")
+    return aggregate.mean_over_subjects(subjects, DETECTOR_METRICS, totals)
+
+
+def score_by(blocks: Sequence[BlockScore], keys: Sequence[str]) -> list[Scores]:
     """The scores of each group of blocks that agree in some of their ``ids``."""
     groups: dict[tuple[Any, ...], list[BlockScore]] = {}
-    for block in block_scores:
+    for block in blocks:
         groups.setdefault(tuple(block.ids[key] for key in keys), []).append(block)
     entries = []
     for names, group in groups.items():
@@ -128,12 +131,12 @@ def rates(tally: Array) -> dict[str, Array]:
 
 
 def trade_off(tally: Array, thresholds: Sequence[float], counts: Sequence[int]) -> list[Scores]:
-    """The rules that no other beats in both hits and false alarms, from the fewest of both."""
+    """The Pareto front of hits against false alarms, starting from the fewest of both."""
     scores = rates(tally)
     hits, false_alarms = scores["hit_rate"], scores["false_alarms_per_minute"]
     points, best = [], 0.0
-    for place in np.lexsort([-hits.ravel(), false_alarms.ravel()]):
-        row, column = np.unravel_index(place, hits.shape)
+    for index in np.lexsort([-hits.ravel(), false_alarms.ravel()]):
+        row, column = np.unravel_index(index, hits.shape)
         if hits[row, column] > best:
             best = float(hits[row, column])
             rule = {"threshold": thresholds[row], "count": counts[column]}
@@ -146,14 +149,12 @@ def trial_mcc(tn: float, fp: float, fn: float, tp: float, errors: float) -> floa
     return 0.0 if errors and not tp + fn else mcc(tn, fp, fn, tp)
 
 
-def _summary(block_scores: Sequence[BlockScore]) -> Scores:
-    trials = pd.concat([block.trials for block in block_scores])
-    detections = pd.concat([block.detections for block in block_scores])
-    totals = dict(
-        zip(TALLY, np.sum([block.tally[0, 0] for block in block_scores], axis=0), strict=True)
-    )
+def _summary(blocks: Sequence[BlockScore]) -> Scores:
+    trials = pd.concat([block.trials for block in blocks])
+    detections = pd.concat([block.detections for block in blocks])
+    totals = dict(zip(TALLY, np.sum([block.tally[0, 0] for block in blocks], axis=0), strict=True))
     errors, minutes = round(totals["n_errors"]), float(totals["minutes"])
-    y, peak = trials["label"].to_numpy(np.int64), trials["p_error"].to_numpy(np.float64)
+    y = trials["label"].to_numpy(np.int64)
     cells = np.array([CELLS.index(cell) for cell in trials["outcome"]], dtype=np.int64)
     counts = np.bincount(cells, minlength=len(CELLS)).tolist()
     latency = np.sort(detections["latency"].dropna().to_numpy(np.float64))
@@ -164,18 +165,17 @@ def _summary(block_scores: Sequence[BlockScore]) -> Scores:
         "hit_rate": hits / errors if errors else math.nan,
         "false_alarms_per_minute": false_alarms * per_minute,
         "latency": float(np.median(latency)) if hits else math.nan,
-        "auc": roc_auc(y, peak),
+        "auc": roc_auc(y, trials["p_error"].to_numpy(np.float64)),
     }
-    undefined = (math.nan, math.nan)
-    rank = int(stats.binom.ppf(0.025, hits, 0.5))  # of the values that enclose the median
+    rank = int(stats.binom.ppf(0.025, hits, 0.5))  # the order statistics that bound the median
     intervals = {
         "mcc": mcc_interval(counts),
         "hit_rate": wilson(values["hit_rate"], errors),
         "false_alarms_per_minute": (  # Garwood's interval for a Poisson count
-            stats.gamma.ppf(0.025, false_alarms) * per_minute if false_alarms else 0 * per_minute,
+            (stats.gamma.ppf(0.025, false_alarms) if false_alarms else 0) * per_minute,
             stats.gamma.ppf(0.975, false_alarms + 1) * per_minute,
         ),
-        "latency": (latency[rank - 1], latency[-rank]) if rank else undefined,
+        "latency": (latency[rank - 1], latency[-rank]) if rank else (math.nan, math.nan),
         "auc": auc_interval(values["auc"], int(y.sum()), int((1 - y).sum())),
     }
     return {
@@ -188,18 +188,3 @@ def _summary(block_scores: Sequence[BlockScore]) -> Scores:
         "intervals": {name: [float(end) for end in intervals[name]] for name in DETECTOR_METRICS},
         "confusion": dict(zip(CELLS, counts, strict=True)),
     }
-
-
-def mean_over_subjects(subjects: list[Scores]) -> Scores:
-    """Each subject counts once. The interval is over subjects, or a lone subject's own."""
-    result = {key: sum(s[key] for s in subjects) for key in ("n_trials", *TALLY[len(CELLS) :])}
-    intervals = {}
-    for name, metric in DETECTOR_METRICS.items():
-        low, high = metric.low, metric.high
-        defined = [subject for subject in subjects if not math.isnan(subject[name])]
-        result[name] = mean_defined(subject[name] for subject in defined)
-        intervals[name] = list(mean_interval([subject[name] for subject in defined], low, high))
-        if len(defined) == 1:
-            intervals[name] = defined[0]["intervals"][name]
-    confusion = {cell: sum(s["confusion"][cell] for s in subjects) for cell in CELLS}
-    return result | {"intervals": intervals, "confusion": confusion}

@@ -5,7 +5,7 @@ from typing import Annotated, Any, Self
 from pydantic import ValidationInfo, field_validator, model_validator
 
 from errpnet.messages import ErrpnetError, check_number
-from errpnet.online.rule import Combine, Pause, Probability, Rate, Rule, WindowCount
+from errpnet.online.rule import Combine, Probability, Rate, Rule, Seconds, WindowCount
 from errpnet.settings import Names, NonNegative, Number, OneOrMany, Settings, Whole
 
 
@@ -19,9 +19,9 @@ class OnlineSettings(Settings):
     count: Annotated[list[WindowCount], OneOrMany]
     combine: Combine
     false_alarms: NonNegative | None
-    refractory: Pause
+    refractory: Seconds
     start: Names = ()
-    dead_time: Pause
+    dead_time: Seconds
     tolerance: Number
     background: Whole | None
 

@@ -38,28 +38,29 @@ class Split:
         Leaving out folds i and j serves the tuning of both, so ten folds take 55 fits, not 100.
         """
         yield self.train, self.test
-        for held in self.inner:
-            yield self.train - held, held
+        for held_out in self.inner:
+            yield self.train - held_out, held_out
 
 
-def make_splits(blocked: BlockedData, protocol: CVSettings) -> list[Split]:
+def make_splits(blocked: BlockedData, cv: CVSettings) -> list[Split]:
     """Every outer fold that can be trained and tuned. Each one that cannot gets a note."""
-    blocks, splits = blocked.blocks, []
-    for name, members in _groups(blocks, range(len(blocks)), protocol.scope).items():
-        if protocol.name.startswith("cross_"):
-            column = protocol.name.removeprefix("cross_")
+    blocks = blocked.blocks
+    splits = []
+    for name, members in _groups(blocks, range(len(blocks)), cv.scope).items():
+        if cv.name.startswith("cross_"):
+            column = cv.name.removeprefix("cross_")
             folds = list(map(frozenset, _groups(blocks, members, [column]).values()))
             if len(folds) < 2:
-                notify(f"Not scored: cv={protocol.name} needs two {column}s.", name, always=True)
+                notify(f"Not scored: cv={cv.name} needs two {column}s.", name, always=True)
                 continue
         else:
-            folds = _shares(members, protocol.folds)
-            if len(folds) < protocol.folds:
-                notify(f"{len(folds)} folds, not {protocol.folds}: one for each block.", name)
+            folds = _contiguous_folds(members, cv.folds)
+            if len(folds) < cv.folds:
+                notify(f"{len(folds)} folds, not {cv.folds}: one for each block.", name)
         for index, test in enumerate(folds):
             inner = [fold for fold in folds if fold != test]
             if len(folds) < MIN_BLOCKS:
-                inner = _shares(sorted(set(members) - test), protocol.folds)
+                inner = _contiguous_folds(sorted(set(members) - test), cv.folds)
             split = Split(index, test, tuple(inner))
             if len(inner) > 1 and all(_can_train(blocked, train) for train, _ in split.fits()):
                 splits.append(split)
@@ -81,24 +82,27 @@ def score_splits(
 ) -> list[BlockScore]:
     """Each test block under the rule that its inner folds chose. ``fitted`` is by training set."""
     online = online.changed(rate=blocked.windows.rate)
-    variants = (online.rule(0, 1), online.threshold, online.count)
+    template = online.rule(threshold=0, count=1)
     tests = {index: split for split in splits for index in split.test}
     tallies, traces = {}, {}
     for index, block in enumerate(blocked.blocks):
         fits = (fit for split in splits for fit in split.fits())
-        trains = list(dict.fromkeys(train for train, held in fits if index in held))
+        trains = list(dict.fromkeys(train for train, held_out in fits if index in held_out))
         scores = block_posteriors(block, blocked.windows, [fitted[train] for train in trains])
         for train, p in zip(trains, scores, strict=True):
-            tallies[train, index] = block.matcher.tally(p, *variants)
+            tallies[train, index] = block.matcher.tally(p, template, online.threshold, online.count)
             if index in tests and train == tests[index].train:
                 traces[index] = p.copy()
 
     block_scores = []
     for split in splits:
-        inner = [tallies[split.train - held, index] for held in split.inner for index in held]
+        inner = [
+            tallies[split.train - held_out, index] for held_out in split.inner for index in held_out
+        ]
         rule = best_rule(np.sum(inner, axis=0), online)
         for index in sorted(split.test):
-            block, tally = blocked.blocks[index], tallies[split.train, index]
+            block = blocked.blocks[index]
+            tally = tallies[split.train, index]
             ids = block.ids | {"fold": split.fold}
             block_scores.append(BlockScore.of(ids, block.matcher, traces[index], rule, tally))
     return block_scores
@@ -111,18 +115,19 @@ def best_rule(tally: Array, online: OnlineSettings) -> Rule:
     edge of a plateau.
     """
     scores = {name: np.nan_to_num(values) for name, values in rates(tally).items()}
-    merit, false_alarms = scores["mcc"], scores["false_alarms_per_minute"]
+    objective = scores["mcc"]
     if online.false_alarms is not None:
+        false_alarms = scores["false_alarms_per_minute"]
         allowed = allowed_rate(online.false_alarms, _minutes(tally))
         if false_alarms.min() > allowed:
             notify(
                 f"No rule keeps to {online.false_alarms:g} false alarms a minute, so the one with "
                 "the fewest is taken. Add higher values to online.threshold or online.count."
             )
-        merit = np.where(false_alarms <= allowed, scores["hit_rate"], -false_alarms)
-    near = np.lib.stride_tricks.sliding_window_view(np.pad(scores["mcc"], 1, "edge"), (3, 3))
-    keys = (near.mean(axis=(-2, -1)), scores["mcc"], merit)
-    row, column = np.unravel_index(np.lexsort([key.ravel() for key in keys])[-1], merit.shape)
+        objective = np.where(false_alarms <= allowed, scores["hit_rate"], -false_alarms)
+    neighbours = np.lib.stride_tricks.sliding_window_view(np.pad(scores["mcc"], 1, "edge"), (3, 3))
+    keys = (neighbours.mean(axis=(-2, -1)), scores["mcc"], objective)
+    row, column = np.unravel_index(np.lexsort([key.ravel() for key in keys])[-1], objective.shape)
     return online.rule(online.threshold[row], online.count[column])
 
 
@@ -145,11 +150,11 @@ def _minutes(tally: Array) -> float:
 def block_posteriors(block: Block, windows: Windows, checkpoints: Sequence[Checkpoint]) -> Array:
     """The posteriors ``(checkpoints, windows)`` of a block; NaN for an incomplete window."""
     p = np.full((len(checkpoints), len(block.anchors)), np.nan)
-    places = np.flatnonzero(block.scored)
-    for low in range(0, len(places) if checkpoints else 0, BATCH):
-        batch = places[low : low + BATCH]
+    indices = np.flatnonzero(block.scored)
+    for low in range(0, len(indices) if checkpoints else 0, BATCH):
+        batch = indices[low : low + BATCH]
         x = windows.cut(block.signal, block.anchors[batch])
-        p[:, batch] = posteriors(checkpoints, x, block.eyes)
+        p[:, batch] = posteriors(checkpoints, x, block.eog)
     return p
 
 
@@ -160,8 +165,8 @@ def _groups(blocks: Sequence[Block], members: Sequence[int], keys: list[str]) ->
     return groups
 
 
-def _shares(members: Sequence[int], folds: int) -> list[Blocks]:
-    return [frozenset(part.tolist()) for part in np.array_split(members, min(folds, len(members)))]
+def _contiguous_folds(members: Sequence[int], folds: int) -> list[Blocks]:
+    return [frozenset(fold.tolist()) for fold in np.array_split(members, min(folds, len(members)))]
 
 
 def _can_train(blocked: BlockedData, blocks: Blocks) -> bool:
