@@ -32,20 +32,20 @@ class Estimator:
     full: bool
     bands: Sequence[Sequence[float]]
 
-    def of_sets(self, x: Tensor, sets: np.ndarray) -> np.ndarray:
+    def fit_sets(self, x: Tensor, sets: np.ndarray) -> np.ndarray:
         """One fit to each set ``(sets, trials)`` of the trials ``x``."""
         x = x - x.mean(-1, keepdim=True)
-        chunks = torch.from_numpy(sets).split(self._at_once(x))
+        chunks = torch.from_numpy(sets).split(self._batch_size(x))
         return np.concatenate([self._measures(lagged_products(x[c], self.order)) for c in chunks])
 
-    def of_windows(self, x: Tensor, starts: np.ndarray, length: int) -> np.ndarray:
+    def fit_windows(self, x: Tensor, starts: np.ndarray, length: int) -> np.ndarray:
         """One fit to all of the trials in each window."""
-        found = []
-        for chunk in torch.from_numpy(starts).split(self._at_once(x)):
+        results = []
+        for chunk in torch.from_numpy(starts).split(self._batch_size(x)):
             first, stop = int(chunk.min()), int(chunk.max()) + length
             products = sliding_products(x[..., first:stop], self.order, chunk - first, length)
-            found.append(self._measures(products))
-        return np.concatenate(found)
+            results.append(self._measures(products))
+        return np.concatenate(results)
 
     def best_order(self, x: Tensor, criterion: str) -> int:
         """The order up to this one that suits the trials best, on average over the models."""
@@ -54,8 +54,8 @@ class Estimator:
         scores = [information_criterion(p, criterion, _RIDGE).view(-1, self.order) for p in parts]
         return int(torch.cat(scores).mean(0).argmin()) + 1
 
-    def checks(self, x: Tensor) -> dict[str, float]:
-        """The largest root of the fits to some trials, and the share whose residuals are white.
+    def diagnostics(self, x: Tensor) -> dict[str, float]:
+        """The largest root of the fits to some trials, and the fraction whose residuals are white.
 
         Of many pairs, an evenly spaced sample is checked.
         """
@@ -70,13 +70,13 @@ class Estimator:
             "white": float((p > 0.05).double().mean()),
         }
 
-    def _at_once(self, x: Tensor) -> int:
+    def _batch_size(self, x: Tensor) -> int:
         return max(_MAX_PRODUCTS // (x.shape[1] * (self.order + 1)) ** 2, 1)
 
     def _pairs(self, products: Products) -> Iterator[Products]:
         n, batch = products.n_channels, products.matrix[..., 0, 0].numel()
-        at_once = max(_PAIR_PRODUCTS // (batch * (2 * self.order + 2) ** 2), 1)
-        return (products.pairs(pairs) for pairs in torch.triu_indices(n, n, 1).split(at_once, 1))
+        batch_size = max(_PAIR_PRODUCTS // (batch * (2 * self.order + 2) ** 2), 1)
+        return (products.pairs(pairs) for pairs in torch.triu_indices(n, n, 1).split(batch_size, 1))
 
     def _measures(self, products: Products) -> np.ndarray:
         hertz = torch.tensor([f for band in self.bands for f in band], dtype=torch.float64)

@@ -13,6 +13,21 @@ from errpnet.analysis.erp import long_table
 _FOLLOWED_PAIRS = 5
 
 
+def connectivity_tables(
+    subjects: Sequence[Connectivity], band: str, alpha: float
+) -> dict[str, pd.DataFrame]:
+    """The tables by the names of their CSV files. ``band`` is the one followed over time."""
+    pairs = pair_table(subjects, alpha)
+    each = pd.concat({one.subject: pair_table([one], alpha) for one in subjects}, names=["subject"])
+    return {
+        "coherence": pairs,
+        "coherence_subjects": each.reset_index(level=0).reset_index(drop=True),
+        "coherence_time": time_course_table(subjects, pairs, band),
+        "psi": psi_table(subjects),
+        "mvar": pd.DataFrame([model for one in subjects for model in one.models]),
+    }
+
+
 def pair_table(subjects: Sequence[Connectivity], alpha: float) -> pd.DataFrame:
     """A row per band and pair, with each measure's means and its test.
 
@@ -20,8 +35,8 @@ def pair_table(subjects: Sequence[Connectivity], alpha: float) -> pd.DataFrame:
     is controlled for each measure over all pairs and bands (Benjamini and Hochberg).
 
     ``leader`` is the channel that leads more in errors. The phase slope index tells that, but its
-    test has little power, and on the flank of a rhythm its sign can turn. The imaginary part's test
-    has much power, but its sign turns with a source's polarity. So a leader is named where the
+    test has little power, and on the flank of a rhythm its sign can flip. The imaginary part's test
+    has much power, but its sign flips with a source's polarity. So a leader is named where the
     imaginary part differs and the slope agrees, or where the slope differs in the band in which
     the pair's imaginary part differs most.
     """
@@ -31,41 +46,31 @@ def pair_table(subjects: Sequence[Connectivity], alpha: float) -> pd.DataFrame:
     columns: dict[str, np.ndarray] = {}
     for index, measure in enumerate(MEASURES):
         prefix = "" if measure == "coherence" else f"{measure}_"
-        (correct, error), z = pooled[:, index], scores[index].astype(float)
+        z = scores[index].astype(float)
         p = 2 * stats.norm.sf(np.abs(z))
         q = stats.false_discovery_control(p.ravel())
-        back = np.asarray if measure == "psi" else np.tanh
-        own = {"error": back(error), "correct": back(correct), "difference": error - correct}
-        own |= {"z": z, "p": p, "q": q, "significant": q <= alpha}
-        columns |= {prefix + name: values for name, values in own.items()}
+        results = _class_columns(pooled[:, index], fisher_z=measure != "psi")
+        results |= {"z": z, "p": p, "q": q, "significant": q <= alpha}
+        columns |= {prefix + name: values for name, values in results.items()}
     table = _by_pair({"band": first.bands}, first.channels, **columns)
     slope = table["psi_z"].where(table["psi_significant"], table["psi_difference"])
-    agreed = table["imaginary_significant"] & (table["imaginary_z"] * slope > 0)
+    by_imaginary = table["imaginary_significant"] & (table["imaginary_z"] * slope > 0)
     leader = table["channel_a"].where(slope > 0, table["channel_b"])
-    lagged = np.abs(scores[MEASURES.index("imaginary")])
-    sloped = table["psi_significant"] & (lagged == lagged.max(0)).ravel()
-    return table.assign(leader=leader.where(agreed | sloped, ""))
+    imaginary = np.abs(scores[MEASURES.index("imaginary")])
+    by_slope = table["psi_significant"] & (imaginary == imaginary.max(0)).ravel()
+    return table.assign(leader=leader.where(by_imaginary | by_slope, ""))
 
 
-def subject_table(subjects: Sequence[Connectivity], alpha: float) -> pd.DataFrame:
-    """`pair_table` for each subject alone."""
-    tables = {subject.subject: pair_table([subject], alpha) for subject in subjects}
-    return pd.concat(tables, names=["subject"]).reset_index(level=0).reset_index(drop=True)
-
-
-def course_table(subjects: Sequence[Connectivity], pairs: pd.DataFrame, band: str) -> pd.DataFrame:
+def time_course_table(
+    subjects: Sequence[Connectivity], pairs: pd.DataFrame, band: str
+) -> pd.DataFrame:
     """Coherence over time for the pairs that differ most in ``band``, and the least."""
     first = subjects[0]
     ranked = np.argsort(-pairs.loc[pairs["band"] == band, "z"].abs().to_numpy(), kind="stable")
-    correct, error = np.mean([subject.coherence for subject in subjects], axis=0, dtype=float)
-    table = _by_pair(
-        {"time": first.times},
-        first.channels,
-        error=np.tanh(error),
-        correct=np.tanh(correct),
-        difference=error - correct,
-        rank=np.broadcast_to(ranked.argsort() + 1, error.shape),
-    )
+    means = np.mean([subject.coherence for subject in subjects], axis=0, dtype=float)
+    columns = _class_columns(means, fisher_z=True)
+    columns["rank"] = np.broadcast_to(ranked.argsort() + 1, means.shape[1:])
+    table = _by_pair({"time": first.times}, first.channels, **columns)
     kept = table[(table["rank"] <= _FOLLOWED_PAIRS) | (table["rank"] == len(ranked))]
     return kept.sort_values(["rank", "time"], ignore_index=True)
 
@@ -73,9 +78,15 @@ def course_table(subjects: Sequence[Connectivity], pairs: pd.DataFrame, band: st
 def psi_table(subjects: Sequence[Connectivity]) -> pd.DataFrame:
     """The phase slope index in each map's window; positive where ``channel_a`` leads."""
     first = subjects[0]
-    correct, error = np.mean([subject.psi for subject in subjects], axis=0, dtype=float)
-    columns = {"error": error, "correct": correct, "difference": error - correct}
+    means = np.mean([subject.psi for subject in subjects], axis=0, dtype=float)
+    columns = _class_columns(means, fisher_z=False)
     return _by_pair({"time": first.psi_times}, first.channels, **columns)
+
+
+def _class_columns(means: np.ndarray, *, fisher_z: bool) -> dict[str, np.ndarray]:
+    """Means of Fisher's z are turned back into coherence. Their difference stays a z."""
+    correct, error = np.tanh(means) if fisher_z else means
+    return {"error": error, "correct": correct, "difference": means[1] - means[0]}
 
 
 def _by_pair(axis: dict, channels: Sequence[str], **columns: np.ndarray) -> pd.DataFrame:

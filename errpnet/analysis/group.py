@@ -1,21 +1,20 @@
 """Every analysis, fed one subject at a time, and the tables that come of them."""
 
-from collections.abc import Callable
-from typing import TypeVar
+from collections.abc import Iterator
+from contextlib import contextmanager
 
 import numpy as np
 import pandas as pd
 
-from errpnet.analysis import connectivity_tables, erp
+from errpnet.analysis import erp
 from errpnet.analysis.connectivity import Connectivity, subject_connectivity
+from errpnet.analysis.connectivity_tables import connectivity_tables
 from errpnet.analysis.erp_tests import amplitude_tests, cluster_test
 from errpnet.analysis.ers import Ers, ers_table, subject_ers
 from errpnet.analysis.layout import scalp_layout
-from errpnet.analysis.settings import EVERYONE, MIN_FOR_POPULATION, LeftOut, Settings
+from errpnet.analysis.settings import GRAND_AVERAGE, MIN_FOR_POPULATION, AnalysisSettings, LeftOut
 from errpnet.data.trials import Trials
 from errpnet.messages import ErrpnetError, notify
-
-T = TypeVar("T")
 
 MIN_TRIALS = 2  # of each class
 
@@ -28,11 +27,12 @@ class GroupAnalysis:
     """Keeps a small summary of each subject. All must share their channels, rate and window.
 
     Attributes:
-        left_out: Why ``ers`` or ``connectivity`` could not be had of some subject.
+        left_out: Why ``ers`` or ``connectivity`` could not be computed for some subject.
     """
 
-    def __init__(self, settings: Settings, n_subjects: int) -> None:
-        self.settings, self.layout = settings, pd.DataFrame()
+    def __init__(self, settings: AnalysisSettings, n_subjects: int) -> None:
+        self.settings = settings
+        self.layout = pd.DataFrame()
         self.erps: list[erp.Erp] = []
         self.ers: list[Ers] = []
         self.connectivity: list[Connectivity] = []
@@ -52,10 +52,12 @@ class GroupAnalysis:
             x, times = erp.baselined(trials, settings)
             classes = [x[trials.y == 1], x[trials.y == 0]]
             self._clusters.append(cluster_test(subject, classes, times, self.layout, settings))
-        self.ers += self._attempt("ers", subject, lambda: subject_ers(trials, settings))
-        self.connectivity += self._attempt(
-            "connectivity", subject, lambda: subject_connectivity(subject, trials, settings)
-        )
+        if settings.ers:
+            with self._optional("ers", subject):
+                self.ers.append(subject_ers(trials, settings))
+        if settings.connectivity:
+            with self._optional("connectivity", subject):
+                self.connectivity.append(subject_connectivity(subject, trials, settings))
 
     def tables(self) -> dict[str, pd.DataFrame]:
         """The tables, by the names of their CSV files."""
@@ -71,37 +73,26 @@ class GroupAnalysis:
         if settings.breakdown is not None:
             tables["breakdown"] = erp.breakdown_table(erps, settings)
         tables["peaks"], tables["scalp_maps"] = erp.peak_tables(erps)
-        tables["fisher"] = erp.map_table(erps)
+        tables["fisher"] = erp.fisher_table(erps)
         tables["amplitude_tests"] = amplitude_tests(erps, settings)
         waves = [np.array([one.difference for one in erps])]
         tests = self._clusters or [
-            cluster_test(EVERYONE, waves, erps[0].times, self.layout, settings)
+            cluster_test(GRAND_AVERAGE, waves, erps[0].times, self.layout, settings)
         ]
         tables["clusters"], tables["cluster_map"] = (
             pd.concat(parts, ignore_index=True) for parts in zip(*tests, strict=True)
         )
         if self.ers:
             tables["ers"] = ers_table(self.ers, settings)
-        if (subjects := self.connectivity) and settings.connectivity:
-            pairs, band = (
-                connectivity_tables.pair_table(subjects, settings.alpha),
-                settings.connectivity.band,
-            )
-            tables |= {
-                "coherence": pairs,
-                "coherence_subjects": connectivity_tables.subject_table(subjects, settings.alpha),
-                "coherence_time": connectivity_tables.course_table(subjects, pairs, band),
-                "psi": connectivity_tables.psi_table(subjects),
-                "mvar": pd.DataFrame([model for one in subjects for model in one.models]),
-            }
+        if self.connectivity and settings.connectivity:
+            band = settings.connectivity.band
+            tables |= connectivity_tables(self.connectivity, band, settings.alpha)
         return tables
 
-    def _attempt(self, key: str, subject: str, work: Callable[[], T]) -> list[T]:
-        if getattr(self.settings, key) is None:
-            return []
+    @contextmanager
+    def _optional(self, analysis: str, subject: str) -> Iterator[None]:
         try:
-            return [work()]
+            yield
         except LeftOut as reason:
-            self.left_out[key] = str(reason)
-            notify(f"Left out of {key}. {reason}", subject)
-            return []
+            self.left_out[analysis] = str(reason)
+            notify(f"Left out of {analysis}. {reason}", subject)

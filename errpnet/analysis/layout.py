@@ -9,8 +9,9 @@ from scipy import sparse
 from scipy.spatial import Delaunay
 
 from errpnet.data.channels import channel_positions, is_electrode
+from errpnet.data.head import HEAD_CENTRE
+from errpnet.preprocess.scalp import fit_sphere
 
-_CENTRE = (0.0, 0.015, 0.045)  # of a typical head, in MNE's head frame
 _RIM = np.radians(105)  # from the vertex
 _ROWS = ("Fp", "AF", "F", "FC|FT", "C|T", "CP|TP", "P", "PO", "O", "I")  # of the 10-10 system
 
@@ -18,26 +19,25 @@ _ROWS = ("Fp", "AF", "F", "FC|FT", "C|T", "CP|TP", "P", "PO", "O", "I")  # of th
 def scalp_layout(
     channels: Sequence[str], known: Mapping[str, Sequence[float]] | None = None
 ) -> pd.DataFrame:
-    """``x`` (right) and ``y`` (front) in the unit circle by channel; NaN where it has no place.
+    """``x`` (right) and ``y`` (front) in the unit circle by channel; NaN where it has no position.
 
-    The 10-05 template is used if it has every channel, since a file's own frame may be turned.
+    The 10-05 template is used if it has every channel, since a file's own frame may be rotated.
     """
-    places, centre = channel_positions(channels), np.array(_CENTRE)
-    if np.isnan(places).any():
-        places = channel_positions(channels, known)
-    placed = places[np.isfinite(places[:, 0])]
-    if len(placed) >= 16:
-        sphere = np.column_stack([2 * placed, np.ones(len(placed))])
-        centre = np.linalg.lstsq(sphere, np.square(placed).sum(1))[0][:3]
-    right, front, up = (places - centre).T
-    radius, azimuth = np.arctan2(np.hypot(right, front), up) / _RIM, np.arctan2(front, right)
+    positions = channel_positions(channels)
+    if np.isnan(positions).any():
+        positions = channel_positions(channels, known)
+    placed = positions[np.isfinite(positions[:, 0])]
+    centre = fit_sphere(placed)[0] if len(placed) >= 16 else np.array(HEAD_CENTRE)
+    right, front, up = (positions - centre).T
+    azimuth = np.arctan2(front, right)
+    radius = np.arctan2(np.hypot(right, front), up) / _RIM
     radius /= np.nanmax(radius / 0.97, initial=1)
     points = {"x": radius * np.cos(azimuth), "y": radius * np.sin(azimuth)}
     return pd.DataFrame(points, index=pd.Index(channels, name="channel"))
 
 
 def front_to_back(layout: pd.DataFrame) -> list[str]:
-    """Channel names from the forehead back. Those without a place come last.
+    """Channel names from the forehead back. Those without a position come last.
 
     A 10-10 cap goes row by row, each from left to right.
     """
@@ -51,8 +51,9 @@ def front_to_back(layout: pd.DataFrame) -> list[str]:
 
 
 def adjacency(layout: pd.DataFrame) -> sparse.coo_array:
-    """Neighbours in a triangulation of the map. A channel without a place has none."""
-    linked, points = np.eye(len(layout)), layout.to_numpy()
+    """Neighbours in a triangulation of the map. A channel without a position has none."""
+    linked = np.eye(len(layout))
+    points = layout.to_numpy()
     placed = np.flatnonzero(np.isfinite(points[:, 0]))
     if len(placed) > 3:
         for corners in placed[Delaunay(points[placed], qhull_options="QJ").simplices]:

@@ -12,15 +12,8 @@ from errpnet.analysis.layout import front_to_back, scalp_layout
 from errpnet.messages import listing
 from errpnet.preprocess.cleaning_settings import CleaningSettings
 from errpnet.preprocess.effect import Effect
+from errpnet.report import scalp
 from errpnet.report.page import Plot, Section, Table
-from errpnet.report.scalp import (
-    TIME_LABEL,
-    centred_scale,
-    draw_scalp_map,
-    has_scalp,
-    mark_event,
-    name_channels,
-)
 from errpnet.report.style import BLUE, GREY, VERMILION, new_figure, styled
 
 _MAX_FIGURES, _MAX_MAPS, _MAX_OPEN_ROWS = 8, 8, 30
@@ -39,7 +32,7 @@ def cleaning_section(settings: CleaningSettings, effects: Sequence[Effect]) -> S
     columns = {name: title for name, title in _COLUMNS.items() if getattr(settings, name)}
     summary = pd.DataFrame(
         {"Subject": effect.name}
-        | {title: _in_short(effect, name) for name, title in columns.items()}
+        | {title: _summary_cell(effect, name) for name, title in columns.items()}
         | {"Change": f"{effect.change:.0%}"}
         for effect in effects
     )
@@ -90,7 +83,7 @@ def _fitted_on(settings: CleaningSettings) -> str:
     return text
 
 
-def _in_short(effect: Effect, name: str) -> str:
+def _summary_cell(effect: Effect, name: str) -> str:
     if name not in effect.steps:
         return "not run"
     found = effect.steps[name].found
@@ -132,17 +125,18 @@ def _rejected(effect: Effect) -> Iterator[dict[str, Any]]:
 
 
 def _maps(effect: Effect) -> list[tuple[str, pd.Series]]:
-    """The scalp pattern of each thing that was taken off, the largest components first."""
+    """The scalp pattern of each artifact that was removed, the largest components first."""
     titles = {
         "eog_regression": _found(effect, "eog_regression").get("regressors", []),
         "ica": [f"Component {k['component']}" for k in _found(effect, "ica").get("removed", ())],
     }
     maps = [
         (title, pd.Series(effect.steps[name].arrays["patterns"][:, column], effect.channels))
-        for name, own in titles.items()
-        for column, title in enumerate(own)
+        for name, step_titles in titles.items()
+        for column, title in enumerate(step_titles)
     ]
-    return maps[:_MAX_MAPS] if has_scalp(scalp_layout(effect.channels, effect.positions)) else []
+    layout = scalp_layout(effect.channels, effect.positions)
+    return maps[:_MAX_MAPS] if scalp.has_scalp(layout) else []
 
 
 def _caption(effect: Effect) -> str:
@@ -159,8 +153,9 @@ def _caption(effect: Effect) -> str:
 
 @styled
 def _before_and_after(effect: Effect) -> Figure:
-    maps, layout = _maps(effect), scalp_layout(effect.channels, effect.positions)
-    heights = [2.2, 1.8, *[1.3] * bool(maps)]
+    maps = _maps(effect)
+    layout = scalp_layout(effect.channels, effect.positions)
+    heights = [2.2, 1.8, 1.3] if maps else [2.2, 1.8]
     figure = new_figure(9, sum(heights) + 0.3)
     figure.suptitle(effect.name, fontweight="bold", fontsize=11)
     rows = figure.subfigures(len(heights), squeeze=False, height_ratios=heights)[:, 0]
@@ -171,13 +166,13 @@ def _before_and_after(effect: Effect) -> Figure:
     _draw_pair(left, effect.times, effect.example, where)
     _draw_pair(right, effect.times, effect.wave, f"Error − correct at {effect.wave_channel}")
     right.legend()
-    _draw_sizes(rows[1].subplots(), effect, front_to_back(layout))
+    _draw_rms(rows[1].subplots(), effect, front_to_back(layout))
     if maps:
         slots = rows[2].subplots(1, max(len(maps), 4))
         for axes in slots[len(maps) :]:
             axes.set_axis_off()
         for axes, (title, pattern) in zip(slots, maps, strict=False):
-            draw_scalp_map(axes, layout, pattern, centred_scale(pattern))
+            scalp.draw_scalp_map(axes, layout, pattern, scalp.centred_scale(pattern))
             axes.set_title(title, fontsize=9)
     return figure
 
@@ -185,17 +180,17 @@ def _before_and_after(effect: Effect) -> Figure:
 def _draw_pair(axes: Axes, times: np.ndarray, pair: np.ndarray, title: str) -> None:
     axes.plot(times, pair[0], color=GREY, linewidth=2, label="Before")
     axes.plot(times, pair[1], color=BLUE, linewidth=1.2, label="After")
-    axes.set(title=title, xlabel=TIME_LABEL, ylabel="µV", xmargin=0)
-    mark_event(axes)
+    axes.set(title=title, xlabel=scalp.TIME_LABEL, ylabel="µV", xmargin=0)
+    scalp.mark_event(axes)
 
 
-def _draw_sizes(axes: Axes, effect: Effect, order: list[str]) -> None:
+def _draw_rms(axes: Axes, effect: Effect, order: list[str]) -> None:
     before, after = effect.sizes[:, [effect.channels.index(name) for name in order]]
-    places = np.arange(len(order))
-    axes.bar(places, before, 0.8, color=GREY)
-    axes.bar(places, after, 0.4, color=BLUE)
+    x = np.arange(len(order))
+    axes.bar(x, before, 0.8, color=GREY)
+    axes.bar(x, after, 0.4, color=BLUE)
     bad = np.isin(order, [*_found(effect, "bad_channels").get("bad", ())])
     tops = np.maximum(before, after) + 0.08 * effect.sizes.max()
-    axes.plot(places[bad], tops[bad], "x", color=VERMILION)
+    axes.plot(x[bad], tops[bad], "x", color=VERMILION)
     axes.set(ylabel="RMS (µV)", xmargin=0.01)
-    name_channels(axes.xaxis, order, rotation=90 if len(order) > 16 else 0)
+    scalp.name_channels(axes.xaxis, order, rotation=90 if len(order) > 16 else 0)

@@ -11,36 +11,37 @@ from scipy.spatial import KDTree
 from errpnet.analysis.layout import front_to_back
 from errpnet.analysis.settings import ConnectivitySettings
 from errpnet.report import scalp
-from errpnet.report.erp import Tables, headed, panels
+from errpnet.report.erp import Tables, with_headings
 from errpnet.report.page import Plot, Section, Table
-from errpnet.report.style import BLUE, GREY, INK, PALETTE, VERMILION, new_figure, styled
+from errpnet.report.style import BLUE, GREY, INK, PALETTE, VERMILION, facets, new_figure, styled
 
-COHERENCE_TITLE = "Coherence"
+TITLE = "Coherence"
 _MIN_LINKS, _MAX_LINKS, _MAX_ROWS = 10, 30, 8
 _DIFFERENCE = "Error − correct coherence (Fisher's z)"
 _PAIR = ["channel_a", "channel_b", "band"]
 
 
-def connectivity_findings(pairs: pd.DataFrame, alpha: float) -> str:
+def findings(pairs: pd.DataFrame, alpha: float) -> str:
     """The result in two sentences."""
-    found, leads = _found(pairs, ""), _found(_with_leads(pairs), "lead_")
+    found = _significant(pairs, "")
+    leads = _significant(_with_leads(pairs), "lead_")
     text = (
         f"Coherence differs in {_count(found)} of {len(pairs):,} pairs and bands at a false "
         f"discovery rate of {100 * alpha:g}%"
     )
     if len(found):
         top = found.iloc[0]
-        text += f", most clearly at {top.channel_a}–{top.channel_b} in {_named(top.band)}"
+        text += f", most clearly at {top.channel_a}–{top.channel_b} in {_band_name(top.band)}"
     text += f". The direction of flow differs in {_count(leads)}"
     if len(leads):
         top = leads.iloc[0]
         other = top.channel_b if top.leader == top.channel_a else top.channel_a
-        text += f", most clearly with {top.leader} leading {other} in {_named(top.band)}"
+        text += f", most clearly with {top.leader} leading {other} in {_band_name(top.band)}"
         text += " after errors"
     return text + "."
 
 
-def connectivity_sections(
+def sections(
     tables: Tables,
     layout: pd.DataFrame,
     settings: ConnectivitySettings,
@@ -48,10 +49,11 @@ def connectivity_sections(
     alpha: float,
 ) -> list[Section]:
     pairs, subjects = tables["coherence"], tables["coherence_subjects"]
-    band, placed = _named(settings.band), scalp.has_scalp(layout)
+    band = _band_name(settings.band)
+    placed = scalp.has_scalp(layout)
     caption = f"From {window[0]:.2f} to {window[1]:.2f} s. Channels run from front to back."
     section = Section(
-        COHERENCE_TITLE,
+        TITLE,
         [
             "One source that grows stronger changes the coherence of all the channels that it "
             "reaches, with no link between them. The imaginary part and the phase slope index, "
@@ -67,22 +69,22 @@ def connectivity_sections(
         figure = _link_maps(pairs, "band", "", layout, alpha)
         section.parts.append(Plot("coherence_maps", figure, f"Pairs that differ {strongest}."))
     if placed and subjects["subject"].nunique() > 1:
-        figure = _link_maps(
-            subjects[subjects["band"] == settings.band], "subject", "", layout, alpha
-        )
+        in_band = subjects[subjects["band"] == settings.band]
+        figure = _link_maps(in_band, "subject", "", layout, alpha)
         caption = f"The same for each subject, in {band}."
         section.parts.append(Plot("coherence_subjects", figure, caption))
-    section.parts.extend(_listed(pairs, "", "coherence"))
+    section.parts.extend(_top_pairs(pairs, "", "coherence"))
     if len(course := tables["coherence_time"]):
         caption = (
             f"Coherence in {band}, in windows of {settings.length:g} s. The pairs were chosen for "
             "their difference, so the curves show its timing and are no further evidence for it."
         )
-        section.parts.append(Plot("coherence_time", _course(course), caption))
+        section.parts.append(Plot("coherence_time", _time_course(course), caption))
     else:
         section.parts.append(f"No time course: under two windows of {settings.length:g} s fit.")
-    checks = headed(tables["mvar"], rate="Rate (Hz)", white="Share with white residuals")
-    section.parts.append(Table(checks, "The MVAR models (stable if the root is below 1)", True))
+    checks = with_headings(tables["mvar"], rate="Rate (Hz)", white="Share with white residuals")
+    caption = "The MVAR models (stable if the root is below 1)"
+    section.parts.append(Table(checks, caption, folded=True))
 
     direction = Section("Direction")
     if placed and len(tables["psi"]):
@@ -98,8 +100,8 @@ def connectivity_sections(
         )
         figure = _link_maps(_with_leads(pairs), "band", "lead_", layout, alpha)
         direction.parts.append(Plot("psi_maps", figure, caption))
-    direction.parts.extend(_listed(pairs, "psi_", "phase slope index"))
-    direction.parts.extend(_listed(pairs, "imaginary_", "imaginary coherence"))
+    direction.parts.extend(_top_pairs(pairs, "psi_", "phase slope index"))
+    direction.parts.extend(_top_pairs(pairs, "imaginary_", "imaginary coherence"))
     return [section, direction]
 
 
@@ -107,11 +109,11 @@ def _count(rows: pd.DataFrame) -> str:
     return f"{len(rows):,}" if len(rows) else "none"
 
 
-def _named(band: object) -> str:
+def _band_name(band: object) -> str:
     return str(band).replace("_", " ")
 
 
-def _found(pairs: pd.DataFrame, prefix: str) -> pd.DataFrame:
+def _significant(pairs: pd.DataFrame, prefix: str) -> pd.DataFrame:
     """The significant rows for one measure, clearest first."""
     found = pairs[pairs[f"{prefix}significant"]]
     return found.sort_values([f"{prefix}z", f"{prefix}difference"], key=abs, ascending=False)
@@ -119,7 +121,8 @@ def _found(pairs: pd.DataFrame, prefix: str) -> pd.DataFrame:
 
 def _with_leads(pairs: pd.DataFrame) -> pd.DataFrame:
     """The ``leader`` as a measure with the prefix ``lead_``, ranked by the clearer of its tests."""
-    named, sign = pairs["leader"] != "", np.where(pairs["leader"] == pairs["channel_a"], 1, -1)
+    named = pairs["leader"] != ""
+    sign = np.where(pairs["leader"] == pairs["channel_a"], 1, -1)
     size = pairs[["psi_z", "imaginary_z"]].abs().max(axis=1)
     return pairs.assign(
         lead_significant=named,
@@ -129,13 +132,13 @@ def _with_leads(pairs: pd.DataFrame) -> pd.DataFrame:
     )
 
 
-def _listed(pairs: pd.DataFrame, prefix: str, measure: str) -> list[str | Table]:
-    found = _found(pairs, prefix)
+def _top_pairs(pairs: pd.DataFrame, prefix: str, measure: str) -> list[str | Table]:
+    found = _significant(pairs, prefix)
     if not len(found):
         return [f"No pair differs in its {measure}."]
     columns = {prefix + key: key for key in ("error", "correct", "z", "q")}
     rows = found[[*_PAIR, *columns]].head(_MAX_ROWS).rename(columns=columns)
-    rows = headed(rows, channel_a="A", channel_b="B", z="Rank-sum z")
+    rows = with_headings(rows, channel_a="A", channel_b="B", z="Rank-sum z")
     sign = {
         "psi_": " Positive says that A leads B, but in the band beside a rhythm the sign can turn.",
         "imaginary_": " Positive says that A leads B, unless their polarities are opposite.",
@@ -143,8 +146,8 @@ def _listed(pairs: pd.DataFrame, prefix: str, measure: str) -> list[str | Table]
     return [Table(rows, f"The clearest of {len(found):,} differences in {measure}.{sign}")]
 
 
-def _square(pairs: pd.DataFrame, column: str, names: list[str], mirror: int) -> np.ndarray:
-    """A column as a matrix. ``mirror`` is -1 for a measure whose sign turns with the pair."""
+def _as_matrix(pairs: pd.DataFrame, column: str, names: list[str], mirror: int) -> np.ndarray:
+    """A column as a matrix. ``mirror`` is -1 for a measure that is antisymmetric in the pair."""
     half = pairs.pivot(index="channel_a", columns="channel_b", values=column)
     matrix = half.reindex(index=names, columns=names).fillna(0).to_numpy(float)
     return matrix + mirror * matrix.T
@@ -152,15 +155,16 @@ def _square(pairs: pd.DataFrame, column: str, names: list[str], mirror: int) -> 
 
 @styled
 def _matrices(pairs: pd.DataFrame, layout: pd.DataFrame) -> Figure:
-    names, groups = front_to_back(layout), list(pairs.groupby("band", sort=False))
-    figure = new_figure(9, 0.8 + 3.1 * -(-len(groups) // 3))
+    names = front_to_back(layout)
+    groups = pairs.groupby("band", sort=False)
+    figure, panels = facets(groups, columns=3, width=9, row_height=3.1, margin=0.8)
     scale = scalp.centred_scale(pairs["difference"])
-    for axes, (band, own) in zip(panels(figure, len(groups), 3), groups, strict=True):
-        matrix = _square(own, "difference", names, 1)
+    for axes, band, rows in panels:
+        matrix = _as_matrix(rows, "difference", names, mirror=1)
         axes.imshow(matrix, interpolation="none", aspect="auto", **scalp.colours_of(scale))
         scalp.name_channels(axes.xaxis, names, 22, rotation=90)
         scalp.name_channels(axes.yaxis, names, 22)
-        axes.set_title(_named(band))
+        axes.set_title(_band_name(band))
     figure.colorbar(
         scale, ax=figure.axes, label=_DIFFERENCE, location="bottom", shrink=0.5, aspect=30
     )
@@ -171,18 +175,18 @@ def _matrices(pairs: pd.DataFrame, layout: pd.DataFrame) -> Figure:
 def _link_maps(
     pairs: pd.DataFrame, key: str, prefix: str, layout: pd.DataFrame, alpha: float
 ) -> Figure:
-    groups = list(pairs.groupby(key, sort=False))
+    groups = pairs.groupby(key, sort=False)
     columns = 3 if len(groups) < 7 else 4
-    figure = new_figure(9, 0.3 + 9.4 / columns * -(-len(groups) // columns))
-    for axes, (name, own) in zip(panels(figure, len(groups), columns), groups, strict=True):
-        found = _found(own, prefix)
-        links = own.assign(**{key: own[prefix + key] for key in ("z", "p", "significant")})
+    figure, panels = facets(groups, columns, width=9, row_height=9.4 / columns, margin=0.3)
+    for axes, name, rows in panels:
+        found = _significant(rows, prefix)
+        links = rows.assign(**{key: rows[prefix + key] for key in ("z", "p", "significant")})
         links = links[links["p"] <= alpha]
         links = links.sort_values(["significant", "z", f"{prefix}difference"], key=abs)
         links = links.tail(max(min(len(found), _MAX_LINKS), _MIN_LINKS))
         scalp.draw_links(axes, layout, links, arrows=bool(prefix))
-        title = _named(name) if key == "band" else name
-        axes.set_title(f"{title}: {len(found):,} of {len(own):,} pairs")
+        title = _band_name(name) if key == "band" else name
+        axes.set_title(f"{title}: {len(found):,} of {len(rows):,} pairs")
     if not prefix:
         keys = [Line2D([], [], color=VERMILION), Line2D([], [], color=BLUE, linestyle="--")]
         labels = ["more coherent in errors", "less coherent in errors"]
@@ -191,14 +195,16 @@ def _link_maps(
 
 
 @styled
-def _course(table: pd.DataFrame) -> Figure:
+def _time_course(table: pd.DataFrame) -> Figure:
     figure = new_figure(9, 3.4)
-    axes, groups = figure.subplots(), list(table.groupby("rank"))
-    for (rank, own), colour, marker in zip(groups, PALETTE, itertools.cycle("osv^Dx")):
-        least = len(groups) > 1 and rank == groups[-1][0]
-        label = "–".join(own[["channel_a", "channel_b"]].iloc[0]) + " (least)" * least
-        colour = GREY if least else colour
-        axes.plot(own["time"], own["difference"], color=colour, marker=marker, ms=3.5, label=label)
+    axes = figure.subplots()
+    groups = list(table.groupby("rank"))
+    for (rank, rows), colour, marker in zip(groups, PALETTE, itertools.cycle("osv^Dx")):
+        label = "–".join(rows[["channel_a", "channel_b"]].iloc[0])
+        if len(groups) > 1 and rank == groups[-1][0]:
+            label += " (least)"
+            colour = GREY
+        axes.plot("time", "difference", data=rows, color=colour, marker=marker, ms=3.5, label=label)
     axes.axhline(0, color=INK, linewidth=0.5)
     scalp.mark_event(axes)
     axes.set(xlabel="Centre of the window (s)", ylabel=_DIFFERENCE.replace(" (", "\n("))
@@ -208,11 +214,11 @@ def _course(table: pd.DataFrame) -> Figure:
 
 @styled
 def _heads_in_head(table: pd.DataFrame, layout: pd.DataFrame) -> Figure:
-    layout, groups = layout.dropna(), list(table.groupby("time"))
-    points, scale = layout.to_numpy(), scalp.centred_scale(table["error"], 0.995)
-    figure = new_figure(
-        9 if len(groups) > 1 else 6.5, (4.3 if len(groups) > 1 else 5.5) * -(-len(groups) // 2)
-    )
+    layout = layout.dropna()
+    points = layout.to_numpy()
+    scale = scalp.centred_scale(table["error"], 0.995)
+    size = (9, 4.3) if table["time"].nunique() > 1 else (6.5, 5.5)
+    figure, panels = facets(table.groupby("time"), 2, *size)
     tree = KDTree(points)
     radius = np.clip(0.47 * np.quantile(tree.query(points, 2)[0][:, 1], 0.25), 0.03, 0.25)
     # Each pixel takes the nearest small head, and within it the nearest channel.
@@ -221,9 +227,9 @@ def _heads_in_head(table: pd.DataFrame, layout: pd.DataFrame) -> Figure:
     inside = np.isfinite(distance)
     seed = seed[inside]
     other = tree.query((pixels[inside] - points[seed]) / radius)[1]
-    for axes, (time, own) in zip(panels(figure, len(groups), 2), groups, strict=True):
+    for axes, time, rows in panels:
         image = np.full(inside.shape, np.nan)
-        image[inside] = _square(own, "error", list(layout.index), -1)[seed, other]
+        image[inside] = _as_matrix(rows, "error", list(layout.index), mirror=-1)[seed, other]
         axes.imshow(scale.to_rgba(image), extent=(-1.2, 1.2, -1.2, 1.2), origin="lower")
         scalp.draw_head(axes, 1 + radius)
         axes.set_title(f"Around {time:.2f} s")

@@ -10,16 +10,16 @@ from matplotlib.cm import ScalarMappable
 from matplotlib.colors import Normalize
 from matplotlib.figure import Figure
 
-from errpnet.analysis.settings import EVERYONE, MIN_FOR_POPULATION, Settings
-from errpnet.report import scalp
+from errpnet.analysis.settings import GRAND_AVERAGE, MIN_FOR_POPULATION, AnalysisSettings
+from errpnet.report import scalp, style
 from errpnet.report.page import Plot, Section, Table
-from errpnet.report.style import CORRECT_COLOUR, ERROR_COLOUR, INK, SEQUENTIAL, new_figure, styled
+from errpnet.report.style import INK, SEQUENTIAL, facets, new_figure, styled
 
 Tables = Mapping[str, pd.DataFrame]
 
 _LINES = {
-    "error": (ERROR_COLOUR, "-", "error"),
-    "correct": (CORRECT_COLOUR, "--", "correct"),
+    "error": (style.ERROR_COLOUR, "-", "error"),
+    "correct": (style.CORRECT_COLOUR, "--", "correct"),
     "difference": (INK, "-", "error − correct"),
 }
 _DASHES = ("-", "--", "-.", ":")
@@ -34,36 +34,29 @@ _HEADINGS = {
 } | {name: name for name in ("df", "p", "q", "z")}
 
 
-def headed(table: pd.DataFrame, **headings: str) -> pd.DataFrame:
+def with_headings(table: pd.DataFrame, **headings: str) -> pd.DataFrame:
     """A table with headings for readers in place of its CSV file's."""
     known = _HEADINGS | headings
     return table.rename(columns=lambda key: known.get(key, key.replace("_", " ").capitalize()))
 
 
-def resampled(n_subjects: int) -> str:
+def bootstrap_unit(n_subjects: int) -> str:
     """What a grand average's bootstrap draws."""
     return "subjects" if n_subjects >= MIN_FOR_POPULATION else "each subject's trials"
 
 
-def panels(figure: Figure, count: int, columns: int, *, sharey: bool = False) -> list[Axes]:
-    """That many axes in rows of ``columns``."""
-    columns = min(count, columns)
-    grid = list(figure.subplots(-(-count // columns), columns, squeeze=False, sharey=sharey).flat)
-    for spare in grid[count:]:
-        spare.remove()
-    return grid[:count]
-
-
-def erp_sections(tables: Tables, layout: pd.DataFrame, settings: Settings) -> list[Section]:
-    waves, peaks, n = tables["waveforms"], tables["peaks"], len(tables["trials"])
-    grand, first = waves[waves["subject"] == EVERYONE], waves["channel"].iloc[0]
+def erp_sections(tables: Tables, layout: pd.DataFrame, settings: AnalysisSettings) -> list[Section]:
+    waves, peaks = tables["waveforms"], tables["peaks"]
+    n = len(tables["trials"])
+    grand = waves[waves["subject"] == GRAND_AVERAGE]
+    first = waves["channel"].iloc[0]
     bands = f"with pointwise {100 * (1 - settings.alpha):g}% bootstrap intervals over"
-    caption = f"The grand average, {bands} {resampled(n)}."
+    caption = f"The grand average, {bands} {bootstrap_unit(n)}."
     section = Section("Waveforms", [Plot("waveforms", _waveforms(grand, "channel", 2), caption)])
     if n > 1:
-        own = waves[(waves["subject"] != EVERYONE) & (waves["channel"] == first)]
+        each = waves[(waves["subject"] != GRAND_AVERAGE) & (waves["channel"] == first)]
         caption = f"Each subject at {first}, {bands} trials."
-        section.parts.append(Plot("waveforms_subjects", _waveforms(own, "subject", 3), caption))
+        section.parts.append(Plot("waveforms_subjects", _waveforms(each, "subject", 3), caption))
     if "breakdown" in tables:
         figure = _breakdown(tables["breakdown"], first, str(settings.breakdown))
         caption = f"{first} by {settings.breakdown}, {bands} the trials of all subjects."
@@ -77,8 +70,9 @@ def erp_sections(tables: Tables, layout: pd.DataFrame, settings: Settings) -> li
         where.parts.append("No scalp maps: under two channels have a known position.")
     if len(peaks):
         caption = "The peaks of the difference wave. Noise has peaks too: see the tests below."
-        where.parts.append(Table(headed(peaks[peaks["subject"] == EVERYONE]), caption))
-        where.parts.append(Table(headed(peaks[peaks["subject"] != EVERYONE]), "By subject", True))
+        is_grand = peaks["subject"] == GRAND_AVERAGE
+        where.parts.append(Table(with_headings(peaks[is_grand]), caption))
+        where.parts.append(Table(with_headings(peaks[~is_grand]), "By subject", folded=True))
     caption = (
         "How well one sample separates the classes: the squared difference of their means over "
         "the sum of their variances, averaged over subjects by their numbers of trials. Channels "
@@ -91,14 +85,15 @@ def erp_sections(tables: Tables, layout: pd.DataFrame, settings: Settings) -> li
 def _test_section(tables: Tables, layout: pd.DataFrame, alpha: float) -> Section:
     tests, clusters, maps = tables["amplitude_tests"], tables["clusters"], tables["cluster_map"]
     tests = tests.assign(df=tests["df"].map("{:.0f}".format))
-    section, grand = Section("Tests of error against correct"), tests["subject"] == EVERYONE
+    section = Section("Tests of error against correct")
+    grand = tests["subject"] == GRAND_AVERAGE
     if grand.any():
         caption = "Mean amplitudes: a repeated-measures ANOVA over subjects, uncorrected."
-        section.parts.append(Table(headed(tests[grand].drop(columns="subject")), caption))
+        section.parts.append(Table(with_headings(tests[grand].drop(columns="subject")), caption))
     if not grand.all():
         caption = "Mean amplitudes by subject: Welch's test over trials, uncorrected"
-        section.parts.append(Table(headed(tests[~grand]), caption, folded=bool(grand.any())))
-    over = "subjects" if (maps["subject"] == EVERYONE).all() else "each subject's trials"
+        section.parts.append(Table(with_headings(tests[~grand]), caption, folded=bool(grand.any())))
+    over = "subjects" if (maps["subject"] == GRAND_AVERAGE).all() else "each subject's trials"
     caption = (
         f"A cluster permutation test over {over}. Clusters with p ≤ {alpha:g} are in full colour "
         "and outlined. A cluster shows that the classes differ; its edges are not tested."
@@ -106,16 +101,16 @@ def _test_section(tables: Tables, layout: pd.DataFrame, alpha: float) -> Section
     section.parts.append(Plot("cluster_map", _clusters(maps, layout), caption))
     found = clusters[clusters["p"] <= alpha]
     none = f"No cluster has p ≤ {alpha:g}."
-    section.parts.append(Table(headed(found), "The clusters.") if len(found) else none)
+    section.parts.append(Table(with_headings(found), "The clusters.") if len(found) else none)
     return section
 
 
-def _band(axes: Axes, wave: pd.DataFrame, colour: object, dashes: str, label: str) -> None:
+def _draw_wave(axes: Axes, wave: pd.DataFrame, colour: object, dashes: str, label: str) -> None:
     axes.fill_between(wave["time"], wave["low"], wave["high"], color=colour, alpha=0.16, lw=0)
     axes.plot(wave["time"], wave["microvolts"], dashes, color=colour, label=label, linewidth=1.4)
 
 
-def _frame(axes: Axes, title: str) -> None:
+def _finish_axes(axes: Axes, title: str) -> None:
     axes.axhline(0, color=INK, linewidth=0.5)
     axes.set(title=title, xmargin=0)
     axes.tick_params(labelbottom=True)
@@ -124,15 +119,13 @@ def _frame(axes: Axes, title: str) -> None:
 
 @styled
 def _waveforms(waves: pd.DataFrame, key: str, columns: int) -> Figure:
-    groups = list(waves.groupby(key, sort=False))
-    rows = -(-len(groups) // columns)
-    figure = new_figure(9 if len(groups) > 1 else 6, 0.8 + rows * 5.4 / columns)
-    for axes, (name, own) in zip(
-        panels(figure, len(groups), columns, sharey=True), groups, strict=True
-    ):
-        for condition, wave in own.groupby("condition", sort=False):
-            _band(axes, wave, *_LINES[str(condition)])
-        _frame(axes, str(name))
+    groups = waves.groupby(key, sort=False)
+    width = 9 if len(groups) > 1 else 6
+    figure, panels = facets(groups, columns, width, 5.4 / columns, margin=0.8, sharey=True)
+    for axes, name, rows in panels:
+        for condition, wave in rows.groupby("condition", sort=False):
+            _draw_wave(axes, wave, *_LINES[str(condition)])
+        _finish_axes(axes, str(name))
     figure.supxlabel(scalp.TIME_LABEL, fontsize=10)
     figure.supylabel("Amplitude (µV)", fontsize=10)
     figure.legend(*axes.get_legend_handles_labels(), loc="outside upper center", ncols=3)
@@ -141,14 +134,16 @@ def _waveforms(waves: pd.DataFrame, key: str, columns: int) -> Figure:
 
 @styled
 def _breakdown(table: pd.DataFrame, channel: str, column: str) -> Figure:
-    figure, values = new_figure(9, 3.6), list(table["value"].unique())
+    values = list(table["value"].unique())
     colours = colormaps[SEQUENTIAL](np.linspace(0, 0.8, len(values)))
-    groups = list(table[table["channel"] == channel].groupby("condition", sort=False))
-    for axes, (name, own) in zip(panels(figure, len(groups), 2, sharey=True), groups, strict=True):
-        for value, wave in own.groupby("value", sort=False):
-            index, label = values.index(value), f"{value} (n = {wave['n_trials'].iloc[0]})"
-            _band(axes, wave, colours[index], _DASHES[index % len(_DASHES)], label)
-        _frame(axes, str(name).capitalize())
+    groups = table[table["channel"] == channel].groupby("condition", sort=False)
+    figure, panels = facets(groups, columns=2, width=9, row_height=3.6, sharey=True)
+    for axes, name, rows in panels:
+        for value, wave in rows.groupby("value", sort=False):
+            index = values.index(value)
+            label = f"{value} (n = {wave['n_trials'].iloc[0]})"
+            _draw_wave(axes, wave, colours[index], _DASHES[index % len(_DASHES)], label)
+        _finish_axes(axes, str(name).capitalize())
         axes.legend(title=column, loc="upper left")
         axes.set_xlabel(scalp.TIME_LABEL)
     figure.supylabel("Amplitude (µV)", fontsize=10)
@@ -157,10 +152,11 @@ def _breakdown(table: pd.DataFrame, channel: str, column: str) -> Figure:
 
 @styled
 def _scalp_maps(table: pd.DataFrame, layout: pd.DataFrame) -> Figure:
-    groups, scale = list(table.groupby("latency")), scalp.centred_scale(table["microvolts"])
-    figure = new_figure(1 + 2 * len(groups), 2.4)
-    for axes, (latency, own) in zip(panels(figure, len(groups), 4), groups, strict=True):
-        scalp.draw_scalp_map(axes, layout, own.set_index("channel")["microvolts"], scale)
+    groups = table.groupby("latency")
+    scale = scalp.centred_scale(table["microvolts"])
+    figure, panels = facets(groups, columns=4, width=1 + 2 * len(groups), row_height=2.4)
+    for axes, latency, rows in panels:
+        scalp.draw_scalp_map(axes, layout, rows.set_index("channel")["microvolts"], scale)
         axes.set_title(f"{1000 * latency:.0f} ms")
     figure.colorbar(scale, ax=figure.axes, label="Error − correct (µV)", shrink=0.85)
     return figure
@@ -177,13 +173,14 @@ def _fisher(table: pd.DataFrame, layout: pd.DataFrame) -> Figure:
 
 @styled
 def _clusters(table: pd.DataFrame, layout: pd.DataFrame) -> Figure:
-    groups, scale = list(table.groupby("subject", sort=False)), scalp.centred_scale(table["t"])
-    figure = new_figure(9, scalp.grid_height(len(layout)) * -(-len(groups) // 3))
-    for axes, (subject, own) in zip(panels(figure, len(groups), 3), groups, strict=True):
-        grid = scalp.channel_grid(own, "t", layout)
+    groups = table.groupby("subject", sort=False)
+    scale = scalp.centred_scale(table["t"])
+    figure, panels = facets(groups, columns=3, width=9, row_height=scalp.grid_height(len(layout)))
+    for axes, subject, rows in panels:
+        grid = scalp.channel_grid(rows, "t", layout)
         scalp.draw_grid(axes, grid, scale)
-        found = scalp.channel_grid(own, "significant", layout).to_numpy(bool)
-        scalp.set_apart(axes, grid.columns.to_numpy(), np.arange(len(grid)), found)
+        found = scalp.channel_grid(rows, "significant", layout).to_numpy(bool)
+        scalp.highlight_cells(axes, grid.columns.to_numpy(), np.arange(len(grid)), found)
         axes.set_title(str(subject))
     figure.colorbar(scale, ax=figure.axes, label="t of error − correct", aspect=30)
     return figure

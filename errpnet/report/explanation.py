@@ -6,8 +6,6 @@ Every run draws these figures, so their axes are placed by hand: a layout engine
 from collections.abc import Sequence
 
 import pandas as pd
-from matplotlib.axes import Axes
-from matplotlib.cm import ScalarMappable
 from matplotlib.figure import Figure
 
 from errpnet.analysis.activation_patterns import STEP, ActivationPattern
@@ -26,7 +24,7 @@ _HEADINGS = {
 }
 
 
-def evidence_parts(subjects: Sequence[ActivationPattern]) -> list[str | Plot | Table]:
+def pattern_parts(subjects: Sequence[ActivationPattern]) -> list[str | Plot | Table]:
     layout = _layout(subjects)
     pattern = _mean([one.pattern for one in subjects])
     power = _mean([one.power for one in subjects]).mean(axis=1)
@@ -40,7 +38,11 @@ def evidence_parts(subjects: Sequence[ActivationPattern]) -> list[str | Plot | T
     )
     rows = pd.DataFrame({"Subject": one.subject} | one.strongest() for one in subjects)
     title = "The largest correlation of the score with amplitude or power, by subject"
-    return [Plot("pattern", figure, caption), Table(rows.rename(columns=_HEADINGS), title, True)]
+    table = Table(rows.rename(columns=_HEADINGS), title, folded=True)
+    return [Plot("pattern", figure, caption), table]
+
+
+evidence_parts = pattern_parts  # the name that workflows/explanation.py imports
 
 
 def attribution_plot(
@@ -87,26 +89,25 @@ def _map_figure(
     power: pd.Series | None = None,
 ) -> Figure:
     """Channels by times, and on the scalp the time ``peak`` and the power's correlation."""
-    figure, scale = Figure((9, 4.4)), scalp.centred_scale(grid)
+    figure = Figure((9, 4.4))
+    scale = scalp.centred_scale(grid)
     grid = grid.loc[[name for name in front_to_back(layout) if name in grid.index]]
     axes = figure.add_axes((0.07, 0.12, 0.5, 0.85))
     scalp.draw_grid(axes, grid, scale, _MAX_LABELS)
-    _colour_bar(figure.add_axes((0.58, 0.12, 0.015, 0.85)), scale, label)
+    figure.colorbar(scale, figure.add_axes((0.58, 0.12, 0.015, 0.85)), label=label)
     if not scalp.has_scalp(layout):
         return figure
     maps = [(f"At {1000 * peak:.0f} ms", grid[peak], scale)]
     if power is not None:
-        maps.append(("Power", power, scalp.centred_scale(power)))
-        _colour_bar(figure.add_axes((0.9, 0.1, 0.012, 0.3)), maps[1][2], "Correlation with score")
+        power_scale = scalp.centred_scale(power)
+        maps.append(("Power", power, power_scale))
+        bar = figure.add_axes((0.9, 0.1, 0.012, 0.3))
+        figure.colorbar(power_scale, bar, label="Correlation with score")
     for bottom, (title, values, colours) in zip((0.54, 0.06), maps, strict=False):
         head = figure.add_axes((0.7, bottom, 0.19, 0.39))
         scalp.draw_scalp_map(head, layout, values, colours)
         head.text(0, 1.2, title, ha="center")
     return figure
-
-
-def _colour_bar(axes: Axes, scale: ScalarMappable, label: str) -> None:
-    axes.figure.colorbar(scale, cax=axes, label=label)
 
 
 @styled

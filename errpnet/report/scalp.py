@@ -3,6 +3,7 @@
 A layout has ``x`` and ``y`` in the unit circle for each channel, or NaN.
 """
 
+import math
 from typing import Any
 
 import numpy as np
@@ -18,7 +19,7 @@ from errpnet.analysis.layout import front_to_back
 from errpnet.report.style import BLUE, DIVERGING, GREY, INK, VERMILION
 
 TIME_LABEL = "Time from the event (s)"
-FAINT = "#B8BDC4"
+_FAINT = "#B8BDC4"
 _ENDS = ["channel_a", "channel_b"]
 _MIN_TO_INTERPOLATE = 12
 _MAX_LABELS = 64
@@ -29,7 +30,7 @@ def has_scalp(layout: pd.DataFrame) -> bool:
 
 
 def centred_scale(values: Any, quantile: float = 1.0) -> ScalarMappable:
-    """Diverging colours with white at 0, which span the values or that share of them."""
+    """Diverging colours with white at 0, which span the values or that quantile of them."""
     sizes = np.abs(np.asarray(values, dtype=float))
     sizes = sizes[sizes > 0]
     limit = np.quantile(sizes, quantile) if sizes.size else 1.0
@@ -46,8 +47,8 @@ def draw_head(axes: Axes, radius: float = 1.0) -> None:
     nose = radius * np.array([[-0.13, 0, 0.13], [0.99, 1.12, 0.99]])
     axes.add_patch(Circle((0, 0), radius, fill=False, color=INK, linewidth=1))
     axes.plot(*nose, color=INK, linewidth=1)
-    room = 1.05 * radius
-    axes.set(xlim=(-room, room), ylim=(-room, 1.1 * room), aspect="equal")
+    limit = 1.05 * radius
+    axes.set(xlim=(-limit, limit), ylim=(-limit, 1.1 * limit), aspect="equal")
     axes.set_axis_off()
 
 
@@ -56,11 +57,11 @@ def draw_scalp_map(
 ) -> None:
     """Values by channel, as a smooth field; as dots where they are too few to fill the head."""
     known = layout.assign(value=values).dropna().drop_duplicates(["x", "y"])
-    points, colours = known[["x", "y"]].to_numpy(), colours_of(scale)
+    points = known[["x", "y"]].to_numpy()
+    colours = colours_of(scale)
     if len(known) < _MIN_TO_INTERPOLATE:
-        axes.scatter(
-            known["x"], known["y"], 120, c=known["value"], edgecolors=INK, linewidths=0.5, **colours
-        )
+        x, y = points.T
+        axes.scatter(x, y, s=120, c=known["value"], edgecolors=INK, linewidths=0.5, **colours)
     else:
         grid = np.stack(np.meshgrid(*[np.linspace(-1, 1, 40)] * 2), axis=-1)
         smooth = RBFInterpolator(points, known["value"], kernel="linear")
@@ -84,21 +85,23 @@ def draw_links(
     placed = layout.dropna()
     links = links[links["channel_a"].isin(placed.index) & links["channel_b"].isin(placed.index)]
     axes.plot(placed["x"], placed["y"], "o", color=GREY, markersize=2.5)
-    for sure, own in links.groupby("significant"):
-        ends = np.stack([placed.loc[own[key]].to_numpy() for key in _ENDS], 1)
-        rising = own["z"].to_numpy() > 0
+    for significant, rows in links.groupby("significant"):
+        ends = np.stack([placed.loc[rows[key]].to_numpy() for key in _ENDS], 1)
+        positive = rows["z"].to_numpy() > 0
         if arrows:
-            tail, tip = np.where(rising[:, None, None], ends, ends[:, ::-1]).transpose(1, 0, 2)
+            tail, tip = np.where(positive[:, None, None], ends, ends[:, ::-1]).transpose(1, 0, 2)
             style: dict[str, Any] = {"angles": "xy", "scale_units": "xy", "scale": 1}
             style |= {"headlength": 10, "headaxislength": 8}
-            colour = VERMILION if sure else FAINT
+            colour = VERMILION if significant else _FAINT
             length = np.linalg.norm(tip - tail, axis=1, keepdims=True)
-            reach = (tip - tail) * (1 - 0.05 / np.maximum(length, 0.15))  # heads stop at the dot
-            axes.quiver(*tail.T, *reach.T, color=colour, width=0.005, headwidth=8, **style)
+            arrow = (tip - tail) * (1 - 0.05 / np.maximum(length, 0.15))  # heads stop at the dot
+            axes.quiver(*tail.T, *arrow.T, color=colour, width=0.005, headwidth=8, **style)
             continue
-        for part, colour, dashes in ((rising, VERMILION, "solid"), (~rising, BLUE, "dashed")):
+        for part, colour, dashes in ((positive, VERMILION, "solid"), (~positive, BLUE, "dashed")):
             lines = LineCollection(list(ends[part]), linestyles=dashes)
-            lines.set(color=colour if sure else FAINT, linewidth=1.2 if sure else 0.6)
+            lines.set(
+                color=colour if significant else _FAINT, linewidth=1.2 if significant else 0.6
+            )
             axes.add_collection(lines)
     for name in np.unique(links.loc[links["significant"], _ENDS].to_numpy(str)):
         box = {"facecolor": "white", "alpha": 0.7, "linewidth": 0, "pad": 0.3}
@@ -134,10 +137,10 @@ def draw_cells(axes: Axes, x: Any, y: Any, values: np.ndarray, scale: ScalarMapp
     axes.pcolormesh(_edges(x), _edges(y), values, rasterized=True, **colours_of(scale))
 
 
-def name_channels(axis: Any, names: list[str], most: int = _MAX_LABELS, **text: Any) -> None:
-    every = -(-len(names) // most)
+def name_channels(axis: Any, names: list[str], max_labels: int = _MAX_LABELS, **text: Any) -> None:
+    step = math.ceil(len(names) / max_labels)
     size = 7 if len(names) > 16 else 9
-    axis.set_ticks(range(0, len(names), every), names[::every], fontsize=size, **text)
+    axis.set_ticks(range(0, len(names), step), names[::step], fontsize=size, **text)
     axis.set_tick_params(length=0)
 
 
@@ -147,18 +150,16 @@ def mark_event(axes: Axes) -> None:
         axes.axvline(0, color=INK, linewidth=0.8, linestyle=":")
 
 
-def set_apart(axes: Axes, x: np.ndarray, y: np.ndarray, chosen: np.ndarray) -> None:
+def highlight_cells(axes: Axes, x: np.ndarray, y: np.ndarray, chosen: np.ndarray) -> None:
     """Outline the chosen cells of `draw_cells`, and fade the others."""
     veil = ListedColormap([(1, 1, 1, 0.7), (1, 1, 1, 0)])
-    axes.pcolormesh(_edges(x), _edges(y), chosen, cmap=veil, vmin=0, vmax=1, rasterized=True)
-    across, up = _edges(x), _edges(y)
-    framed = np.pad(chosen, 1)
-    sides = (
-        np.argwhere(np.diff(framed[1:-1], axis=1)),
-        np.argwhere(np.diff(framed[:, 1:-1], axis=0)),
-    )
-    lines = [[(across[j], up[i]), (across[j], up[i + 1])] for i, j in sides[0]]
-    lines += [[(across[j], up[i]), (across[j + 1], up[i])] for i, j in sides[1]]
+    xs, ys = _edges(x), _edges(y)
+    axes.pcolormesh(xs, ys, chosen, cmap=veil, vmin=0, vmax=1, rasterized=True)
+    padded = np.pad(chosen, 1)
+    vertical = np.argwhere(np.diff(padded[1:-1], axis=1))
+    horizontal = np.argwhere(np.diff(padded[:, 1:-1], axis=0))
+    lines = [[(xs[j], ys[i]), (xs[j], ys[i + 1])] for i, j in vertical]
+    lines += [[(xs[j], ys[i]), (xs[j + 1], ys[i])] for i, j in horizontal]
     axes.add_collection(LineCollection(lines, colors=INK, linewidths=0.5), autolim=False)
 
 

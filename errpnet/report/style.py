@@ -1,16 +1,16 @@
 """One look for every figure. The colours stay apart for colour-blind readers (Okabe and Ito)."""
 
 import io
+import math
 import warnings
-from collections.abc import Callable
-from functools import wraps
-from typing import Any, ParamSpec, TypeVar
+from collections.abc import Iterable
+from typing import Any, TypeVar
 
 import matplotlib as mpl
 from cycler import cycler
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-P = ParamSpec("P")
 T = TypeVar("T")
 
 BLUE, VERMILION, GREY, INK = "#0072B2", "#D55E00", "#8A8F98", "#1F2328"
@@ -33,21 +33,32 @@ _RC: dict[Any, Any] = {
     "text.parse_math": False,  # a $ in a name from a user's file is not a formula
 }
 
-
-def styled(draw: Callable[P, T]) -> Callable[P, T]:
-    """Draw in errpnet's style, leaving the caller's matplotlib settings alone."""
-
-    @wraps(draw)
-    def wrapper(*args: P.args, **kwargs: P.kwargs) -> T:
-        with mpl.rc_context(_RC):
-            return draw(*args, **kwargs)
-
-    return wrapper
+# A decorator: draw in errpnet's style, and leave the caller's matplotlib settings alone.
+styled = mpl.rc_context(_RC)
 
 
 def new_figure(width: float, height: float) -> Figure:
     """A figure of that size in inches, which needs no screen. A page is 9 inches wide."""
     return Figure((width, height), layout="constrained")
+
+
+def facets(
+    groups: Iterable[tuple[Any, T]],
+    columns: int,
+    width: float,
+    row_height: float,
+    margin: float = 0,
+    *,
+    sharey: bool = False,
+) -> tuple[Figure, list[tuple[Axes, Any, T]]]:
+    """A figure with axes for each ``(key, rows)`` of a groupby, and each ``(axes, key, rows)``."""
+    groups = list(groups)
+    n_rows = math.ceil(len(groups) / columns)
+    figure = new_figure(width, margin + row_height * n_rows)
+    grid = figure.subplots(n_rows, min(len(groups), columns), squeeze=False, sharey=sharey).ravel()
+    for spare in grid[len(groups) :]:
+        spare.remove()
+    return figure, [(axes, *group) for axes, group in zip(grid, groups, strict=False)]
 
 
 @styled

@@ -2,7 +2,7 @@
 
 import pickle
 import tempfile
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from contextlib import nullcontext
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -14,7 +14,7 @@ from matplotlib.figure import Figure
 
 from errpnet.aliases import Progress
 from errpnet.analysis.group import GroupAnalysis, has_both_classes
-from errpnet.analysis.settings import Settings
+from errpnet.analysis.settings import AnalysisSettings
 from errpnet.config import Config, compose, to_yaml, with_settings
 from errpnet.data.catalog import open_dataset
 from errpnet.data.dataset import Dataset
@@ -23,14 +23,30 @@ from errpnet.evaluation.results import write_config
 from errpnet.messages import ErrpnetError, Notes, collect_notes, listing
 from errpnet.preprocess.cleaning import Cleaning
 from errpnet.preprocess.prepare import check_events, prepare_trials
-from errpnet.preprocess.settings import Preprocessing, shared_settings
+from errpnet.preprocess.settings import (
+    Adaptable,
+    Preprocessing,
+    PreprocessSettings,
+    shared_settings,
+)
 from errpnet.report.analysis import analysis_sections, analysis_summary
 from errpnet.report.page import Listing, Section, plots_of, write_report
+from errpnet.settings import Names, Text
 from errpnet.storage import atomic, write_csv
 from errpnet.training.splits import derive_seed
 from errpnet.workflows.folders import output_folder
 
+_TITLE = "Errors against correct trials"
 _TRAINING_KEYS = ("model", "crop", "cv", "trainer", "online")  # that an experiment may bring
+
+
+class AnalyzeCommand(AnalysisSettings, extra="ignore"):
+    """All of ``conf/analyze.yaml``: the analyses, and the data that they are run on."""
+
+    plugins: Names = ()
+    data: dict[str, Any]
+    preprocess: PreprocessSettings
+    out: Text | None
 
 
 @dataclass(frozen=True)
@@ -54,98 +70,111 @@ class Analysis:
 
 
 def analyze(
-    trials: Trials,
-    *,
-    experiment: str | None = None,
-    out: str | Path | None = None,
-    **settings: Any,
+    trials: Trials, *, experiment: str | None = None, out: str | Path | None = None, **settings: Any
 ) -> Analysis:
     """Compare errors with correct trials as ``errpnet analyze`` does.
 
+    The analyses are ERP waveforms with their peaks, scalp maps, Fisher scores and cluster
+    permutation tests; event-related synchronisation (ERS) from Morlet wavelets; and coherence and
+    the phase slope index from MVAR models. One that the trials are too short or too few for is
+    left out, with the reason in the notes.
+
     Args:
-        trials: From `load_trials`. For every analysis, cut them wide:
+        trials: From `load_trials`: ``(trials, channels, times)`` in volts, of one subject or many.
+            Unlabelled ones are ignored. For every analysis, cut them wide:
             ``preprocess={"tmin": -1, "tmax": 1.5}``.
         experiment: Start from a paper's settings, such as ``"omedes"``. The trials stay as given.
         out: A new folder for the report, its figures and its tables. Without it, none is written.
-        settings: Changes to ``conf/analyze.yaml``: ``breakdown="size"``,
+        settings: Changes to ``conf/analyze.yaml``, in seconds from the event and in Hz:
+            ``channels=["Cz"]``, ``window=[-0.2, 0.8]``, ``breakdown="size"``,
             ``connectivity={"order": 6}``, ``ers=None``.
+
+    Returns:
+        An `Analysis`, with a ``summary``, ``tables`` (data frames), ``figures`` (matplotlib),
+        ``notes`` and the ``folder``. In the tables, times are in seconds, amplitudes in microvolts
+        and changes of power in percent.
+
+    Raises:
+        ErrpnetError: If a setting cannot be used, or no subject has two trials of each class.
+
+    Example:
+        >>> wide = {"tmin": -1, "tmax": 1.5}
+        >>> trials = errpnet.load_trials({"name": "simulated"}, preprocess=wide)
+        >>> analysis = errpnet.analyze(trials, connectivity=None)
+        >>> analysis.tables["peaks"].head()
+        >>> analysis.figures["waveforms"].savefig("waveforms.pdf")
     """
     if not isinstance(trials, Trials):
         raise ErrpnetError(
             f"analyze takes Trials, not {type(trials).__name__}. Get them from errpnet.load_trials."
         )
     config = compose("analyze", [f"experiment={experiment}"] if experiment else [])
-    config = with_settings(
-        {key: config[key] for key in Settings.__annotations__}, settings, "analyze"
-    )
-    checked = Settings.from_config(config)
+    defaults = {key: config[key] for key in AnalysisSettings.model_fields}
+    config = with_settings(defaults, settings, "analyze")
+    checked = AnalysisSettings.parse(config)
     trials = trials[trials.y >= 0]
     _check_breakdown(checked, [trials.meta])
     rows = trials.meta.groupby("subject", sort=False).indices
-    survey = GroupAnalysis(checked, sum(has_both_classes(trials.y[own]) for own in rows.values()))
+    group = GroupAnalysis(checked, sum(has_both_classes(trials.y[r]) for r in rows.values()))
     with (
         collect_notes() as notes,
         nullcontext() if out is None else output_folder(str(out), "analyze") as folder,
     ):
-        for subject, own in rows.items():
-            _add(survey, str(subject), trials[own])
+        for subject, indices in rows.items():
+            _add(group, str(subject), trials[indices])
         config |= {"preprocess": trials.preprocessing}
-        return _finish(
-            survey, config, notes, folder, "Errors against correct trials", trials.simulated
-        )
+        return _finish(group, config, notes, folder, _TITLE, trials.simulated)
 
 
 def analyze_dataset(config: Config, progress: Progress) -> Analysis:
     """Run the job that a resolved ``conf/analyze.yaml`` describes, a subject at a time."""
     config = {key: value for key, value in config.items() if key not in _TRAINING_KEYS}
-    settings, dataset = Settings.from_config(config), open_dataset(config["data"])
+    settings = AnalyzeCommand.parse(config)
+    dataset = open_dataset(settings.data)
     with (
         collect_notes() as notes,
-        output_folder(config["out"], "analyze") as folder,
+        output_folder(settings.out, "analyze") as folder,
         tempfile.TemporaryDirectory(prefix="errpnet-") as scratch,
     ):
         files = {name: Path(scratch, str(n)) for n, name in enumerate(dataset.subjects)}
-        request = Preprocessing.from_config(config["preprocess"])
         check_events(dataset)
-        outlines = _store(dataset, request, files, progress)
-        if len({(t.channels, t.sfreq, t.tmin, t.n_times) for t in outlines}) > 1:
-            adapted = [Preprocessing.of(outline) for outline in outlines]
-            outlines = _store(dataset, shared_settings(request, adapted), files, progress)
-        check_events(dataset, [outline.meta for outline in outlines])
-        _check_breakdown(settings, [outline.meta for outline in outlines])
+        headers = _store(dataset, settings.preprocess, files, progress)
+        if len({(t.channels, t.sfreq, t.tmin, t.n_times) for t in headers}) > 1:
+            adapted = [Preprocessing.of(header) for header in headers]
+            shared = shared_settings(settings.preprocess, adapted)
+            headers = _store(dataset, shared, files, progress)
+        check_events(dataset, [header.meta for header in headers])
+        _check_breakdown(settings, [header.meta for header in headers])
 
-        survey = GroupAnalysis(settings, sum(has_both_classes(outline.y) for outline in outlines))
+        group = GroupAnalysis(settings, sum(has_both_classes(header.y) for header in headers))
         for done, (subject, file) in enumerate(files.items()):
             progress("Analysing", done, len(files))
-            _add(survey, subject, pickle.loads(file.read_bytes()))
+            _add(group, subject, pickle.loads(file.read_bytes()))
         progress("Analysing", len(files), len(files))
-        data = config["data"]
+        data = settings.data
         name = Path(data["path"]).resolve().name if data["name"] == "files" else data["name"]
-        title = f"Errors against correct trials: {name}"
-        return _finish(
-            survey, config | {"out": str(folder)}, notes, folder, title, dataset.simulated
-        )
+        config |= {"out": str(folder)}
+        return _finish(group, config, notes, folder, f"{_TITLE}: {name}", dataset.simulated)
 
 
 def _store(
-    dataset: Dataset, request: Preprocessing, files: Mapping[str, Path], progress: Progress
+    dataset: Dataset, request: Adaptable, files: Mapping[str, Path], progress: Progress
 ) -> list[Trials]:
     """Put each subject's trials in its file, and give them back without their signals."""
-    outlines = []
+    headers = []
     for done, (subject, file) in enumerate(files.items()):
         progress("Reading", done, len(files))
         trials = prepare_trials(dataset.only(subject), request)
         trials = trials if (trials.y >= 0).all() else trials[trials.y >= 0]
         with atomic(file) as scratch, scratch.open("wb") as stream:
             pickle.dump(trials, stream, pickle.HIGHEST_PROTOCOL)
-        outlines.append(replace(trials, x=np.empty((0, *trials.x.shape[1:]), "f"), eog=None))
+        headers.append(replace(trials, x=np.empty((0, *trials.x.shape[1:]), "f"), eog=None))
     progress("Reading", len(files), len(files))
-    return outlines
+    return headers
 
 
-def _check_breakdown(settings: Settings, metas: Sequence[pd.DataFrame]) -> None:
-    filled: Iterable[str] = (name for meta in metas for name in meta.dropna(axis=1, how="all"))
-    columns = list(dict.fromkeys(filled))
+def _check_breakdown(settings: AnalysisSettings, metas: Sequence[pd.DataFrame]) -> None:
+    columns = dict.fromkeys(name for meta in metas for name in meta.dropna(axis=1, how="all"))
     if settings.breakdown is not None and settings.breakdown not in columns:
         raise ErrpnetError(
             f"No trial has a '{settings.breakdown}'. "
@@ -153,24 +182,24 @@ def _check_breakdown(settings: Settings, metas: Sequence[pd.DataFrame]) -> None:
         )
 
 
-def _add(survey: GroupAnalysis, subject: str, trials: Trials) -> None:
+def _add(group: GroupAnalysis, subject: str, trials: Trials) -> None:
     """Fit the cleaning to all of a subject's trials, since nothing is predicted here."""
-    if (steps := trials.preprocessing.get("cleaning")) and has_both_classes(trials.y):
-        _, trials = Cleaning.fit(steps, trials, derive_seed(survey.settings.seed, subject))
-    survey.add(subject, trials)
+    if (steps := Preprocessing.of(trials).cleaning) and has_both_classes(trials.y):
+        _, trials = Cleaning.fit(steps, trials, derive_seed(group.settings.seed, subject))
+    group.add(subject, trials)
 
 
 def _finish(
-    survey: GroupAnalysis,
+    group: GroupAnalysis,
     config: Config,
     notes: Notes,
     folder: Path | None,
     title: str,
     simulated: bool,
 ) -> Analysis:
-    tables = survey.tables()
-    summary = analysis_summary(tables, survey.settings.alpha, simulated)
-    sections = analysis_sections(tables, survey)
+    tables = group.tables()
+    summary = analysis_summary(tables, group.settings.alpha, simulated)
+    sections = analysis_sections(tables, group)
     if folder is not None:
         write_config(folder, config)
         for name, table in tables.items():

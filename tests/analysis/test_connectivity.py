@@ -5,9 +5,10 @@ import pytest
 from scipy import signal, stats
 
 from errpnet.analysis.connectivity import matched_sets, rank_sum, subject_connectivity
-from errpnet.analysis.connectivity_tables import course_table, pair_table, psi_table
-from errpnet.analysis.settings import LeftOut, Settings
+from errpnet.analysis.connectivity_tables import pair_table, psi_table, time_course_table
+from errpnet.analysis.settings import LeftOut
 from errpnet.config import compose, with_settings
+from errpnet.workflows.analysis import AnalyzeCommand
 from tests.helpers import make_trials
 
 CHANNELS, SFREQ = ("Pz", "C3", "Fz", "C4", "Oz"), 64.0
@@ -15,7 +16,7 @@ DEFAULTS = compose("analyze")
 
 
 def settings(**connectivity):
-    return Settings.from_config(with_settings(DEFAULTS, {"connectivity": connectivity}, "analyze"))
+    return AnalyzeCommand.parse(with_settings(DEFAULTS, {"connectivity": connectivity}, "analyze"))
 
 
 def network(n=200, error_rate=0.3, link=0.0, seed=0, tmin=-0.7, tmax=1.0):
@@ -44,15 +45,17 @@ def test_a_planted_link_is_found_with_its_band_pair_direction_and_time(model):
     others = pairs[(pairs["channel_a"] != "Pz") | (pairs["channel_b"] != "Fz")]
     assert others["significant"].sum() <= 1 and (others["leader"] != "").sum() <= 1
 
-    course = course_table(found, pairs, "theta").query("rank == 1").set_index("time")["difference"]
+    course = (
+        time_course_table(found, pairs, "theta").query("rank == 1").set_index("time")["difference"]
+    )
     assert course[:-0.25].abs().max() < 0.25 < 0.4 < course[0.3:].min()
     before, after = psi_table(found).query("channel_a == 'Pz' and channel_b == 'Fz'")["error"]
     assert after < -0.15 and abs(before) < 0.05
 
 
 def test_two_classes_of_one_process_do_not_differ_however_unequal_their_counts():
-    own = settings(order=4, step=0.5)
-    found = [subject_connectivity("S", network(200, 0.1, seed=seed), own) for seed in range(30)]
+    chosen = settings(order=4, step=0.5)
+    found = [subject_connectivity("S", network(200, 0.1, seed=seed), chosen) for seed in range(30)]
     tables = [pair_table([one], 0.05) for one in found]
     for prefix in ("", "imaginary_", "psi_"):
         # With no true effect, the false discovery rate is the chance of any discovery.

@@ -1,5 +1,3 @@
-from dataclasses import replace
-
 import numpy as np
 import pandas as pd
 import pytest
@@ -12,31 +10,32 @@ from errpnet.analysis.erp_tests import amplitude_tests
 from errpnet.analysis.ers import ers_table, subject_ers
 from errpnet.analysis.group import GroupAnalysis
 from errpnet.analysis.layout import beside_the_eyes, front_to_back, scalp_layout
-from errpnet.analysis.settings import EVERYONE, Settings
+from errpnet.analysis.settings import GRAND_AVERAGE
 from errpnet.config import compose
+from errpnet.workflows.analysis import AnalyzeCommand
 from tests.helpers import make_trials
 
-SETTINGS = replace(Settings.from_config(compose("analyze")), resamples=400)
+SETTINGS = AnalyzeCommand.parse(compose("analyze", ["resamples=400"]))
 
 
 def tables(n_subjects, **effects):
-    survey = GroupAnalysis(replace(SETTINGS, ers=None, connectivity=None), n_subjects)
+    group = GroupAnalysis(SETTINGS.changed(ers=None, connectivity=None), n_subjects)
     for seed in range(n_subjects):
-        survey.add(f"S{seed}", make_trials(tmin=-0.2, seed=seed, power=0, **effects))
-    return survey.tables()
+        group.add(f"S{seed}", make_trials(tmin=-0.2, seed=seed, power=0, **effects))
+    return group.tables()
 
 
 @pytest.mark.parametrize("n_subjects", [1, 7])
 def test_the_planted_potential_is_found_where_and_when_it_is(n_subjects):
     found = tables(n_subjects, erp=4)
-    peaks = found["peaks"].query("subject == @EVERYONE and channel == 'FCz'")
+    peaks = found["peaks"].query("subject == @GRAND_AVERAGE and channel == 'FCz'")
     np.testing.assert_allclose(peaks["latency"], [0.24, 0.36], atol=0.021)
     np.testing.assert_allclose(peaks["microvolts"], [-38, 40], atol=6)
     best = found["fisher"].loc[found["fisher"]["fisher"].idxmax()]
     assert best.channel in ("FCz", "Cz") and 0.2 < best.time < 0.4
     clusters = found["clusters"].query("p <= 0.05").sort_values("start")
     assert list(clusters["sign"]) == ["−", "+"]
-    assert set(clusters["subject"]) == {EVERYONE if n_subjects > 1 else "S0"}
+    assert set(clusters["subject"]) == {GRAND_AVERAGE if n_subjects > 1 else "S0"}
     assert (clusters["start"] < [0.24, 0.36]).all() and (clusters["stop"] > [0.24, 0.36]).all()
 
 
@@ -48,11 +47,11 @@ def test_the_amplitude_test_is_a_repeated_measures_anova():
     erps = [subject_erp(str(n), make_trials(40, tmin=-0.2, seed=n), SETTINGS) for n in range(5)]
     inside = (erps[0].times > 0.195) & (erps[0].times < 0.295)
     cells = pd.DataFrame(
-        {"who": erp.subject, "y": y, "size": float(erp.x[erp.y == y, 0][:, inside].mean())}
+        {"subject": erp.subject, "y": y, "size": float(erp.x[erp.y == y, 0][:, inside].mean())}
         for erp in erps
         for y in (0, 1)
     )
-    oracle = AnovaRM(cells, "size", "who", ["y"]).fit().anova_table.iloc[0]
+    oracle = AnovaRM(cells, "size", "subject", ["y"]).fit().anova_table.iloc[0]
     ours = amplitude_tests(erps, SETTINGS).iloc[0]
     np.testing.assert_allclose([ours.f, ours.p], oracle[["F Value", "Pr > F"]], rtol=1e-3)
 

@@ -39,8 +39,8 @@ def folder(tmp_path_factory):
 def test_every_figure_is_written_with_its_numbers(folder):
     tables = {"waveforms_subjects": "waveforms", "coherence_maps": "coherence"}
     tables |= {"psi_maps": "coherence"}
-    own = "waveforms breakdown scalp_maps fisher cluster_map ers psi coherence coherence_time"
-    names = {*own.split(), "coherence_subjects", *tables}
+    same_name = "waveforms breakdown scalp_maps fisher cluster_map ers psi coherence coherence_time"
+    names = {*same_name.split(), "coherence_subjects", *tables}
     assert {file.stem for file in (folder / "figures").glob("*.svg")} == names
     assert all(len(pd.read_csv(folder / f"{tables.get(name, name)}.csv")) for name in names)
     assert "simulated data" in (folder / "report.html").read_text(encoding="utf-8")
@@ -108,7 +108,12 @@ def test_omedes_changes_the_analysis_and_leaves_training_its_window():
         ({"window": [2, 3]}, "holds under four samples"),
         ({"window": [1, 0]}, "from below to"),
         ({"connectivity": {"band": "gamma"}}, "theta, alpha, low_beta"),
-        ({"connectivity": True}, "Set its keys"),
+        ({"connectivity": True}, "such as connectivity.window"),
+        ({"connectivity": {"order": 0}}, "connectivity.order=0 .* aic, bic, or a whole number"),
+        ({"connectivity": {"rate": 20}}, "connectivity.rate=20.* 37.5 or more"),
+        ({"erp": {"test_windows": [0.2, 0.3]}}, r"erp.test_windows=.* each is \[from,to\]"),
+        ({"ers": {"frequencies": [0, 9]}}, "ers.frequencies=0.* 0.5 or more"),
+        ({"resamples": 10}, "resamples=10 .* 40 or more"),
         ({"colour": 1}, "is not a setting"),
     ],
 )

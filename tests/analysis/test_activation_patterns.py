@@ -6,7 +6,7 @@ import torch
 from statsmodels.stats.proportion import proportion_confint
 
 import errpnet
-from errpnet.analysis.activation_patterns import attribution, calibration, subject_evidence
+from errpnet.analysis.activation_patterns import activation_pattern, attribution, calibration
 from tests.helpers import make_trials
 
 CHANNELS = ("Fp1", "Fp2", "Fz", "FCz", "Cz", "Pz")
@@ -17,12 +17,12 @@ def test_the_pattern_of_a_linear_score_is_the_covariance_times_the_weights():
     flat = 1e6 * trials.x[..., 3:-3].reshape(len(trials), -1).astype(float)
     weights = np.random.default_rng(0).standard_normal(flat.shape[1])
     expected = np.cov(flat.T, ddof=0) @ weights / (flat @ weights).std()
-    found = subject_evidence("S", trials, flat @ weights).pattern
+    found = activation_pattern("S", trials, flat @ weights).pattern
     np.testing.assert_allclose(found.to_numpy().ravel(), expected, atol=1e-3)
 
 
 @pytest.mark.parametrize(
-    ("channel", "time", "sign", "doubt"),
+    ("channel", "time", "sign", "warning"),
     [
         ("FCz", 0.3, "fixed", None),
         ("Fp1", 0.3, "fixed", "beside the eyes"),
@@ -30,17 +30,17 @@ def test_the_pattern_of_a_linear_score_is_the_covariance_times_the_weights():
         ("Cz", -0.15, "fixed", "before the event"),
     ],
 )
-def test_evidence_in_the_wrong_place_is_doubted(channel, time, sign, doubt):
+def test_a_pattern_in_the_wrong_place_gives_a_warning(channel, time, sign, warning):
     trials = make_trials(200, CHANNELS, tmin=-0.3, erp=0, power=0)
     rng = np.random.default_rng(1)
     size = trials.y * (rng.choice([-1, 1], 200) if sign == "random" else 1)
     wave = 4e-5 * np.exp(-0.5 * ((trials.times - time) / 0.05) ** 2)
     trials.x[:, CHANNELS.index(channel)] += size[:, None] * wave
     trials = replace(trials, x=trials.x - trials.x.mean(-1, keepdims=True))
-    artifact_warnings = subject_evidence(
+    artifact_warnings = activation_pattern(
         "S", trials, trials.y + 0.3 * rng.standard_normal(200)
     ).artifact_warnings()
-    assert [doubt in text for text in artifact_warnings] == ([True] if doubt else [])
+    assert [warning in text for text in artifact_warnings] == ([True] if warning else [])
 
 
 def test_attribution_lies_on_the_potential_and_sums_to_the_gap_in_log_odds():
