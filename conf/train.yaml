@@ -7,6 +7,7 @@ defaults:
   - crop: random
   - cv: within_session
   - trainer: default
+  - callbacks: null
   - logger: csv
   - online: null
   - sweep: null
@@ -17,7 +18,10 @@ seed: 0
 out: null  # the run folder; by default runs/<date>_<time>_<model>
 checkpoint_dir: null  # by default checkpoints/<the run folder's name>
 resume: false  # go on with the unfinished run in `out`
-metric: auc  # the headline score: auc, balanced_accuracy, accuracy, recall_error or mcc
+report: true  # false draws no figure, and writes no report.html
+# The headline score: auc, balanced_accuracy, accuracy, recall_error, recall_correct, mcc or a
+# plugin's.
+metric: auc
 breakdown: null  # also score by `event`, `run` or a column of the trials' metadata
 # How a trial is called an error. null: by the model's own rule. Otherwise its probabilities are
 # calibrated on held-out training trials, and the threshold suits the class balance (balanced) or

@@ -1,8 +1,7 @@
 """Any decoder as a scikit-learn classifier."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
-from typing import Any, Self
+from typing import Any, NamedTuple, Self
 
 import mne
 import numpy as np
@@ -14,12 +13,15 @@ from sklearn.base import BaseEstimator, ClassifierMixin
 from sklearn.utils.validation import check_is_fitted
 
 from errpnet import api
-from errpnet.data.channels import kind_by_name, standard_name
+from errpnet.arguments import Model, model_config
+from errpnet.config import with_settings
+from errpnet.data.channels import find_channels, kind_by_name, standard_name
 from errpnet.data.from_mne import positions_in
 from errpnet.data.trials import Trials
+from errpnet.data.validation import checked_channels, checked_signals
 from errpnet.messages import ErrpnetError, check_number, listing
-from errpnet.models.base import build_decoder, seeded
-from errpnet.preprocess.settings import Preprocessing
+from errpnet.models.base import InputSpec, unfitted
+from errpnet.models.stored import is_storable
 from errpnet.training.checkpoint import MAX_AMPLITUDE_RATIO, amplitude
 
 
@@ -41,11 +43,15 @@ class ErrpClassifier(ClassifierMixin, BaseEstimator):
     Attributes:
         classes_: The two labels, sorted.
         decoder_: The fitted torch module. After unpickling it is on the CPU.
+
+    Example:
+        >>> classifier = errpnet.ErrpClassifier("windowed_means", sfreq=trials.sfreq)
+        >>> GridSearchCV(classifier, {"model__window": [0.05, 0.1]}).fit(trials.x, trials.y)
     """
 
     def __init__(
         self,
-        model: api.Choice = "convnet",
+        model: Model = "convnet",
         *,
         sfreq: float | None = None,
         tmin: float = 0.0,
@@ -66,7 +72,9 @@ class ErrpClassifier(ClassifierMixin, BaseEstimator):
         signals = _from_epochs(X) or self._from_array(X)
         classes, labels = _two_classes(y, len(signals.x))
         fitted = api.fit(signals.trials(labels), self.model, seed=self.seed, trainer=self.trainer)
-        self.classes_, self.decoder_, self._amplitude = classes, fitted.decoder, fitted.amplitude
+        self.classes_ = classes
+        self.decoder_ = fitted.decoder
+        self._amplitude = fitted.amplitude
         return self
 
     def decision_function(self, X: Any) -> NDArray[np.float64]:
@@ -82,26 +90,37 @@ class ErrpClassifier(ClassifierMixin, BaseEstimator):
         """Probabilities ``(trials, 2)``, in the order of ``classes_``."""
         return expit(np.outer(self._log_odds(X), [-1, 1]))
 
+    def set_params(self, **params: Any) -> Self:
+        """Also sets the model's own settings, as a search does: ``model__training__lr=0.01``."""
+        nested = [key for key in params if key.startswith("model__")]
+        settings = {
+            key.removeprefix("model__").replace("__", "."): params.pop(key) for key in nested
+        }
+        super().set_params(**params)
+        if settings:
+            self.model = with_settings(model_config(self.model), settings, "model")
+        return self
+
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()
-        tags.input_tags.two_d_array, tags.input_tags.three_d_array = False, True
+        tags.input_tags.two_d_array = False
+        tags.input_tags.three_d_array = True
         tags.classifier_tags.multi_class = False
         return tags
 
     def __getstate__(self) -> dict[str, Any]:
-        # torch cannot pickle a module with constrained weights, as many of braindecode's have.
+        # The model's config and weights, which open in later releases as a checkpoint does.
         state = dict(super().__getstate__())
-        if (decoder := state.get("decoder_")) is not None:
+        if (decoder := state.get("decoder_")) is not None and is_storable(decoder.config):
             weights = {name: tensor.cpu() for name, tensor in decoder.state_dict().items()}
             state["decoder_"] = (decoder.config, decoder.spec, weights)
         return state
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         super().__setstate__(state)
-        if "decoder_" in state:
+        if isinstance(state.get("decoder_"), tuple):
             config, spec, weights = state["decoder_"]
-            with seeded(0, torch.device("cpu")):
-                self.decoder_ = build_decoder(config, spec)
+            self.decoder_ = unfitted(config, spec)
             self.decoder_.restore(weights)
 
     def _from_array(self, X: Any) -> "_Signals":
@@ -110,18 +129,13 @@ class ErrpClassifier(ClassifierMixin, BaseEstimator):
             raise ErrpnetError("An array has no sampling rate. Set sfreq, or give MNE epochs.")
         check_number("sfreq", self.sfreq, 1)
         check_number("tmin", self.tmin)
-        names: Any = range(x.shape[1]) if self.channels is None else self.channels
-        names = [names] if isinstance(names, str) else names
-        if len(names) != x.shape[1]:
-            raise ErrpnetError(
-                f"channels has {len(names)} names, and X has {x.shape[1]} channels. "
-                "Name each one, and give X as (trials, channels, times)."
-            )
-        return _Signals(x, _distinct(names), float(self.sfreq), float(self.tmin))
+        channels = checked_channels(self.channels, x.shape[1], "X")
+        return _Signals(x, InputSpec(channels, float(self.sfreq), float(self.tmin), x.shape[2]))
 
     def _log_odds(self, X: Any) -> NDArray[np.float64]:
         check_is_fitted(self, "decoder_")
-        decoder, x = self.decoder_, self._like_training(X)
+        decoder = self.decoder_
+        x = self._like_training(X)
         size = amplitude(x)
         if (
             size
@@ -136,18 +150,20 @@ class ErrpClassifier(ClassifierMixin, BaseEstimator):
 
     def _like_training(self, X: Any) -> NDArray[np.float32]:
         """``X`` with the training trials' channels in their order, if it has their times."""
-        spec, signals = self.decoder_.spec, _from_epochs(X)
-        if signals is None:
+        spec = self.decoder_.spec
+        if (signals := _from_epochs(X)) is None:
             x = _checked(X)
-        elif absent := [name for name in spec.channels if name not in signals.channels]:
-            raise ErrpnetError(f"X lacks the training channels {listing(absent)}. Add them.")
-        elif signals.sfreq != spec.sfreq or abs(signals.tmin - spec.tmin) > 0.5 / spec.sfreq:
-            raise ErrpnetError(
-                f"X starts at {signals.tmin:g} s and has {signals.sfreq:g} Hz, and the training "
-                f"trials had {spec.tmin:g} s and {spec.sfreq:g} Hz. Crop and resample it alike."
-            )
         else:
-            x = signals.x[:, [signals.channels.index(name) for name in spec.channels]]
+            given = signals.spec
+            rows, absent = find_channels(spec.channels, given.channels)
+            if absent:
+                raise ErrpnetError(f"X lacks the training channels {listing(absent)}. Add them.")
+            if given.sfreq != spec.sfreq or abs(given.tmin - spec.tmin) > 0.5 / spec.sfreq:
+                raise ErrpnetError(
+                    f"X starts at {given.tmin:g} s and has {given.sfreq:g} Hz, and the training "
+                    f"trials had {spec.tmin:g} s and {spec.sfreq:g} Hz. Crop and resample it alike."
+                )
+            x = signals.x[:, rows]
         if x.shape[1:] != (len(spec.channels), spec.n_times):
             raise ErrpnetError(
                 f"X has {x.shape[1]} channels of {x.shape[2]} samples, and the training trials had "
@@ -156,19 +172,21 @@ class ErrpClassifier(ClassifierMixin, BaseEstimator):
         return x
 
 
-@dataclass(frozen=True)
-class _Signals:
+class _Signals(NamedTuple):
     x: NDArray[np.float32]
-    channels: tuple[str, ...]
-    sfreq: float
-    tmin: float
-    positions: dict[str, tuple[float, float, float]] = field(default_factory=dict)
+    spec: InputSpec
 
     def trials(self, y: NDArray[np.int64]) -> Trials:
-        meta = pd.DataFrame({"subject": "1", "source": "X", "event": y.astype(str)})
-        window = Preprocessing(self.tmin, self.tmin + self.x.shape[-1] / self.sfreq).to_config()
-        about = (self.channels, self.sfreq, self.tmin)
-        return Trials(self.x, y, meta, *about, positions=self.positions, preprocessing=window)
+        spec = self.spec
+        return Trials(
+            self.x,
+            y,
+            pd.DataFrame(),
+            spec.channels,
+            spec.sfreq,
+            spec.tmin,
+            positions=spec.positions,
+        )
 
 
 def _from_epochs(X: Any) -> _Signals | None:
@@ -188,32 +206,12 @@ def _from_epochs(X: Any) -> _Signals | None:
     rows = [first.ch_names.index(name) for name in eeg]
     x = _checked(np.concatenate([part.get_data(rows, verbose="error") for part in parts]))
     places = {standard_name(n): p for n, p in positions_in(first.info).items() if n in eeg}
-    return _Signals(x, _distinct(eeg), float(first.info["sfreq"]), float(first.tmin), places)
+    timing = float(first.info["sfreq"]), float(first.tmin), x.shape[2]
+    return _Signals(x, InputSpec(checked_channels(eeg, len(eeg)), *timing, positions=places))
 
 
 def _checked(X: Any) -> NDArray[np.float32]:
-    try:
-        x = np.asarray(X)
-    except ValueError:  # trials of unequal shapes
-        x = np.empty(0, object)
-    if x.ndim != 3 or x.dtype.kind not in "fiu" or not x.size:
-        found = f"of {x.dtype} in the shape {x.shape}" * (x.dtype != object)
-        raise ErrpnetError(
-            "X must be MNE epochs or an array of numbers (trials, channels, times), not this "
-            f"{type(X).__name__} {found}".rstrip()
-            + "."
-        )
-    x = np.array(x, np.float32, order="C")  # a copy, which torch may write to
-    if len(bad := np.flatnonzero(~np.isfinite(x).all((1, 2)))):
-        raise ErrpnetError(f"X has NaN or infinite samples in trials {listing(bad)}. Drop those.")
-    return x
-
-
-def _distinct(names: Sequence[Any]) -> tuple[str, ...]:
-    channels = tuple(standard_name(name) for name in names)
-    if twice := [name for row, name in enumerate(channels) if name in channels[:row]]:
-        raise ErrpnetError(f"Two channels are called {twice[0]}. Rename one.")
-    return channels
+    return checked_signals(X, "X", "MNE epochs or an array of numbers")
 
 
 def _two_classes(y: ArrayLike, n_trials: int) -> tuple[NDArray[Any], NDArray[np.int64]]:

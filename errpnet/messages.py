@@ -1,14 +1,11 @@
 """How errpnet speaks to its user: errors that stop a command, and notes that do not."""
 
-import inspect
 import logging
 import math
 import numbers
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
-from typing import Any, NamedTuple, TypeVar
-
-T = TypeVar("T")
+from typing import NamedTuple
 
 log = logging.getLogger("errpnet")
 
@@ -144,17 +141,3 @@ def number_wanted(low: float, high: float, *, whole: bool) -> str:
     if math.isfinite(high):
         return f"{wanted} from {low:g} to {high:g}"
     return f"{wanted} of {low:g} or more" if math.isfinite(low) else wanted
-
-
-def settings_from(make: Callable[..., T], values: Mapping[str, Any], group: str) -> T:
-    """Call ``make`` with a config group's values, naming a key that is unknown or missing."""
-    known = inspect.signature(make).parameters
-    if any(parameter.kind is parameter.VAR_KEYWORD for parameter in known.values()):
-        return make(**values)
-    for key in values:
-        if key not in known:
-            raise ErrpnetError(f"{group}.{key} is not a setting. There are: {listing(known, 40)}.")
-    for key, parameter in known.items():
-        if key not in values and parameter.default is parameter.empty:
-            raise ErrpnetError(f"{group}.{key} has no value. Set it.")
-    return make(**values)

@@ -75,6 +75,19 @@ class Settings(BaseModel):
         super().__setstate__(state)
 
 
+class RunSettings(Settings):
+    """The keys of ``conf/train.yaml`` that hold for a whole sweep as they do for one run."""
+
+    model_config = ConfigDict(extra="ignore")  # a user's YAML may have keys to interpolate from
+
+    seed: Whole
+    out: Text | None
+    checkpoint_dir: Text | None
+    resume: Flag
+    report: Flag
+    metric: Text
+
+
 @cache
 def _defaults(file: str) -> dict[str, Any]:
     return yaml.safe_load((CONF / file).read_text(encoding="utf-8"))
@@ -111,8 +124,9 @@ def _wanted(annotation: Any, constraints: list[Any]) -> str:
         return _wanted(arguments[0], [*constraints, *arguments[1:], *inner])
     if origin in (Union, UnionType):
         words = [_wanted(a, constraints) for a in arguments if a is not NoneType]
-        optional_choice = NoneType in arguments and len(words) == 1 and words[0].startswith("one")
-        return f"{words[0]}, null" if optional_choice else ", or ".join(words)
+        if NoneType in arguments and len(words) == 1 and get_origin(arguments[0]) is Literal:
+            return f"one of: {listing([*get_args(arguments[0]), 'null'], 40)}"
+        return ", or ".join(words)
     if origin is Literal or annotation is bool:
         choices = [_shown(choice) for choice in arguments or (True, False)]
         return choices[0] if len(choices) == 1 else f"one of: {listing(choices, 40)}"

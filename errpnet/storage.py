@@ -102,6 +102,19 @@ def make_folder(path: Path, key: str = "out") -> Path:
     return path
 
 
+def check_unused(folder: Path, fix: str) -> None:
+    """Refuse a folder that holds anything."""
+    if folder.is_file() or _holds_files(folder):
+        raise ErrpnetError(
+            f"{folder} is already in use, and errpnet never overwrites earlier results. {fix}"
+        )
+
+
+def _holds_files(folder: Path) -> bool:
+    """What is hidden is no result: a file browser's, or the scratch of a killed run."""
+    return any(path.is_file() or _holds_files(path) for path in folder.glob("[!.]*"))
+
+
 def as_text(cell: Any) -> Any:
     return f"'{cell}" if isinstance(cell, str) and cell.startswith(_FORMULA_STARTS) else cell
 
@@ -121,6 +134,14 @@ def migrated(content: T, found: Any, migrations: Sequence[Callable[[T], T]], nam
     ``migrations[n - 1]`` turns version ``n`` into ``n + 1``, so today's is one more than their
     number. ``name`` is the file or folder, for messages.
     """
+    check_version(found, migrations, name)
+    for migrate in migrations[found - 1 :]:
+        content = migrate(content)
+    return content
+
+
+def check_version(found: Any, migrations: Sequence[object], name: object) -> None:
+    """Refuse a format version that `migrated` cannot start from."""
     current = len(migrations) + 1
     if type(found) is not int or found < 1:
         raise ErrpnetError(f"{name} is damaged: its format version is {found}. Copy it again.")
@@ -129,6 +150,3 @@ def migrated(content: T, found: Any, migrations: Sequence[Callable[[T], T]], nam
             f"{name} has format version {found}, and this errpnet reads up to version {current}. "
             "Upgrade errpnet."
         )
-    for migrate in migrations[found - 1 :]:
-        content = migrate(content)
-    return content

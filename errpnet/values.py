@@ -1,5 +1,6 @@
 """Settings and results as the plain Python values that YAML, JSON and checkpoints can hold."""
 
+import re
 from collections.abc import Mapping
 from pathlib import PurePath
 from typing import Any
@@ -31,3 +32,16 @@ def as_list(value: Any) -> list[Any]:
 def as_names(value: Any) -> tuple[str, ...]:
     """A setting that takes one name or code, or a list of them, as a tuple of text."""
     return tuple(map(str, as_list(value)))
+
+
+def described(value: Any) -> Any:
+    """`plain`, with text for what is no plain value, such as an estimator or a function."""
+    value = plain(value)
+    if isinstance(value, dict):
+        return {key: described(item) for key, item in value.items()}
+    if isinstance(value, list):
+        return [described(item) for item in value]
+    if value is None or isinstance(value, str | int | float):
+        return value
+    text = getattr(value, "__qualname__", None) or " ".join(repr(value).split())
+    return re.sub(r" at 0x[0-9a-fA-F]+", "", text)  # an address differs from run to run

@@ -6,8 +6,8 @@ import pandas as pd
 
 from errpnet.data.trials import Trials
 from errpnet.preprocess.settings import Preprocessing
+from errpnet.testing import CHANNELS, planted
 
-CHANNELS = ("Fz", "FC1", "FCz", "FC2", "C3", "Cz", "C4", "Pz")
 # Overrides for a simulated data set that is prepared in about a second.
 SMALL = (
     "data.n_subjects=2",
@@ -19,38 +19,6 @@ SMALL = (
     "data.erp=20",
     "trainer.workers=1",
 )
-
-
-def planted(
-    n=120,
-    channels=CHANNELS,
-    sfreq=100.0,
-    tmin=0.0,
-    tmax=0.8,
-    *,
-    error_rate=0.3,
-    erp=1.5,
-    power=1.5,
-    seed=0,
-):
-    """Correlated noise in volts. Errors add a frontal ERP and a 6 Hz burst of random phase."""
-    rng = np.random.default_rng(seed)
-    times = tmin + np.arange(round((tmax - tmin) * sfreq)) / sfreq
-    mixing = np.eye(len(channels)) + np.random.default_rng(99).normal(
-        0, 0.5 / np.sqrt(len(channels)), (len(channels),) * 2
-    )
-    x = mixing @ rng.standard_normal((n, len(channels), len(times)))
-    y = (rng.permutation(n) < round(error_rate * n)).astype(np.int64)
-    weights = {"FCz": 1.0, "Cz": 0.8, "Fz": 0.7, "FC1": 0.6, "FC2": 0.6}
-    pattern = np.array([weights.get(name, 0.0) for name in channels])[:, None]
-
-    def bump(centre, width):
-        return np.exp(-0.5 * ((times - centre) / width) ** 2)
-
-    phases = rng.uniform(0, 2 * np.pi, (n, 1, 1))
-    burst = bump(0.4, 0.2) * np.sin(2 * np.pi * 6 * times + phases)
-    x += y[:, None, None] * pattern * (erp * (bump(0.36, 0.05) - bump(0.24, 0.03)) + power * burst)
-    return (1e-5 * x).astype(np.float32), y
 
 
 def make_trials(n=120, channels=CHANNELS, sfreq=100.0, tmin=0.0, tmax=0.8, margin=0, **effects):

@@ -5,6 +5,9 @@ from collections import Counter
 import numpy as np
 import pytest
 import torch
+from pytorch_lightning import Callback, Trainer
+from pytorch_lightning.accelerators import CPUAccelerator
+from pytorch_lightning.strategies import SingleDeviceStrategy
 from torch.utils._pytree import tree_leaves
 
 import errpnet
@@ -25,7 +28,7 @@ from errpnet.kernels import (
     toeplitz,
     whitening,
 )
-from errpnet.models import lightning, network
+from errpnet.models import batches, lightning, network
 from errpnet.models.base import FitContext
 from errpnet.stats.metrics import roc_auc
 from errpnet.training.fitter import Fitter
@@ -48,29 +51,34 @@ def scores_on(device, model, trials):
     return fitter.p_error(*fitted, rows[-8:])
 
 
+class StandIn(CPUAccelerator):
+    def setup_device(self, device):
+        pass
+
+
 @pytest.fixture
 def gpu(monkeypatch):
-    """The stand-in, with a plain loop in place of Lightning's, which knows only real devices."""
+    """The stand-in, under Lightning's own loop and torch's optimisers."""
     mode = PretendGpu()
     mode.waits_in_steps = Counter()
 
-    class Loop:
-        def __init__(self, **settings):
-            pass
+    class CountWaits(Callback):
+        def on_train_batch_end(self, trainer, module, outputs, batch, index):
+            if index:  # the first step may set things up
+                mode.waits_in_steps += mode.waits - self.before
+            self.before = mode.waits.copy()
 
-        def fit(self, module, batches):
-            module.on_train_start()
-            before = mode.waits.copy()
-            for index, batch in enumerate(batches):
-                module.training_step(batch, index).backward()
-                if not index:  # the first step may set things up
-                    before = mode.waits.copy()
-            mode.waits_in_steps += mode.waits - before
-            module.on_train_end()
+    def trainer(accelerator, devices, **arguments):
+        # Logging reads the loss, so it is left to the epoch's end.
+        arguments |= {"callbacks": [CountWaits()], "log_every_n_steps": 100}
+        return Trainer(strategy=SingleDeviceStrategy(DEVICE, StandIn()), **arguments)
 
     autocast = torch.autocast
     monkeypatch.setattr(torch, "autocast", lambda kind, **settings: autocast("cpu", **settings))
-    monkeypatch.setattr(lightning, "Trainer", Loop)
+    monkeypatch.setattr(lightning, "Trainer", trainer)
+    for name, optimizer in batches.OPTIMIZERS.items():  # torch fuses for real devices alone
+        unfused = lambda *groups, fused, make=optimizer, **rates: make(*groups, **rates)  # noqa: E731
+        monkeypatch.setitem(batches.OPTIMIZERS, name, unfused)
     return mode
 
 
@@ -106,7 +114,7 @@ def run_kernels(device):
     generator = torch.Generator().manual_seed(0)
     x = torch.randn(12, 4, 40, dtype=torch.float64, generator=generator).to(device)
     y, hertz = torch.arange(12, device=device) % 2, torch.arange(1.0, 9, device=device).double()
-    cov, products = covariance.covariance(x), lagged.lagged_products(x, 2)
+    cov, products = covariance.spatial_covariance(x), lagged.lagged_products(x, 2)
     a, b, model = cov[0], cov[1], mvar.fit_mvar(products, 0.01)
     pair, flat = mvar.fit_mvar(lagged.lagged_products(x[:, :2], 2)), x[..., 0]
     spectrum, starts = spectra.cross_spectrum(model, hertz, 40), 5 * y[:2]
@@ -115,7 +123,10 @@ def run_kernels(device):
         (binning.smooth, x, 1.5),
         (binning.cosine_band, x, 0.1, 0.3),
         (convolution.conv_pool, x[:, None].float(), cov[:3, None].float(), (1, 2), (1, 2)),
-        *((covariance.covariance, x, how) for how in ("oas", "ledoit_wolf", "schafer_strimmer")),
+        *(
+            (covariance.spatial_covariance, x, how)
+            for how in ("oas", "ledoit_wolf", "schafer_strimmer")
+        ),
         (covariance.temporal_covariance, x, 0.1),
         (covariance.prototype_covariance, x, x[0], 0.1),
         (covariance.unit_variance, cov),
@@ -193,7 +204,7 @@ def test_only_steps_that_apples_gpu_can_take_go_there(name, wanted, monkeypatch)
         return tensor if where == (torch.device("mps"),) else to(tensor, *where, **settings)
 
     monkeypatch.setattr(torch.Tensor, "to", stay)
-    monkeypatch.setattr(network, "run_trainer", lambda *arguments: asked.append(arguments[2].type))
+    monkeypatch.setattr(network, "run_trainer", lambda *arguments: asked.append(arguments[5].type))
     trials = data(name, 40, 0)
     decoder, _ = Fitter(trials, config(name), CPU).fit(
         np.arange(40), trials.y, FitContext(mps=True)

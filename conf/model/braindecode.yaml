@@ -13,3 +13,4 @@ training:
   schedule: cosine
   balance: batches
   mixup: 0.0
+  validation: 0.0  # the share of the training trials that is held out, for validation curves

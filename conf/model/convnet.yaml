@@ -22,3 +22,4 @@ training:
   balance: batches
   mixup: 1.0
   background: 1.2  # add this multiple of another trial's background EEG to each
+  validation: 0.0  # the share of the training trials that is held out, for validation curves

@@ -20,3 +20,4 @@ training:
   schedule: constant
   balance: loss
   mixup: 0.0
+  validation: 0.0  # the share of the training trials that is held out, for validation curves

@@ -19,3 +19,4 @@ training:
   lr: 0.15
   weight_decay: 1.0e-4
   balance: batches
+  validation: 0.0  # the share of the training trials that is held out, for validation curves

@@ -15,3 +15,4 @@ training:
   optimizer: sgd
   lr: 1.0e-3  # of the prototypes' means, per trial
   balance: batches
+  validation: 0.0  # the share of the training trials that is held out, for validation curves

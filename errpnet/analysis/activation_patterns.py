@@ -94,9 +94,6 @@ def activation_pattern(subject: str, trials: Trials, scores: np.ndarray) -> Acti
     )
 
 
-subject_evidence = activation_pattern  # the name that workflows/explanation.py imports
-
-
 def attribution(decoder: Decoder, trials: Trials, seed: int) -> pd.DataFrame:
     """What each channel and time adds to the log odds of an error over those of a correct trial.
 

@@ -28,7 +28,9 @@ def run_sweep(plan: SweepPlan) -> int:
     print_table(list(table.columns), table.to_numpy().tolist())
     for line in verdict(summary):
         say(line)
-    say(f"Report:      {folder / 'report.html'}")
+    say(
+        f"Report:      {folder / 'report.html'}" if plan.shared.report else f"Sweep:       {folder}"
+    )
     if failed := sum(job["error"] is not None for job in summary["jobs"]):
         fail(f"{failed} of {len(table)} jobs failed. To retry them, add out={folder} resume=true.")
     return int(failed > 0)

@@ -12,7 +12,7 @@ from errpnet.evaluation.matching import check_same_folds, on_shared_sizes
 from errpnet.evaluation.results import Results
 from errpnet.stats import paired_tests
 from errpnet.stats.aggregate import fold_columns
-from errpnet.stats.metrics import METRICS, metric_named
+from errpnet.stats.metrics import metric_named
 
 Pairs = list[tuple[str, str]]
 Sets = list[tuple[np.ndarray, float]]
@@ -92,8 +92,8 @@ def compare_runs(
     resampled = None if scheme == "calibration" else folds
     across = _across([_pair(subjects, *pair, resampled) for pair in pairs], test, correction)
     if len(subjects) == 1 and within["p"].notna().any():
-        own = ["difference", "low", "high", "p_adjusted", "significant"]
-        across[own] = within[own]
+        deciding = ["difference", "low", "high", "p_adjusted", "significant"]
+        across[deciding] = within[deciding]
     sizes = _by_size(folds, pairs, test, correction) if resampled is None else across.iloc[:0]
     tables = [
         table.assign(
@@ -106,7 +106,7 @@ def compare_runs(
     ]
     by_subject = pd.DataFrame(
         {"run": name}
-        | {key: entry[key] for key in ("subject", *METRICS)}
+        | {key: entry[key] for key in ("subject", *entry["intervals"])}
         | {"caveats": " ".join(caveats[name])}
         for name in names
         for entry in runs[name].metrics["subjects"]
@@ -133,7 +133,7 @@ def _summary(name: str, run: Results, metric: str) -> dict[str, Any]:
     low, high = mean["intervals"][metric]
     return (
         {"run": name, metric: mean[metric], "low": low, "high": high}
-        | {other: mean[other] for other in METRICS}
+        | {other: mean[other] for other in mean["intervals"]}
         | {"fit_seconds": run.metrics["fit_seconds"], "caveats": " ".join(_caveats(run))}
     )
 
@@ -145,18 +145,22 @@ def _scores(run: Results, level: str, keys: list[str], metric: str) -> pd.Series
 
 def _split_sets(run: Results, index: pd.Index) -> dict[str, Sets]:
     """Per subject, each set of trials that was split by itself: its folds and n_test / n_train."""
-    scheme, folds, cv = run.metrics["cv"], index.to_frame(index=False), run.config.get("cv", {})
+    scheme = run.metrics["cv"]
+    folds = index.to_frame(index=False)
+    cv = run.config.get("cv", {})
     holdout = cv.get("holdout") if scheme.startswith("within") else None
     one_test_set = scheme == "calibration" or (holdout and not cv.get("shuffle", True))
     sets: dict[str, Sets] = {}
-    for key, own in folds.groupby(fold_columns(scheme)[:-2], sort=False):
+    for key, subset in folds.groupby(fold_columns(scheme)[:-2], sort=False):
         # A fold that could not be scored is not counted here, which errs toward a wider interval.
-        share = holdout or own["repeat"].nunique() / len(own)
-        rows = own.index.to_numpy()
-        if share == 1 or one_test_set:  # testing the same trials again says nothing of new ones
+        test_fraction = holdout or subset["repeat"].nunique() / len(subset)
+        rows = subset.index.to_numpy()
+        if (
+            test_fraction == 1 or one_test_set
+        ):  # testing the same trials again says nothing of new ones
             sets.setdefault(key[0], []).extend((row, 0.0) for row in rows[:, None])
         else:
-            sets.setdefault(key[0], []).append((rows, share / (1 - share)))
+            sets.setdefault(key[0], []).append((rows, test_fraction / (1 - test_fraction)))
     return sets
 
 
@@ -166,9 +170,9 @@ def _within(
     rows = []
     for run, against in pairs:
         differences = (folds[run] - folds[against]).to_numpy()
-        for subject, own in sets.items():
-            parts = [differences[part][~np.isnan(differences[part])] for part, _ in own]
-            result = paired_tests.corrected_t(parts, [ratio for _, ratio in own])
+        for subject, subset in sets.items():
+            parts = [differences[part][~np.isnan(differences[part])] for part, _ in subset]
+            result = paired_tests.corrected_t(parts, [ratio for _, ratio in subset])
             about = {"run": run, "against": against, "subject": subject}
             rows.append(about | {"n_folds": sum(map(len, parts))} | result._asdict())
     within = pd.DataFrame(rows)
@@ -182,20 +186,20 @@ def _pair(
     """The tests that take one pair at a time, and each subject's difference."""
     by_subject = subjects[run] - subjects[against]
     differences = by_subject.dropna().to_numpy()
-    student = paired_tests.paired_t(differences)
+    t_test = paired_tests.paired_t(differences)
     paired = [] if folds is None else folds[[run, against]].dropna().groupby("subject")
-    z, p_tang = paired_tests.tang_permutation([tuple(own.to_numpy().T) for _, own in paired])
+    z, p_tang = paired_tests.tang_permutation([tuple(subset.to_numpy().T) for _, subset in paired])
     return {
         "run": run,
         "against": against,
         "n_subjects": len(differences),
         "n_higher": int((differences > 1e-12).sum()),
-        "difference": student.difference,
-        "low": student.low,
-        "high": student.high,
-        "t": student.t,
+        "difference": t_test.difference,
+        "low": t_test.low,
+        "high": t_test.high,
+        "t": t_test.t,
         "z_tang": z,
-        "p_t": student.p,
+        "p_t": t_test.p,
         "p_tang": p_tang,
     }, by_subject
 
@@ -204,7 +208,8 @@ def _across(
     pairs: list[tuple[dict[str, Any], pd.Series]], test: str, correction: str
 ) -> pd.DataFrame:
     """Add the tests that take all pairs at once, and correct each column of p as one family."""
-    across, by_max_t = pd.DataFrame(row for row, _ in pairs), {}
+    across = pd.DataFrame(row for row, _ in pairs)
+    by_max_t = {}
     differences = pd.DataFrame([by_subject for _, by_subject in pairs]).to_numpy()
     across["p_sign_flip"], by_max_t["sign_flip"] = paired_tests.sign_flip(differences)
     across["p_wilcoxon"], by_max_t["wilcoxon"] = paired_tests.wilcoxon(differences)
@@ -220,8 +225,8 @@ def _by_size(folds: pd.DataFrame, pairs: Pairs, test: str, correction: str) -> p
     """Every pair at every training size, corrected together."""
     rows = []
     for run, against in pairs:
-        for size, own in folds.groupby("fold"):
-            subjects = own.groupby("subject").mean()
+        for size, subset in folds.groupby("fold"):
+            subjects = subset.groupby("subject").mean()
             row, by_subject = _pair(subjects, run, against)
             scores = {"score": subjects[run].mean(), "score_against": subjects[against].mean()}
             rows.append(({"size": size} | row | scores, by_subject))
@@ -229,14 +234,16 @@ def _by_size(folds: pd.DataFrame, pairs: Pairs, test: str, correction: str) -> p
 
 
 def _limits(across: pd.DataFrame, scheme: str, test: str, correction: str) -> list[str]:
-    n, notes = int(across["n_subjects"].max()), []
+    n = int(across["n_subjects"].max())
+    notes = []
     if scheme == "calibration":
         notes.append("With cv=calibration, a score that names no training size takes all as one.")
     if n < 2:
         return [*notes, "With one subject, the result says nothing about other people."]
     floor = 2.0 ** (1 - n) * (len(across) if correction == "holm" else 1)
     if test in ("sign_flip", "wilcoxon") and floor >= ALPHA:
-        many = f" and Holm's correction for {len(across)} pairs" * (floor > 2.0 ** (1 - n))
+        by_holm = correction == "holm" and len(across) > 1
+        many = f" and Holm's correction for {len(across)} pairs" if by_holm else ""
         notes.append(
             f"With {n} subjects{many}, the {TESTS[test]} cannot give a p below "
             f"{min(floor, 1):.2g}, however large a difference is. Read the intervals, or set "

@@ -13,16 +13,17 @@ from errpnet.stats.aggregate import score_levels
 
 _TRIAL = ["subject", "session", "trial"]
 # Settings that say where and how a run was carried out, not what it computed.
-_INCIDENTAL: tuple[str, ...] = (
-    "out",
-    "checkpoint_dir",
-    "resume",
-    "metric",
-    "breakdown",
-    "logger",
-    "versions",
+_INCIDENTAL = (
+    *("out", "checkpoint_dir", "resume", "report", "plugins", "metric", "breakdown", "logger"),
+    *("versions", "trainer.workers", "trainer.threads", "cv.permutations", "model.kind"),
 )
-_INCIDENTAL += ("trainer.workers", "trainer.threads", "cv.permutations", "model.kind")
+
+
+def with_metric(run: Results, metric: str) -> Results:
+    """A run with a registered metric, from its predictions if it was trained without that."""
+    if metric in run.metrics["mean"]:
+        return run
+    return replace(run, metrics=run.metrics | score_levels(run.predictions, run.metrics["cv"]))
 
 
 def on_shared_sizes(runs: Mapping[str, Results]) -> tuple[Mapping[str, Results], list[str]]:
@@ -37,7 +38,7 @@ def on_shared_sizes(runs: Mapping[str, Results]) -> tuple[Mapping[str, Results],
         name: pd.MultiIndex.from_frame(run.predictions[["subject", "repeat", "fold"]])
         for name, run in runs.items()
     }
-    folds = [set(own.unique()) for own in keys.values()]
+    folds = [set(index.unique()) for index in keys.values()]
     shared, every = set.intersection(*folds), set.union(*folds)
     if not shared or shared == every:
         return runs, []
@@ -67,10 +68,10 @@ def check_same_folds(runs: Mapping[str, Results]) -> None:
             for key, (a, b) in settings.items()
             if key.split(".")[0] in ("cv", "seed", "data")
         ]
+        differ = f" They differ in {listing(causes, 5)}." if causes else ""
         raise ErrpnetError(
-            f"{first} and {name} cannot be compared: {_mismatch(expected, found)}. "
-            + f"They differ in {listing(causes, 5)}. " * bool(causes)
-            + "Run both with the same data, cv and seed, and with preprocessing that keeps the "
+            f"{first} and {name} cannot be compared: {_mismatch(expected, found)}.{differ} "
+            "Run both with the same data, cv and seed, and with preprocessing that keeps the "
             "same trials."
         )
 

@@ -1,8 +1,9 @@
-"""What a study gives, and the run folder that keeps it."""
+"""What cross-validation gives, and the run folder that keeps it."""
 
 import json
 import math
 import platform
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from importlib.metadata import version
 from pathlib import Path
@@ -19,9 +20,20 @@ from errpnet.data.events import with_metadata
 from errpnet.data.trials import UNLABELLED
 from errpnet.messages import ErrpnetError
 from errpnet.stats.aggregate import as_table
-from errpnet.storage import read_csv, write_csv, write_json, write_text
+from errpnet.storage import (
+    check_unused,
+    check_version,
+    make_folder,
+    migrated,
+    read_csv,
+    write_csv,
+    write_json,
+    write_text,
+)
 
-FORMAT_VERSION = 1
+# Each turns what one format version of a run folder reads as into what the next would.
+MIGRATIONS: list[Callable[["Results"], "Results"]] = []
+FORMAT_VERSION = len(MIGRATIONS) + 1
 _PACKAGES = (
     "errpnet torch pytorch-lightning braindecode numpy scipy pandas scikit-learn mne hydra-core"
 )
@@ -32,25 +44,44 @@ _TEXT_COLUMNS = ("subject", "session", "run", "event", "source", "group")
 class Results:
     """Cross-validated predictions and their scores.
 
+    Get them from `errpnet.cross_validate` or `errpnet.load_run`, and give them to
+    `errpnet.compare`.
+
     Attributes:
-        predictions: The rows of ``predictions.csv``.
+        predictions: The rows of ``predictions.csv``: one for each test trial.
         metrics: The content of ``metrics.json``. ``metrics["mean"]["auc"]`` is the headline.
-        curves: The training loss of each fold's networks.
+        curves: What each fold's networks logged, by ``step``: ``loss``, and with validation
+            ``val_loss`` and ``val_auc``.
+        config: The settings of the run.
+        detections: For a detector, the rows of ``detections.csv``.
+
+    Example:
+        >>> results = errpnet.cross_validate(trials, "toeplitz_lda")
+        >>> results.table()[["subject", "auc", "auc_low", "auc_high"]]
+        >>> results.save("runs/lda")
     """
 
     predictions: pd.DataFrame
     metrics: dict[str, Any]
     curves: pd.DataFrame = field(default_factory=pd.DataFrame)
     config: Config = field(default_factory=dict)
+    detections: pd.DataFrame | None = None
 
     def table(self, level: str = "subjects") -> pd.DataFrame:
         """The scores of each of the ``subjects``, ``sessions`` or ``folds``."""
         return as_table(self.metrics[level])
 
+    def save(self, folder: str | Path) -> None:
+        """Write a new run folder without a report, for ``errpnet compare`` and `load_run`."""
+        path = Path(folder).expanduser()
+        check_unused(path, "Save to a new or empty folder.")
+        write_config(make_folder(path), self.config)
+        write_results(path, self)
+
     def __repr__(self) -> str:
-        mean, simulated = self.metrics["mean"], " on simulated data" * self.metrics["simulated"]
+        simulated = " on simulated data" if self.metrics["simulated"] else ""
         caveats = "".join(f" {sentence}" for sentence in self.metrics.get("caveats", []))
-        score = f"ROC AUC {mean['auc']:.3f}"
+        score = f"ROC AUC {self.metrics['mean']['auc']:.3f}"
         return f"<Results of {self.metrics['model']}{simulated}: {score}.{caveats}>"
 
 
@@ -80,12 +111,16 @@ def prediction_rows(
 def write_config(folder: Path, config: Config) -> None:
     """Write the resolved config with the format's and the packages' versions."""
     versions = {"python": platform.python_version()} | {p: version(p) for p in _PACKAGES.split()}
-    stamped = {"format_version": FORMAT_VERSION, **config, "versions": versions}
+    stamped = {"format_version": FORMAT_VERSION, **config}
+    stamped["versions"] = config.get("versions", versions)
     write_text(folder / "config.yaml", to_yaml(stamped))
 
 
 def read_config(folder: Path) -> Config:
-    config: Any = OmegaConf.to_container(OmegaConf.load(folder / "config.yaml"))
+    try:
+        config: Any = OmegaConf.to_container(OmegaConf.load(folder / "config.yaml"))
+    except (OSError, ValueError, YAMLError) as error:
+        raise ErrpnetError(f"{folder} is damaged ({error}). Copy it or run it again.") from error
     return {key: value for key, value in config.items() if key != "format_version"}
 
 
@@ -95,6 +130,8 @@ def write_results(folder: Path, results: Results) -> None:
     write_csv(folder / "folds.csv", results.table("folds"))
     if len(results.curves):
         write_csv(folder / "curves.csv", results.curves)
+    if results.detections is not None:
+        write_csv(folder / "detections.csv", results.detections)
     write_json(folder / "metrics.json", {"format_version": FORMAT_VERSION} | results.metrics)
 
 
@@ -109,25 +146,26 @@ def read_results(folder: str | Path) -> Results:
     try:
         metrics = _with_nan(json.loads((folder / "metrics.json").read_text(encoding="utf-8")))
         found = metrics.pop("format_version")
-        if found != FORMAT_VERSION:
-            raise ErrpnetError(
-                f"{folder} has format version {found}, and this errpnet reads version "
-                f"{FORMAT_VERSION}. Upgrade errpnet."
-            )
+        check_version(found, MIGRATIONS, folder)
         if "folds" not in metrics:
             raise ErrpnetError(
                 f"{folder} has no cross-validated trials. Give a run of errpnet train."
             )
-        curves = folder / "curves.csv"
-        return Results(
-            read_csv(folder / "predictions.csv", _TEXT_COLUMNS),
-            metrics,
-            read_csv(curves, _TEXT_COLUMNS) if curves.is_file() else pd.DataFrame(),
-            read_config(folder),
+        curves, detections = (
+            read_csv(file, _TEXT_COLUMNS) if file.is_file() else None
+            for file in (folder / "curves.csv", folder / "detections.csv")
         )
+        results = Results(
+            predictions=read_csv(folder / "predictions.csv", _TEXT_COLUMNS),
+            metrics=metrics,
+            curves=pd.DataFrame() if curves is None else curves,
+            config=read_config(folder),
+            detections=detections,
+        )
+        return migrated(results, found, MIGRATIONS, folder)
     except ErrpnetError:
         raise
-    except (OSError, ValueError, KeyError, YAMLError) as error:
+    except (OSError, ValueError, KeyError) as error:
         raise ErrpnetError(f"{folder} is damaged ({error}). Copy it or run it again.") from error
 
 

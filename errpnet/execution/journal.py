@@ -10,16 +10,16 @@ from pathlib import Path
 from typing import Any
 
 from errpnet.config import Config, flatten
-from errpnet.execution.local import Outcome
 from errpnet.messages import ErrpnetError, listing
 from errpnet.storage import strict, write_json
+from errpnet.training.task import Outcome
 
 NAME = "unfinished"
 FORMAT_VERSION = 1
 # Settings that cannot change a prediction. The data is compared by content, so it may have moved.
 _FREE = (
     *("resume", "out", "checkpoint_dir", "data.path", "versions"),
-    *("logger", "trainer.workers", "trainer.slurm"),
+    *("logger", "report", "plugins", "trainer.workers", "trainer.slurm"),
 )
 
 
@@ -35,9 +35,11 @@ def plain_settings(config: Mapping[str, Any]) -> dict[str, Any]:
 def changed_settings(before: Mapping[str, Any], now: Mapping[str, Any]) -> str:
     """The settings that matter and differ, with the values they had: empty if there are none."""
     old, new = plain_settings(before), plain_settings(now)
+    # A setting that is newer than the run changes nothing while it is off.
+    keys = [*old, *(key for key in new if key not in old and new[key])]
     return listing(
         f"{key}={json.dumps(old.get(key), ensure_ascii=False)}".replace('"', "")
-        for key in old | new
+        for key in keys
         if old.get(key) != new.get(key) and not any(f"{key}.".startswith(f"{f}.") for f in _FREE)
     )
 
@@ -47,7 +49,7 @@ def check_unchanged(
     configs: tuple[Mapping[str, Any], Mapping[str, Any]],
     data: tuple[Mapping[str, str], Mapping[str, str]] = ({}, {}),
 ) -> None:
-    """Refuse to mix results. Each pair is of then and now; ``data`` hashes each unit's trials."""
+    """Refuse to mix results. Each pair is of then and now; ``data`` hashes the trials."""
     if was := changed_settings(*configs):
         raise ChangedError(
             f"{run} was started with {was}. Restore the settings, or set out to a new folder."
@@ -64,6 +66,7 @@ class Journal:
     """A folder within the run folder, with a file per finished fit. It goes when the run ends."""
 
     def __init__(self, run: Path) -> None:
+        self.run = run
         self.folder = run / NAME
 
     @property
@@ -71,7 +74,7 @@ class Journal:
         return (self.folder / "study.json").is_file()
 
     def start(self, config: Config, data: dict[str, str]) -> None:
-        """Note what is being run. ``data`` has a hash of each unit's trials."""
+        """Note what is being run. ``data`` has a hash of each subject's trials."""
         stamp = {"format_version": FORMAT_VERSION, "errpnet_version": version("errpnet")}
         write_json(
             self.folder / "study.json", stamp | {"config": plain_settings(config), "data": data}
@@ -80,7 +83,7 @@ class Journal:
     def resume(self, config: Config, data: dict[str, str]) -> dict[str, Outcome]:
         """The outcomes so far, provided that neither the settings nor the data have changed."""
         study = self._study()
-        check_unchanged(self.folder.parent, (study["config"], config), (study["data"], data))
+        check_unchanged(self.run, (study["config"], config), (study["data"], data))
         outcomes = {key: self.outcome(key) for key in self.recorded()}
         return {key: outcome for key, outcome in outcomes.items() if outcome is not None}
 
@@ -115,7 +118,7 @@ class Journal:
             raise ErrpnetError(f"{file} is damaged. Set out to a new folder.") from error
         if stamp != (FORMAT_VERSION, version("errpnet")):
             raise ErrpnetError(
-                f"{self.folder.parent} was started by errpnet {stamp[1]}. "
+                f"{self.run} was started by errpnet {stamp[1]}. "
                 "Finish it with that version, or set out to a new folder."
             )
         return study

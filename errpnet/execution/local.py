@@ -1,145 +1,154 @@
-"""The pieces of a study, and running them here, in worker processes or on a cluster."""
+"""Running tasks on this machine: in this process, or in workers."""
 
 import itertools
-import multiprocessing
 import pickle
 import time
+from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import FIRST_COMPLETED, Future, wait
-from dataclasses import dataclass, field, replace
+from dataclasses import replace
 from functools import partial
-from pathlib import Path
-from typing import Any
 
-import numpy as np
+import pandas as pd
 
-from errpnet.execution.pool import worker_pool
+from errpnet.execution.pool import send_update, worker_pool
 from errpnet.execution.resources import TrainerSettings
-from errpnet.messages import Note, collect_notes
+from errpnet.messages import collect_notes
+from errpnet.models.base import CurvePoint
 from errpnet.processes import limited_threads
 from errpnet.training.fitter import Fitter
-from errpnet.training.splits import Fold, Labels
-from errpnet.training.transfer import TransferSettings
+from errpnet.training.task import Outcome, Task
 
-_CURVE_POINTS = 50
-
-
-@dataclass(frozen=True)
-class Task:
-    """One fit. It holds all that it needs, so it gives the same result wherever it runs.
-
-    Attributes:
-        key: Names it within the study.
-        trials: A scratch file with the pickled trials.
-        fold: What to train and test on. None fits all trials and saves them to ``checkpoint``.
-        events: The error and the correct events, as the user named them, for the checkpoint.
-    """
-
-    key: str
-    trials: Path
-    y: Labels
-    model: dict[str, Any]
-    seed: int
-    fold: Fold | None = None
-    checkpoint: Path | None = None
-    events: tuple[tuple[str, ...], tuple[str, ...]] | None = None
-    transfer: TransferSettings = field(default_factory=TransferSettings)
+_POLL = 0.25  # seconds between looks at the workers
 
 
-@dataclass(frozen=True)
-class Outcome:
-    """What a task gave, in plain values. A curve is its ``step`` and ``loss`` lists."""
+class Watcher:
+    """Told of fits while they run. This one does nothing with it."""
 
-    p_error: list[float] = field(default_factory=list)
-    curves: dict[str, dict[str, list[float]]] = field(default_factory=dict)
-    notes: list[Note] = field(default_factory=list)
-    seconds: float = 0.0
-    threshold: float = 0.5
-    chosen: dict[str, Any] = field(default_factory=dict)
+    def progress(self, task: Task, fraction: float) -> None:
+        """So much of a task is done."""
+
+    def curve(self, task: Task, network: str, point: CurvePoint) -> None:
+        """One of a task's networks has logged something."""
 
 
 class Runner:
     """Runs tasks one after another, keeping the last task's trials and features for the next."""
 
-    def __init__(self, compute: TrainerSettings) -> None:
-        self.compute = compute
+    def __init__(self, trainer: TrainerSettings) -> None:
+        self.trainer = trainer
         self._loaded: tuple[object, Fitter] | None = None
 
-    def run(self, task: Task, progress: Callable[[float], None] | None = None) -> Outcome:
+    def run(self, task: Task, watcher: Watcher) -> Outcome:
         started = time.perf_counter()
-        context, p_error, threshold = self.compute.context(task.seed, progress), [], 0.5
+        curves = _Curves(partial(watcher.curve, task))
+        context = replace(
+            self.trainer.context(task.seed, task.callbacks),
+            progress=partial(watcher.progress, task),
+            on_curve=None if task.name is None else curves.add,
+        )
+        p_error = []
         with collect_notes(hold=True) as notes:
             fitter = self._fitter(task)
             if task.fold is not None:
-                fitted = fitter.fit(task.fold.train, task.y, context)
-                p_error = fitter.p_error(*fitted, task.fold.test).tolist()
-                threshold = fitted[0].threshold
-            elif task.checkpoint is not None:
+                decoder, cleaning = fitter.fit(task.fold.train, task.y, context)
+                p_error = fitter.p_error(decoder, cleaning, task.fold.test).tolist()
+            else:
                 checkpoint = fitter.checkpoint(task.y, context)
                 if task.events is not None:
                     checkpoint = replace(checkpoint, error=task.events[0], correct=task.events[1])
+                assert task.checkpoint is not None
                 checkpoint.save(task.checkpoint)
-        curves = {kind: _thinned(losses) for kind, losses in context.curves.items()}
-        seconds = time.perf_counter() - started
-        return Outcome(p_error, curves, list(notes), seconds, threshold, context.chosen)
+                decoder = checkpoint.decoder
+        return Outcome(
+            p_error=p_error,
+            curves=curves.columns(),
+            notes=list(notes),
+            seconds=time.perf_counter() - started,
+            threshold=decoder.threshold,
+            chosen=decoder.config.get("chosen") or {},
+        )
 
     def _fitter(self, task: Task) -> Fitter:
         wanted = task.trials, task.model, task.transfer
         if self._loaded is None or self._loaded[0] != wanted:
             self._loaded = None  # frees the last subject before the next is read
             with task.trials.open("rb") as file:
-                fitter = Fitter(pickle.load(file), task.model, self.compute.device, task.transfer)
+                trials = pickle.load(file)
+            fitter = Fitter(trials, task.model, self.trainer.local_device, task.transfer)
             self._loaded = wanted, fitter
         return self._loaded[1]
 
 
-def run_tasks(
-    tasks: Sequence[Task],
-    compute: TrainerSettings,
-    progress: Callable[[float], None] = lambda done: None,
+class _Curves:
+    """The points of one fit's networks. A second of one kind, as in a fusion, is ``<kind>-2``."""
+
+    def __init__(self, forward: Callable[[str, CurvePoint], None]) -> None:
+        self._forward = forward
+        self._points: dict[str, list[CurvePoint]] = {}
+        self._networks: Counter[str] = Counter()
+        self._step = float("inf")
+        self._kind = ""
+
+    def add(self, kind: str, point: CurvePoint) -> None:
+        if kind != self._kind or point["step"] <= self._step:
+            self._networks[kind] += 1
+        self._kind, self._step = kind, point["step"]
+        name = kind if self._networks[kind] == 1 else f"{kind}-{self._networks[kind]}"
+        self._points.setdefault(name, []).append(point)
+        self._forward(name, point)
+
+    def columns(self) -> dict[str, dict[str, list[float]]]:
+        return {
+            name: pd.DataFrame(points).rename(columns=curve_column).to_dict("list")
+            for name, points in self._points.items()
+        }
+
+
+def curve_column(logged: str) -> str:
+    """The column of ``curves.csv`` for a logged name: ``train/loss`` is ``loss``."""
+    return logged.removeprefix("train/").replace("/", "_")
+
+
+def run_locally(
+    tasks: Sequence[Task], trainer: TrainerSettings, watcher: Watcher
 ) -> Iterator[tuple[Task, Outcome]]:
-    """Yield tasks as they finish. ``progress`` gets the number done, with parts of running ones."""
-    if compute.slurm is not None and tasks:
-        from errpnet.execution.slurm import on_slurm
-
-        yield from on_slurm(tasks, compute, compute.slurm, progress)
+    """Yield tasks as they finish."""
+    if min(trainer.n_workers, len(tasks)) > 1:
+        yield from _in_workers(tasks, trainer, watcher)
         return
-    if min(compute.workers, len(tasks)) > 1:
-        yield from _in_workers(tasks, compute, progress)
-        return
-    runner = Runner(compute)
-    with limited_threads(compute.threads):
-        for done, task in enumerate(tasks):
-            yield task, runner.run(task, lambda share, done=done: progress(done + share))  # type: ignore[misc]
-            progress(done + 1)
-
-
-def _thinned(losses: list[float]) -> dict[str, list[float]]:
-    """The mean loss over each of a few stretches of steps."""
-    parts = np.array_split(np.array(losses), min(_CURVE_POINTS, len(losses)))
-    steps = np.cumsum([len(part) for part in parts])
-    return {"step": steps.tolist(), "loss": [float(part.mean()) for part in parts]}
+    runner = Runner(trainer)
+    with limited_threads(trainer.threads):
+        for task in tasks:
+            yield task, runner.run(task, watcher)
 
 
 def _in_workers(
-    tasks: Sequence[Task], compute: TrainerSettings, progress: Callable[[float], None]
+    tasks: Sequence[Task], trainer: TrainerSettings, watcher: Watcher
 ) -> Iterator[tuple[Task, Outcome]]:
-    shares = multiprocessing.RawArray("d", len(tasks))
-    with worker_pool(compute, len(tasks), partial(_work, Runner(compute), shares)) as submit:
-        waiting = iter(enumerate(tasks))
-        running: dict[Future[Outcome], Task] = {}
+    by_key = {task.key: task for task in tasks}
+    with worker_pool(trainer, len(tasks), partial(_work, Runner(trainer), by_key)) as pool:
+        waiting = iter(by_key)
+        running: dict[Future[Outcome], str] = {}
         while True:
-            for index, task in itertools.islice(waiting, 4 * compute.workers - len(running)):
-                running[submit(index, task)] = task
+            for key in itertools.islice(waiting, 4 * trainer.n_workers - len(running)):
+                running[pool.submit(key)] = key
             if not running:
                 return
-            done = wait(running, 0.25, FIRST_COMPLETED).done
+            done = wait(running, _POLL, FIRST_COMPLETED).done
+            for method, key, *arguments in pool.updates():
+                getattr(watcher, method)(by_key[key], *arguments)
             for future in sorted(done, key=lambda f: f.exception() is not None):  # failures last
-                yield running.pop(future), future.result()
-            progress(float(np.frombuffer(shares).sum()))
+                yield by_key[running.pop(future)], future.result()
 
 
-def _work(runner: Runner, shares: Any, index: int, task: Task) -> Outcome:
-    outcome = runner.run(task, lambda share: shares.__setitem__(index, share))
-    shares[index] = 1.0
-    return outcome
+class _ToParent(Watcher):
+    def progress(self, task: Task, fraction: float) -> None:
+        send_update(("progress", task.key, fraction))
+
+    def curve(self, task: Task, network: str, point: CurvePoint) -> None:
+        send_update(("curve", task.key, network, point))
+
+
+def _work(runner: Runner, tasks: dict[str, Task], key: str) -> Outcome:
+    return runner.run(tasks[key], _ToParent())

@@ -1,12 +1,12 @@
-"""Worker processes that keep to their share of the cores, and never outlive their parent."""
+"""A pool of worker processes."""
 
 import multiprocessing
 from collections import deque
 from collections.abc import Callable, Generator, Iterator, Sequence
 from concurrent.futures import Future, ProcessPoolExecutor
 from concurrent.futures.process import BrokenProcessPool
-from contextlib import contextmanager
-from functools import partial
+from contextlib import closing, contextmanager
+from dataclasses import dataclass
 from typing import Any, TypeVar
 
 from errpnet.execution.resources import TrainerSettings
@@ -16,60 +16,87 @@ from errpnet.processes import Launch, can_fork, limited_threads
 S = TypeVar("S")
 T = TypeVar("T")
 
-_function: Callable[..., Any]  # in a worker: what it is there to call
+# In a worker: what it is there to call, and the queue to its parent.
+_function: Callable[..., Any]
+_updates: Any
+
+
+@dataclass(frozen=True)
+class Pool:
+    _executor: ProcessPoolExecutor
+    _queue: Any
+
+    def submit(self, argument: Any) -> Future[Any]:
+        """Hand an argument to some worker's own copy of the function."""
+        return self._executor.submit(_call, argument)
+
+    def updates(self) -> Iterator[Any]:
+        """What the workers have given to `send_update` since the last call."""
+        while not self._queue.empty():
+            yield self._queue.get()
 
 
 @contextmanager
 def worker_pool(
-    compute: TrainerSettings, calls: int, function: Callable[..., T]
-) -> Iterator[Callable[..., Future[T]]]:
-    """Give a function that hands its arguments to some worker's own copy of ``function``."""
-    launch, others = Launch(compute.threads, function), set(multiprocessing.active_children())
-    pool = ProcessPoolExecutor(min(compute.workers, calls), launch.context, _start, (launch,))
-    try:
-        yield partial(pool.submit, _call)
-    except BrokenProcessPool as error:
-        raise ErrpnetError(
-            "A worker process was killed, most likely for lack of memory. Lower trainer.workers."
-        ) from error
-    finally:
-        for worker in set(multiprocessing.active_children()) - others:
-            worker.kill()
-        pool.shutdown(cancel_futures=True)
+    trainer: TrainerSettings, calls: int, function: Callable[[Any], Any]
+) -> Iterator[Pool]:
+    """Workers for up to ``calls`` calls of ``function``. They end with the block."""
+    launch = Launch(trainer.threads, function)
+    others = set(multiprocessing.active_children())
+    with closing(launch.context.SimpleQueue()) as queue:
+        size = min(trainer.n_workers, calls)
+        executor = ProcessPoolExecutor(size, launch.context, _start, (launch, queue))
+        try:
+            yield Pool(executor, queue)
+        except BrokenProcessPool as error:
+            raise ErrpnetError(
+                "A worker process was killed, most likely for lack of memory. "
+                "Lower trainer.workers."
+            ) from error
+        finally:
+            for worker in set(multiprocessing.active_children()) - others:
+                worker.kill()
+            executor.shutdown(cancel_futures=True)
+
+
+def send_update(update: Any) -> None:
+    """In a worker: tell the parent something before the call has ended."""
+    _updates.put(update)
 
 
 def ordered_map(
-    function: Callable[[S], T], items: Sequence[S], compute: TrainerSettings
+    function: Callable[[S], T], items: Sequence[S], trainer: TrainerSettings
 ) -> Generator[T, None, None]:
     """``map``, with forked workers running a little ahead where there are any.
 
     Notes come as they would without workers. A worker that is not forked would spend longer on its
     imports than it saves.
     """
-    with limited_threads(compute.threads):
-        if min(compute.workers, len(items)) < 2 or not can_fork(compute.threads):
+
+    def with_notes(index: int) -> tuple[T, list[Note]]:
+        with collect_notes(hold=True) as notes:
+            return function(items[index]), list(notes)
+
+    size = min(trainer.n_workers, len(items))
+    with limited_threads(trainer.threads):
+        if size < 2 or not can_fork(trainer.threads):
             yield from map(function, items)
             return
-        with worker_pool(compute, len(items), lambda i: _with_notes(function, items[i])) as submit:
-            ahead = deque(map(submit, range(min(compute.workers, len(items)))))
-            for index in range(len(ahead), len(items) + len(ahead)):
+        with worker_pool(trainer, len(items), with_notes) as pool:
+            ahead = deque(map(pool.submit, range(size)))
+            for index in range(size, len(items) + size):
                 result, notes = ahead.popleft().result()
                 if index < len(items):
-                    ahead.append(submit(index))
+                    ahead.append(pool.submit(index))
                 for note in notes:
                     notify(*note)
                 yield result
 
 
-def _with_notes(function: Callable[[S], T], item: S) -> tuple[T, list[Note]]:
-    with collect_notes(hold=True) as notes:
-        return function(item), list(notes)
+def _start(launch: Launch, updates: Any) -> None:
+    global _function, _updates
+    _function, _updates = launch.enter(), updates
 
 
-def _start(launch: Launch) -> None:
-    global _function
-    _function = launch.enter()
-
-
-def _call(*arguments: Any) -> Any:
-    return _function(*arguments)
+def _call(argument: Any) -> Any:
+    return _function(argument)

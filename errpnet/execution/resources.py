@@ -2,20 +2,19 @@
 
 import importlib.util
 import math
-import os
-from collections.abc import Callable
-from contextlib import suppress
-from dataclasses import dataclass
-from pathlib import Path
-from typing import Any
+from typing import Annotated, Any, Literal, Self
 
+import joblib
 import torch
+from pydantic import BeforeValidator, Field, model_validator
 
-from errpnet.messages import ErrpnetError, check_choice, check_number, settings_from
+from errpnet.messages import ErrpnetError, check_choice, check_number
 from errpnet.models.base import FitContext
+from errpnet.models.callbacks import build_target
+from errpnet.models.lightning import RESERVED, check_trainer
+from errpnet.settings import Count, Settings, Text, Whole
 
 _PRECISIONS = {"32": "32-true", "16": "16-mixed", "bf16": "bf16-mixed"}
-_CPU_QUOTA = Path("/sys/fs/cgroup/cpu.max")
 
 
 def pick_device(name: str, key: str = "trainer.device") -> torch.device:
@@ -40,96 +39,99 @@ def pick_device(name: str, key: str = "trainer.device") -> torch.device:
     return torch.device(kind, int(index)) if kind == "cuda" and index else torch.device(kind)
 
 
-@dataclass(frozen=True)
-class SlurmSettings:
+class SlurmSettings(Settings):
     """The ``slurm`` keys of ``conf/trainer/slurm.yaml``, which explains them."""
 
-    jobs: int
-    partition: str | None
-    account: str | None
-    minutes: int
-    memory_gb: float | None
-    gpus: int
+    section = "trainer.slurm"
+
+    jobs: Count
+    partition: Text | None
+    account: Text | None
+    minutes: Count
+    memory_gb: Annotated[float, Field(ge=0.1)] | None
+    gpus: Whole
     options: dict[str, Any]
-    executor: str
-
-    def __post_init__(self) -> None:
-        check_number("trainer.slurm.jobs", self.jobs, 1, whole=True)
-        check_number("trainer.slurm.minutes", self.minutes, 1, whole=True)
-        check_number("trainer.slurm.memory_gb", self.memory_gb, 0.1, optional=True)
-        check_number("trainer.slurm.gpus", self.gpus, 0, whole=True)
-        check_choice("trainer.slurm.executor", self.executor, ["slurm", "local"])
-        if importlib.util.find_spec("submitit") is None:
-            raise ErrpnetError("trainer=slurm needs submitit. Run: pip install 'errpnet[slurm]'")
+    executor: Literal["slurm", "local"]
 
 
-@dataclass(frozen=True)
-class TrainerSettings:
-    """The keys of ``conf/trainer/default.yaml``, with ``auto`` settled.
+class TrainerSettings(Settings):
+    """The keys of ``conf/trainer/default.yaml``, which explains them."""
 
-    ``device`` is this process's. Under Slurm that is the CPU, whatever GPUs the jobs ask for.
-    """
+    section = "trainer"
+    defaults = "trainer/default.yaml"
 
-    device: torch.device
-    precision: str
-    workers: int
-    threads: int
-    devices: int = 1
-    mps: bool = False
-    slurm: SlurmSettings | None = None
+    device: Text
+    precision: Annotated[str, BeforeValidator(lambda v: _PRECISIONS.get(str(v), str(v)))]
+    workers: Count | Literal["auto"]
+    threads: Count
+    devices: Count
+    lightning: dict[str, Any]
+    slurm: Annotated[
+        SlurmSettings | None, Field(json_schema_extra={"wanted": "null, or set trainer=slurm"})
+    ]
 
-    @classmethod
-    def choose(
-        cls,
-        device: str,
-        precision: str | int,
-        workers: int | str,
-        threads: int,
-        devices: int = 1,
-        slurm: dict[str, Any] | None = None,
-    ) -> "TrainerSettings":
-        if slurm is not None and not isinstance(slurm, dict):
-            raise ErrpnetError(f"trainer.slurm={slurm} cannot be used. Set trainer=slurm.")
-        cluster = None if slurm is None else settings_from(SlurmSettings, slurm, "trainer.slurm")
-        if cluster is not None and device not in ("cpu", "auto"):
-            raise ErrpnetError(
-                f"trainer.device={device} does not apply under Slurm. Set trainer.slurm.gpus."
-            )
-        chosen = pick_device(device if cluster is None else "cpu")
-        gpus = torch.cuda.device_count() * (chosen.type == "cuda") if not cluster else cluster.gpus
-        precision = _PRECISIONS.get(str(precision), str(precision))
-        check_choice(
-            "trainer.precision", precision, ["32-true", "bf16-mixed", *["16-mixed"] * bool(gpus)]
-        )
-        check_number("trainer.threads", threads, 1, whole=True)
-        most = 1 if device == "mps" else gpus or math.inf
-        check_number("trainer.devices", devices, 1, most, whole=True)
-        if workers == "auto":
-            alone = gpus or device == "mps" or devices > 1 or cluster
-            workers = 1 if alone else max(_cores() // threads, 1)
-        check_number("trainer.workers", workers, 1, whole=True)
-        if devices > 1 and workers != 1:
-            raise ErrpnetError(
-                "trainer.devices and trainer.workers both fill the machine. Set one."
-            )
-        return cls(chosen, precision, int(workers), threads, devices, device == "mps", cluster)
+    @property
+    def local_device(self) -> torch.device:
+        """This process's. Under Slurm that is the CPU, whatever GPUs the jobs ask for."""
+        return pick_device("cpu" if self.slurm else self.device)
 
     @property
     def fit_device(self) -> torch.device:
         """Where the fits run, be that here or on a cluster's nodes."""
-        return torch.device("cuda") if self.slurm and self.slurm.gpus else self.device
+        return torch.device("cuda") if self.slurm and self.slurm.gpus else self.local_device
 
-    def context(self, seed: int, progress: Callable[[float], None] | None = None) -> FitContext:
+    @property
+    def n_workers(self) -> int:
+        """``workers``, with ``auto`` settled by the cores that this process may use."""
+        if self.workers != "auto":
+            return self.workers
+        alone = self._gpus or self.device == "mps" or self.devices > 1 or self.slurm
+        return 1 if alone else max(joblib.cpu_count() // self.threads, 1)
+
+    def context(self, seed: int, callbacks: tuple[Any, ...] = ()) -> FitContext:
         """The context of one fit."""
         return FitContext(
-            seed, self.device, self.precision, progress=progress, devices=self.devices, mps=self.mps
+            seed=seed,
+            device=self.local_device,
+            precision=self.precision,
+            devices=self.devices,
+            mps=self.device == "mps",
+            callbacks=callbacks,
+            trainer_arguments=self._trainer_arguments(),
         )
 
+    @property
+    def _gpus(self) -> int:
+        if self.slurm is not None:
+            return self.slurm.gpus
+        return torch.cuda.device_count() if self.local_device.type == "cuda" else 0
 
-def _cores() -> int:
-    """The cores that this process may use: under Slurm or in a container, fewer than there are."""
-    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
-    with suppress(OSError, ValueError):  # the quota is "max" where there is none
-        quota, period = map(int, _CPU_QUOTA.read_text().split())
-        return min(cores or 1, math.ceil(quota / period))
-    return cores or 1
+    def _trainer_arguments(self) -> dict[str, Any]:
+        return {k: build_target(v, f"trainer.lightning.{k}") for k, v in self.lightning.items()}
+
+    @model_validator(mode="after")
+    def _fit_the_machine(self) -> Self:
+        if self.slurm is not None:
+            if importlib.util.find_spec("submitit") is None:
+                raise ErrpnetError(
+                    "trainer=slurm needs submitit. Run: pip install 'errpnet[slurm]'"
+                )
+            if self.device not in ("cpu", "auto"):
+                raise ErrpnetError(
+                    f"trainer.device={self.device} does not apply under Slurm. "
+                    "Set trainer.slurm.gpus."
+                )
+        precisions = ["32-true", "bf16-mixed", "16-mixed"]
+        check_choice("trainer.precision", self.precision, precisions[: 3 if self._gpus else 2])
+        max_devices = 1 if self.device == "mps" else self._gpus or math.inf
+        check_number("trainer.devices", self.devices, 1, max_devices, whole=True)
+        if self.devices > 1 and self.n_workers != 1:
+            raise ErrpnetError(
+                "trainer.devices and trainer.workers both fill the machine. Set one."
+            )
+        for key in self.lightning:
+            if key in RESERVED:
+                raise ErrpnetError(f"errpnet sets trainer.lightning.{key}. Use {RESERVED[key]}.")
+        if self.lightning:
+            check_trainer(self._trainer_arguments())
+        return self

@@ -3,55 +3,59 @@
 import shutil
 import subprocess
 import time
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import suppress
-from dataclasses import replace
 from typing import Any
 
+import pandas as pd
+
+from errpnet import plugins
 from errpnet.execution.journal import Journal
-from errpnet.execution.local import Outcome, Task, run_tasks
+from errpnet.execution.local import Watcher, run_locally
 from errpnet.execution.resources import SlurmSettings, TrainerSettings
 from errpnet.messages import ErrpnetError
+from errpnet.training.task import Outcome, Task
 
 _POLL = 0.5  # seconds between looks at the folder
 _ASK_EVERY = 20  # seconds between questions to the scheduler, which all its users share
 
 
-def on_slurm(
+def run_on_slurm(
     tasks: Sequence[Task],
-    compute: TrainerSettings,
+    trainer: TrainerSettings,
     slurm: SlurmSettings,
-    progress: Callable[[float], None],
+    journal: Journal,
+    watcher: Watcher,
 ) -> Iterator[tuple[Task, Outcome]]:
     """Yield each task when its job has left its outcome. A job that fails stops no other.
 
     The jobs write to the run's journal themselves, so their work outlives this process.
     """
-    scratch = tasks[0].trials.parent
-    journal = Journal(scratch.parent)
-    if not journal.started:  # no run folder, or a command that cannot resume
-        journal = Journal(scratch)
     for task in tasks:
         journal.forget(task.key)
-    logs, waiting = journal.folder.parent / "slurm", {task.key: task for task in tasks}
-    jobs = _submit(tasks, compute, slurm, journal)
-    asked, ended = time.monotonic(), False
+    waiting = {task.key: task for task in tasks}
+    jobs = _submit(tasks, trainer, slurm, journal)
+    asked = time.monotonic()
+    ended = False
     try:
         while waiting:
             # A job that is killed or cancelled leaves no result, and only the queue shows that.
-            last_look, ended = ended, all(job.paths.result_pickle.exists() for job in jobs)
+            last_look = ended
+            ended = all(job.paths.result_pickle.exists() for job in jobs)
             if not ended and time.monotonic() - asked > _ASK_EVERY:
-                asked, ended = time.monotonic(), _gone(jobs, slurm)
+                asked = time.monotonic()
+                ended = _gone(jobs, slurm)
             for key in sorted(journal.recorded() & set(waiting)):
                 if (outcome := journal.outcome(key)) is not None:
+                    _replay_curves(waiting[key], outcome, watcher)
                     yield waiting.pop(key), outcome
-            progress(len(tasks) - len(waiting))
             if last_look and waiting:
                 raise ErrpnetError(
                     f"{len(waiting)} of {len(tasks)} fits did not finish. {_cause(jobs)} "
-                    f"The jobs' logs are in {logs}."
+                    f"The jobs' logs are in {journal.run / 'slurm'}."
                 )
-            time.sleep(_POLL * bool(waiting))
+            if waiting:
+                time.sleep(_POLL)
     except BaseException:
         for job in jobs:
             with suppress(Exception):  # it may have ended since
@@ -62,31 +66,44 @@ def on_slurm(
             time.sleep(_POLL / 5)  # these are this process's children
 
 
+def _replay_curves(task: Task, outcome: Outcome, watcher: Watcher) -> None:
+    """A job cannot reach this process, so its curves come when a fit has ended."""
+    for network, columns in outcome.curves.items():
+        for _, row in pd.DataFrame(columns, dtype=float).iterrows():
+            point = {
+                "train/loss" if column == "loss" else column.replace("val_", "val/"): value
+                for column, value in row.dropna().items()
+            }
+            watcher.curve(task, network, point | {"step": int(row["step"])})
+
+
 def _submit(
-    tasks: Sequence[Task], compute: TrainerSettings, slurm: SlurmSettings, journal: Journal
+    tasks: Sequence[Task], trainer: TrainerSettings, slurm: SlurmSettings, journal: Journal
 ) -> list[Any]:
     import submitit
 
     count = min(slurm.jobs, len(tasks))
     # Neighbouring tasks share their trials and features, so each job takes one stretch of them.
-    shares = [tasks[i * len(tasks) // count : (i + 1) * len(tasks) // count] for i in range(count)]
+    chunks = [tasks[i * len(tasks) // count : (i + 1) * len(tasks) // count] for i in range(count)]
     wanted = {
         "name": "errpnet",
         "timeout_min": slurm.minutes,
-        "cpus_per_task": compute.workers * compute.threads * compute.devices,
+        "cpus_per_task": trainer.n_workers * trainer.threads * trainer.devices,
         "mem_gb": slurm.memory_gb,
         "gpus_per_node": slurm.gpus,
         "slurm_partition": slurm.partition,
         "slurm_account": slurm.account,
         "slurm_additional_parameters": slurm.options,
     }
-    logs = journal.folder.parent / "slurm"
+    logs = journal.run / "slurm"
     first = not logs.exists()
     try:
         executor = submitit.AutoExecutor(logs, cluster=slurm.executor)
         executor.update_parameters(**{key: value for key, value in wanted.items() if value})
-        plain = replace(compute, device=compute.fit_device, slurm=None)
-        return executor.map_array(_job, shares, [plain] * count, [journal] * count)
+        on_node = trainer.changed(
+            device=trainer.fit_device.type, workers=trainer.n_workers, slurm=None
+        )
+        return executor.map_array(_job, [plugins.pack((part, on_node, journal)) for part in chunks])
     except (RuntimeError, OSError, ValueError) as error:
         if first:
             shutil.rmtree(logs, ignore_errors=True)
@@ -124,11 +141,13 @@ def _last_line(error: BaseException) -> str:
     return parts[len(parts) // 2].strip().splitlines()[-1].rstrip(".") + "."
 
 
-def _job(tasks: Sequence[Task], compute: TrainerSettings, journal: Journal) -> str | None:
+def _job(packed: bytes) -> str | None:
     """Run on a node. Gives the message of an ErrpnetError, if one stopped it."""
+    tasks, trainer, journal = plugins.unpack(packed)
     done = journal.recorded()  # after a requeue
     try:
-        for task, outcome in run_tasks([t for t in tasks if t.key not in done], compute):
+        todo = [task for task in tasks if task.key not in done]
+        for task, outcome in run_locally(todo, trainer, Watcher()):
             if not task.trials.exists():
                 return "The run was taken up by another command."
             journal.record(task.key, outcome)

@@ -42,9 +42,6 @@ def spatial_covariance(x: Tensor, shrinkage: Shrinkage = 0.0) -> Tensor:
     return in_chunks(lambda part: _covariance(part, shrinkage), x)
 
 
-covariance = spatial_covariance  # not exported: in the package, this name is the module
-
-
 def temporal_covariance(x: Tensor, shrinkage: Shrinkage = 0.0) -> Tensor:
     """The covariance between time points, ``X^T X / channels``, after removing each one's mean.
 

@@ -1,90 +1,144 @@
 """A network's ``training`` settings, and the batches that follow from them."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from typing import Annotated, Literal, NamedTuple
 
 import torch
+from pydantic import Field
 from torch import Tensor
 from torch.nn import functional as F
 
-from errpnet.messages import check_choice, check_number
+from errpnet.models.steps import class_weights
+from errpnet.settings import NonNegative, Settings, Whole
 
 OPTIMIZERS = {"adamw": torch.optim.AdamW, "adam": torch.optim.Adam, "sgd": torch.optim.SGD}
 
 
-@dataclass(frozen=True)
-class Training:
-    """A model's ``training`` settings.
+class Training(Settings):
+    """A model's ``training`` settings. The defaults are for YAML files that leave a key out.
 
     Attributes:
-        balance: How a rare class gets its due: ``batches`` draws both classes equally often,
-            ``loss`` weights each trial by the inverse of its class's share, ``none`` does neither.
+        balance: Against class imbalance, ``batches`` draws both classes equally often, ``loss``
+            weights each trial by the inverse of its class prior, and ``none`` does neither.
         mixup: The alpha of the Beta distribution that blends pairs of trials; 0 turns it off.
-        background: Each trial gets this multiple of another's background: what is left of that
-            one without its class's mean, as it is, negated or reversed in time.
+        background: Noise augmentation. Each trial gets this multiple of another's background EEG:
+            that trial less its class's mean, as it is, negated or reversed in time.
+        validation: The share of the training trials that is held out, and scored after each epoch.
     """
 
-    steps: int
-    batch_size: int
-    lr: float
-    weight_decay: float = 0.0
-    optimizer: str = "adamw"
-    schedule: str = "constant"
-    balance: str = "batches"
-    mixup: float = 0.0
-    background: float = 0.0
+    section = "model.training"
 
-    def __post_init__(self) -> None:
-        check_number("model.training.steps", self.steps, 0, whole=True)
-        check_number("model.training.batch_size", self.batch_size, 2, whole=True)
-        for key in ("lr", "weight_decay", "mixup", "background"):
-            check_number(f"model.training.{key}", getattr(self, key), 0)
-        check_choice("model.training.optimizer", self.optimizer, list(OPTIMIZERS))
-        check_choice("model.training.schedule", self.schedule, ["constant", "cosine"])
-        check_choice("model.training.balance", self.balance, ["batches", "loss", "none"])
+    steps: Whole
+    batch_size: Annotated[int, Field(ge=2)]
+    lr: NonNegative
+    weight_decay: NonNegative = 0.0
+    optimizer: Literal["adamw", "adam", "sgd"] = "adamw"
+    schedule: Literal["constant", "cosine"] = "constant"
+    balance: Literal["batches", "loss", "none"] = "batches"
+    mixup: NonNegative = 0.0
+    background: NonNegative = 0.0
+    validation: Annotated[float, Field(ge=0, le=0.9)] = 0.0
+
+
+class Batch(NamedTuple):
+    """What the trained layers get, class probabilities ``(batch, 2)``, and sample weights."""
+
+    inputs: Tensor
+    target: Tensor
+    weight: Tensor
 
 
 class Batches:
-    """Every batch of a fit as ``(inputs, target, weight)``, drawn on the inputs' device."""
+    """The augmented batches of a fit, drawn on the inputs' device.
 
-    def __init__(self, inputs: Tensor, y: Tensor, plan: Training) -> None:
-        shape = (plan.steps, plan.batch_size)
+    Args:
+        count: How many there are in all.
+        per_epoch: How many one iteration gives. The next goes on from there.
+        rows: The trials of each batch ``(count, size)``. By default they are drawn.
+
+    Attributes:
+        shard: The part of each batch that this process takes, under DDP.
+    """
+
+    def __init__(
+        self,
+        inputs: Tensor,
+        y: Tensor,
+        settings: Training,
+        count: int,
+        per_epoch: int,
+        rows: Tensor | None = None,
+    ) -> None:
         target = F.one_hot(y, 2).to(inputs.dtype)
-        rarity = 1 / (2 * target.mean(0))[y]
-        self.inputs, self.target = inputs, target
-        self.weight = rarity if plan.balance == "loss" else torch.ones_like(rarity)
-        if plan.balance == "batches":
-            half = plan.batch_size // 2
-            draws = [
-                torch.multinomial(target[:, label], plan.steps * n, True).view(plan.steps, n)
-                for label, n in enumerate((plan.batch_size - half, half))
-            ]
-            self.rows = torch.cat(draws, dim=1)
-        else:
-            self.rows = torch.randint(len(y), shape, device=y.device)
+        weight = class_weights(target)[y]
+        # Given batches cannot be drawn in balance, so their loss is weighted instead.
+        if settings.balance == "none" or (settings.balance == "batches" and rows is None):
+            weight = torch.ones_like(weight)
+        self.trials = Batch(inputs, target, weight)
+        self.rows = _drawn_rows(target, settings, count) if rows is None else rows
+        self.per_epoch = per_epoch
+        self.shard = slice(None)
+        self._next = 0
+        shape = self.rows.shape
         self.blend = self.background = None
-        if plan.mixup:
-            self.blend = torch.distributions.Beta(plan.mixup, plan.mixup).sample(shape).to(inputs)
-        if plan.background:
-            means = torch.tensordot((target / target.sum(0)).mT, inputs, 1)
-            rest = plan.background * (inputs - means[y])
-            self.background = torch.cat([rest, rest.flip(-1)])
+        if settings.mixup:
+            beta = torch.distributions.Beta(settings.mixup, settings.mixup)
+            self.blend = beta.sample(shape).to(inputs)
+        if settings.background:
+            class_means = torch.tensordot((target / target.sum(0).clamp_min(1)).mT, inputs, 1)
+            residuals = settings.background * (inputs - class_means[y])
+            self.background = torch.cat([residuals, residuals.flip(-1)])
             self.donors = torch.randint(2 * len(y), shape, device=y.device)
             self.signs = torch.randint(2, shape, device=y.device).to(inputs.dtype) * 2 - 1
 
     def __len__(self) -> int:
-        return len(self.rows)
+        return self.per_epoch
 
-    def __iter__(self) -> Iterator[tuple[Tensor, ...]]:
-        for step, rows in enumerate(self.rows):
-            batch = [part.index_select(0, rows) for part in (self.inputs, self.target, self.weight)]
-            if self.blend is not None:
-                partner, blend = torch.randperm(len(rows), device=rows.device), self.blend[step]
-                batch = [p.lerp(p.index_select(0, partner), _per_trial(blend, p)) for p in batch]
-            if self.background is not None:
-                noise = self.background.index_select(0, self.donors[step])
-                batch[0].addcmul_(noise, _per_trial(self.signs[step], noise))
-            yield tuple(batch)
+    def __iter__(self) -> Iterator[Batch]:
+        for _ in range(self.per_epoch):
+            step, self._next = self._next % len(self.rows), self._next + 1
+            yield self._batch(step)
+
+    def _batch(self, step: int) -> Batch:
+        rows = self.rows[step]
+        parts = [part.index_select(0, rows) for part in self.trials]
+        if self.blend is not None:
+            partner = torch.randperm(len(rows), device=rows.device)
+            blend = self.blend[step]
+            parts = [p.lerp(p.index_select(0, partner), _per_trial(blend, p)) for p in parts]
+        if self.background is not None:
+            noise = self.background.index_select(0, self.donors[step])
+            parts[0].addcmul_(noise, _per_trial(self.signs[step], noise))
+        return Batch(*(part[self.shard] for part in parts))
+
+
+def augmented(inputs: Tensor, y: Tensor, settings: Training) -> Batch:
+    """A batch from a user's loader, with its trials mixed and weighted among themselves."""
+    rows = torch.arange(len(y), device=y.device).unsqueeze(0)
+    return next(iter(Batches(inputs, y, settings, count=1, per_epoch=1, rows=rows)))
+
+
+def validation_mask(y: Tensor, share: float) -> Tensor | None:
+    """A random share of each class, leaving two to train on. None if a class has no more."""
+    mask = torch.zeros_like(y, dtype=torch.bool)
+    for label in (0, 1):
+        rows = (y == label).nonzero().flatten()
+        if len(rows) < 3:
+            return None
+        count = min(max(round(share * len(rows)), 1), len(rows) - 2)
+        mask[rows[torch.randperm(len(rows), device=y.device)[:count]]] = True
+    return mask
+
+
+def _drawn_rows(target: Tensor, settings: Training, count: int) -> Tensor:
+    if settings.balance != "batches":
+        return torch.randint(len(target), (count, settings.batch_size), device=target.device)
+    errors = settings.batch_size // 2
+    draws = [
+        torch.multinomial(target[:, label], count * size, replacement=True).view(count, size)
+        for label, size in enumerate((settings.batch_size - errors, errors))
+    ]
+    return torch.cat(draws, dim=1)
 
 
 def _per_trial(values: Tensor, like: Tensor) -> Tensor:

@@ -1,80 +1,186 @@
-"""Running Lightning's Trainer for one fit: quietly, on one device or under DDP."""
+"""Running Lightning's Trainer for one fit, quietly, and reporting what the network logs."""
 
+import copy
 import logging
-import os
-import sys
-import tempfile
+import math
 import warnings
-from collections.abc import Iterable, Iterator
-from contextlib import ExitStack, contextmanager
-from pathlib import Path
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import dataclass
 from typing import Any
 
 import torch
-from pytorch_lightning import LightningModule, Trainer
+from pytorch_lightning import Callback, Trainer
+from pytorch_lightning.callbacks import Checkpoint
+from pytorch_lightning.loggers import Logger
 from pytorch_lightning.plugins.environments import LightningEnvironment
-from pytorch_lightning.strategies import DDPStrategy
 from pytorch_lightning.utilities.warnings import PossibleUserWarning
+from torch import Tensor
 
 from errpnet.messages import ErrpnetError
-from errpnet.models.base import FitContext
-from errpnet.processes import can_fork, exit_with_parent
+from errpnet.models.base import CurvePoint, Decoder, FitContext
+from errpnet.models.batches import Batches, Training
+from errpnet.models.ddp import run_ranks
+from errpnet.models.steps import Embedded
+
+# The Trainer's arguments that errpnet sets, each with the setting to use in its place.
+RESERVED = {
+    "accelerator": "trainer.device",
+    "devices": "trainer.devices",
+    "strategy": "trainer.devices",
+    "num_nodes": "trainer=slurm",
+    "plugins": "trainer.precision",
+    "precision": "trainer.precision",
+    "callbacks": "callbacks",
+    "logger": "logger",
+    "barebones": "logger=csv",
+}
+_CURVE_POINTS = 50
+_VALIDATION_BATCH = 256
 
 
-class _OneMachine(DDPStrategy):
-    """DDP whose processes meet in a file. Lightning's own opens a port to the whole network."""
-
-    def __init__(self, meeting: Path) -> None:
-        self.meeting, self.parent, self.threads = meeting, os.getpid(), torch.get_num_threads()
-        method: Any = "fork" if can_fork(self.threads) else "spawn"
-        super().__init__(start_method=method, find_unused_parameters=True)
-
-    def setup_distributed(self) -> None:
-        exit_with_parent(self.parent)
-        torch.set_num_threads(self.threads)  # Lightning has shared out all of the machine's
-        if sys.platform == "linux":
-            for name in ("GLOO_SOCKET_IFNAME", "NCCL_SOCKET_IFNAME"):
-                os.environ.setdefault(name, "lo")
-        self.set_world_ranks()
-        torch.distributed.init_process_group(
-            self._get_process_group_backend(),
-            self.meeting.as_uri(),
-            world_size=self.world_size,
-            rank=self.global_rank,
-        )
-        super().setup_distributed()
+def needs_validation(callback: Callback) -> bool:
+    return str(getattr(callback, "monitor", "")).startswith("val/")
 
 
 def run_trainer(
-    module: LightningModule, batches: Iterable[Any], device: torch.device, context: FitContext
+    network: Decoder,
+    settings: Training,
+    inputs: Tensor,
+    y: Tensor,
+    validation: Embedded | None,
+    device: torch.device,
+    context: FitContext,
 ) -> None:
-    """Take one step for each batch. Under DDP the trained weights come back to this process."""
-    devices: Any = [device.index or 0] if device.type == "cuda" else 1
-    strategy: Any = "auto"
-    precision: Any = context.precision
-    with ExitStack() as stack, torch.enable_grad(), _quiet():
-        if context.devices > 1:
-            folder = stack.enter_context(tempfile.TemporaryDirectory(prefix="errpnet-"))
-            devices, strategy = context.devices, _OneMachine(Path(folder) / "meeting")
-        trainer = Trainer(
-            accelerator=device.type,
-            devices=devices,
-            strategy=strategy,
-            precision=precision,
-            max_epochs=1,
-            barebones=True,
-            use_distributed_sampler=False,
-            # A fit stands alone, even inside a Slurm job that Lightning would try to join.
-            plugins=[LightningEnvironment()],
-        )
-        try:
-            trainer.fit(module, batches)
-        except torch.multiprocessing.ProcessExitedException as error:
+    """Train a network on transformed trials. Under DDP its weights come back to this process."""
+    callbacks = [c for c in context.callbacks if validation or not needs_validation(c)]
+    given = context.trainer_arguments
+    per_epoch = math.ceil(len(y) / settings.batch_size)
+    per_step = given.get("accumulate_grad_batches", 1)
+    steps = settings.steps if given.get("max_steps", -1) < 0 else given["max_steps"]
+    limits = {"max_steps": steps, "max_epochs": -1}
+    if (given.get("max_epochs") or 0) > 0:
+        steps = given["max_epochs"] * math.ceil(per_epoch / per_step)
+        limits = {}
+    if not (validation or callbacks or given):  # nothing happens between epochs, which take time
+        per_epoch = steps
+    arguments = {
+        "log_every_n_steps": max(steps // _CURVE_POINTS, 1),
+        "enable_checkpointing": any(isinstance(callback, Checkpoint) for callback in callbacks),
+        "enable_progress_bar": False,
+        "enable_model_summary": False,
+        "num_sanity_val_steps": 0,
+        "use_distributed_sampler": False,
+        **given,
+        **limits,
+        "accelerator": device.type,
+        "precision": context.precision,
+        "callbacks": copy.deepcopy(callbacks),
+    }
+    batches = Batches(inputs.to(device), y.to(device), settings, steps * per_step or 1, per_epoch)
+    fit = _Fit(network, batches, validation, arguments, context.seed)
+
+    def report(point: CurvePoint) -> None:
+        if not math.isfinite(point.get("train/loss", 0)):
             raise ErrpnetError(
-                "A training process was killed, most likely for lack of memory. "
-                "Lower trainer.devices."
-            ) from error
-    module.trainer = None
+                f"Training of {network.kind} diverged: its loss is not finite. "
+                f"Lower model.training.lr from {settings.lr:g}."
+            )
+        if context.progress is not None:
+            context.progress(min(point["step"] / steps, 1))
+        if context.on_curve is not None:
+            context.on_curve(network.kind, point)
+
+    if context.devices > 1:
+        network.restore(run_ranks(fit.run_rank, context.devices, device.type, report))
+    else:
+        fit.run(report, devices=[device.index or 0] if device.type == "cuda" else 1)
+
+
+@dataclass
+class _Fit:
+    """All that a process needs to train a network."""
+
+    network: Decoder
+    batches: Batches
+    validation: Embedded | None
+    arguments: dict[str, Any]
+    seed: int
+
+    def run(self, report: Callable[[CurvePoint], None], **arguments: Any) -> None:
+        loader = None
+        if self.validation is not None:
+            parts = (part.split(_VALIDATION_BATCH) for part in self.validation)
+            loader = _Loader(list(map(Embedded, *parts)))
+        logger = _CurveLogger(report)
+        # A fit stands alone, even inside a Slurm job that Lightning would try to join.
+        arguments |= self.arguments | {"logger": logger, "plugins": [LightningEnvironment()]}
+        with torch.enable_grad(), _quiet():
+            Trainer(**arguments).fit(self.network, self.batches, loader)
+        logger.flush()
+        self.network.trainer = None
+
+    def run_rank(
+        self, rank: int, world_size: int, report: Callable[[CurvePoint], None]
+    ) -> dict[str, Tensor]:
+        """One process's part under DDP. Gives the trained weights."""
+        torch.manual_seed(self.seed + rank)
+        self.batches.shard = slice(rank, None, world_size)
+        self.run(report, devices=world_size, strategy="ddp")
+        return {name: tensor.cpu() for name, tensor in self.network.state_dict().items()}
+
+
+@dataclass
+class _Loader:
+    """Lightning would take a bare list of batches for a list of loaders."""
+
+    batches: list[Embedded]
+
+    def __len__(self) -> int:
+        return len(self.batches)
+
+    def __iter__(self) -> Iterator[Embedded]:
+        return iter(self.batches)
+
+
+class _CurveLogger(Logger):
+    """Reports all that is logged at a step as one point."""
+
+    name, version = "errpnet", 0
+
+    def __init__(self, report: Callable[[CurvePoint], None]) -> None:
+        super().__init__()
+        self._report = report
+        self._point: CurvePoint = {}
+
+    def log_metrics(self, metrics: Mapping[str, float], step: int | None = None) -> None:
+        taken = (step or 0) + 1
+        if taken != self._point.get("step"):
+            self.flush()
+        self._point["step"] = taken
+        for name, value in metrics.items():
+            if name != "epoch":
+                self._point[name] = float(value)
+
+    def log_hyperparams(self, *arguments: Any, **settings: Any) -> None:
+        """The run's config has them."""
+
+    def flush(self) -> None:
+        point, self._point = self._point, {}
+        if point:
+            self._report(point)
+
+
+def check_trainer(arguments: Mapping[str, Any]) -> None:
+    """Refuse values of ``trainer.lightning`` that Lightning does."""
+    try:
+        with _quiet(), torch.random.fork_rng([]):
+            Trainer(**arguments, accelerator="cpu", logger=False, plugins=[LightningEnvironment()])
+    except Exception as error:  # Lightning refuses in many ways
+        raise ErrpnetError(
+            f"trainer.lightning cannot be used: {str(error).rstrip('.')}. Give it arguments of "
+            "Lightning's Trainer, such as trainer.lightning.gradient_clip_val=1."
+        ) from error
 
 
 @contextmanager

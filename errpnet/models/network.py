@@ -1,5 +1,6 @@
 """A decoder with a gradient stage."""
 
+import math
 from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any, ClassVar
@@ -7,19 +8,38 @@ from typing import Any, ClassVar
 import torch
 from pytorch_lightning.utilities.types import OptimizerLRScheduler
 from torch import Tensor
-from torch.nn import functional as F
 
-from errpnet.messages import ErrpnetError, settings_from
+from errpnet.messages import notify
 from errpnet.models.base import Decoder, FitContext, InputSpec
-from errpnet.models.batches import OPTIMIZERS, Batches, Training
-from errpnet.models.lightning import run_trainer
+from errpnet.models.batches import OPTIMIZERS, Batch, Training, augmented, validation_mask
+from errpnet.models.lightning import needs_validation, run_trainer
+from errpnet.models.steps import Embedded
+
+_IMPLIED_VALIDATION = 0.2  # the share that is held out for a callback, where none is set
 
 
 class Network(Decoder):
     """A decoder with a gradient stage, after an optional closed-form one.
 
-    A subclass gives `logits`, and where it needs them `fit_closed_form` and `transform`. A network
-    that starts from a fitted one keeps that one's closed-form stage, which its weights rest on.
+    A subclass gives `logits`, and where it needs them `fit_closed_form` and `transform`. Its input
+    is in volts, so it scales that in `transform`; `errpnet.register_module` is the shorter way for
+    a network that only wants scaled trials. A network that starts from a fitted one keeps that
+    one's closed-form stage, which its weights rest on.
+
+    Args:
+        spec: The channels, rate and window of the input.
+        training: ``steps``, ``batch_size`` and ``lr``; and optionally ``weight_decay``,
+            ``optimizer``, ``schedule``, ``balance``, ``mixup``, ``background`` and ``validation``.
+            A user's own Trainer and loader decide the steps, the batches and the validation.
+
+    Example:
+        >>> class Linear(errpnet.Network, kind="linear"):
+        ...     def __init__(self, spec, training):
+        ...         super().__init__(spec, training)
+        ...         self.layer = nn.Linear(len(spec.channels) * spec.n_times, 2)
+        ...
+        ...     def logits(self, inputs):
+        ...         return self.layer(1e5 * inputs.flatten(1))
     """
 
     # False where a step needs what Apple's GPUs lack, such as an eigendecomposition.
@@ -27,10 +47,7 @@ class Network(Decoder):
 
     def __init__(self, spec: InputSpec, training: Mapping[str, Any]) -> None:
         super().__init__(spec)
-        self.training_settings = settings_from(Training, training, "model.training")
-        self._losses: list[Tensor] = []
-        self._curve = torch.empty(0)
-        self._context = FitContext()
+        self.training_settings = Training.parse(training)
 
     def fit_closed_form(self, features: Tensor, y: Tensor, context: FitContext) -> None:
         """Fit what needs no gradient: a whitening, a scale, starting weights."""
@@ -50,73 +67,75 @@ class Network(Decoder):
         """The trained layers. ``self.training`` tells whether to crop at random, and so on."""
         raise NotImplementedError
 
-    def loss(self, logits: Tensor, target: Tensor) -> Tensor:
-        """The loss of each trial, given class probabilities ``(batch, 2)`` as the target."""
-        return F.cross_entropy(logits, target, reduction="none")
-
     def classify(self, features: Tensor) -> Tensor:
         return self.logits(self.transform(features))
 
+    @torch.no_grad()
+    def prepare(self, features: Tensor, y: Tensor, context: FitContext) -> None:
+        if context.start is None:
+            self.fit_closed_form(features, y, context)
+        else:
+            self.restore(context.start.state_dict())
+        self.fit_targets(features, y, context)
+
     def fit(self, features: Tensor, y: Tensor, context: FitContext) -> None:
-        with torch.no_grad():
-            if context.start is None:
-                self.fit_closed_form(features, y, context)
-            else:
-                self.restore(context.start.state_dict())
-            self.fit_targets(features, y, context)
-            inputs = self.transform(features)
+        validation = None
+        if (held := self._validation_mask(y, context)) is not None:
+            # The closed-form stage does not see these either, or their loss would look too good.
+            validation = Embedded(features[held], y[held])
+            features, y = features[~held], y[~held]
+            if context.subjects is not None:
+                context = replace(context, subjects=context.subjects[~held.cpu()])
+        self.prepare(features, y, context)
         if self.training_settings.steps == 0:
             return
-        tensors = [inputs, *self.state_dict().values()]
-        device = context.device
-        if context.mps and self.runs_on_mps and all(t.dtype != torch.float64 for t in tensors):
-            device = torch.device("mps")
-        self._context, self._curve = (
-            replace(context, start=None),
-            torch.zeros(self.training_settings.steps),
-        )
-        if context.devices > 1:  # other processes train, and only shared memory reaches this one
-            self._context.progress = None
-            self._curve.share_memory_()
-        self.train()
-        run_trainer(
-            self, Batches(inputs.to(device), y.to(device), self.training_settings), device, context
-        )
-        self._context = FitContext()
+        with torch.no_grad():
+            inputs = self.transform(features)
+        tensors = [features, inputs] if validation else [inputs]
+        no_doubles = all(t.dtype != torch.float64 for t in [*tensors, *self.state_dict().values()])
+        on_mps = context.mps and self.runs_on_mps and no_doubles
+        device = torch.device("mps") if on_mps else context.device
+        settings = self.training_settings
+        run_trainer(self.train(), settings, inputs, y, validation, device, context)
         self.zero_grad()
         self.to(context.device).eval()
-        if not self._curve.isfinite().all():
-            raise ErrpnetError(
-                f"Training of {self.kind} diverged: its loss is not finite. "
-                f"Lower model.training.lr from {self.training_settings.lr:g}."
-            )
-        context.curves[self.kind] = self._curve.tolist()
 
-    def on_train_start(self) -> None:
-        if self._context.devices > 1:
-            torch.manual_seed(self._context.seed + self.global_rank)
-
-    def training_step(self, batch: tuple[Tensor, ...], index: int) -> Tensor:
-        if self._context.devices > 1:
-            batch = tuple(part[self.global_rank :: self._context.devices] for part in batch)
+    def training_step(self, batch: Any, batch_idx: int) -> Tensor:
+        if not isinstance(batch, Batch):
+            features, y = self.embedded(batch)
+            with torch.no_grad(), torch.autocast(features.device.type, enabled=False):
+                batch = augmented(self.transform(features), y, self.training_settings)
         inputs, labels, weight = batch
         loss = (self.loss(self.logits(inputs), self.targets(inputs, labels)) * weight).mean()
-        self._losses.append(loss.detach())
-        if self._context.progress is not None:
-            self._context.progress((index + 1) / self.training_settings.steps)
+        self.record_loss(loss)
+        if self.trainer.world_size > 1:  # DDP waits for a gradient of every parameter
+            loss = loss + 0 * sum(parameter.sum() for parameter in self.parameters())
         return loss
 
-    def on_train_end(self) -> None:
-        if self.global_rank == 0:
-            self._curve.copy_(torch.stack(self._losses))
-        self._losses = []
-
     def configure_optimizers(self) -> OptimizerLRScheduler:
-        plan = self.training_settings
-        optimizer = OPTIMIZERS[plan.optimizer](
-            self.parameters(), lr=plan.lr, weight_decay=plan.weight_decay, fused=True
+        settings = self.training_settings
+        optimizer = OPTIMIZERS[settings.optimizer](
+            self.parameters(),
+            lr=settings.lr,
+            weight_decay=settings.weight_decay,
+            fused=not self.trainer.gradient_clip_val,  # mixed precision cannot clip for a fused one
         )
-        if plan.schedule == "constant":
+        steps = self.trainer.estimated_stepping_batches
+        if settings.schedule == "constant" or not 0 < steps < math.inf:
             return optimizer
-        cosine = torch.optim.lr_scheduler.CosineAnnealingLR(optimizer, plan.steps)
+        cosine = torch.optim.lr_scheduler.CosineAnnealingLR(optimizer, int(steps))
         return {"optimizer": optimizer, "lr_scheduler": {"scheduler": cosine, "interval": "step"}}
+
+    def _validation_mask(self, y: Tensor, context: FitContext) -> Tensor | None:
+        share = self.training_settings.validation
+        if not share and any(map(needs_validation, context.callbacks)):
+            share = _IMPLIED_VALIDATION
+            notify(
+                f"A callback watches the validation scores, so {self.kind} holds out {share:.0%} "
+                "of its training trials. Its training.validation sets another share."
+            )
+        if not share or not self.training_settings.steps:
+            return None
+        if (mask := validation_mask(y, share)) is None:
+            notify("A fit has under three trials of a class, so it trains without validation.")
+        return mask

@@ -7,7 +7,7 @@ import torch
 from torch import Tensor
 
 from errpnet.data.trials import Trials
-from errpnet.kernels.covariance import covariance
+from errpnet.kernels.covariance import spatial_covariance
 from errpnet.kernels.means import riemann_mean
 from errpnet.kernels.spd import invsqrtm, powm, sqrtm
 from errpnet.preprocess.cleaning import Cleaning
@@ -61,7 +61,7 @@ def align_by_themselves(trials: Trials, step: Step, causal: bool) -> Trials:
 
 def _covariances(trials: Trials) -> Tensor:
     window = trials.x[..., trials.window]
-    return covariance(torch.from_numpy(window.astype(np.float64)), _SHRINKAGE)
+    return spatial_covariance(torch.from_numpy(window.astype(np.float64)), _SHRINKAGE)
 
 
 def _mean(cov: Tensor, method: str) -> Tensor:

@@ -46,7 +46,6 @@ class Cleaning:
 
         ``everything`` holds the test trials too. It is read only with ``fit_on=all``.
         """
-        settings = CleaningSettings.if_any(settings)
         if settings is None:
             return cls(), trials
         if not len(trials):

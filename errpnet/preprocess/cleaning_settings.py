@@ -45,11 +45,6 @@ class CleaningSettings(Settings):
         settings = cls.parse(config)
         return settings if settings.any_step else None
 
-    @classmethod
-    def from_config(cls, config: Any) -> Self:
-        """`if_any`, with every step off in place of None."""
-        return cls.if_any(config) or cls()
-
     @property
     def any_step(self) -> bool:
         """Whether any step is on."""

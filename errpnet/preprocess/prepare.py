@@ -32,7 +32,7 @@ class Request:
         predicting: The settings are a checkpoint's and must be met exactly; labels are optional.
     """
 
-    settings: Any  # Adaptable
+    settings: Adaptable
     error: tuple[str, ...]
     correct: tuple[str, ...]
     unlabelled: tuple[str, ...] = ()

@@ -1,6 +1,6 @@
 """The ``preprocess`` settings: as they are requested, and as adapted to a recording."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from typing import Annotated, Any, Literal, Self
 
@@ -127,11 +127,6 @@ class Preprocessing:
     def __setstate__(self, state: dict[str, Any]) -> None:
         vars(self).update(state)
         self.__post_init__()  # the first release pickled the stored form
-
-    @classmethod
-    def from_config(cls, config: Mapping[str, Any]) -> "Preprocessing":
-        """`PreprocessSettings.parse`, as this type."""
-        return cls(**dict(PreprocessSettings.parse(config)))
 
     @classmethod
     def of(cls, trials: Trials) -> "Preprocessing":

@@ -26,7 +26,7 @@ def deciding_test(comparison: Comparison) -> str:
     alone = comparison.one_subject
     name = "corrected resampled t-test" if alone else TESTS[comparison.test]
     flipped = not alone and comparison.test in ("sign_flip", "wilcoxon")
-    corrected = f", with {_correction(comparison, flipped)}" * (len(comparison.across) > 1)
+    corrected = f", with {_correction(comparison, flipped)}" if len(comparison.across) > 1 else ""
     return ("" if name.startswith("Tang") else "the ") + name + corrected
 
 
@@ -36,7 +36,7 @@ def verdict(comparison: Comparison) -> str:
     count = int(across["significant"].sum())
     found = f"{count} of {len(across)} differences {'is' if count == 1 else 'are'} significant"
     if len(across) == 1:
-        found = f"The difference is {'not ' * (not count)}significant"
+        found = f"The difference is {'' if count else 'not '}significant"
     if across["p_adjusted"].isna().all():
         outcome = "There are too few scores to test."
     else:
@@ -48,12 +48,12 @@ def verdict(comparison: Comparison) -> str:
 
 def footnotes(caveats: Mapping[str, list[str]]) -> tuple[dict[str, str], list[str]]:
     """Each run's name with its footnote marks, and the footnotes. One for all runs has no mark."""
-    sentences = list(dict.fromkeys(sentence for own in caveats.values() for sentence in own))
-    common = [s for s in sentences if all(s in own for own in caveats.values())]
+    sentences = list(dict.fromkeys(sentence for of_run in caveats.values() for sentence in of_run))
+    common = [s for s in sentences if all(s in of_run for of_run in caveats.values())]
     marks = {s: f"[{n}]" for n, s in enumerate((s for s in sentences if s not in common), 1)}
     names = {
-        run: " ".join([run, *(marks[sentence] for sentence in own if sentence in marks)])
-        for run, own in caveats.items()
+        run: " ".join([run, *(marks[sentence] for sentence in of_run if sentence in marks)])
+        for run, of_run in caveats.items()
     }
     return names, common + [f"{mark} {sentence}" for sentence, mark in marks.items()]
 
@@ -79,7 +79,7 @@ def difference_rows(pairs: pd.DataFrame, names: Mapping[str, str]) -> pd.DataFra
         _pair_cells(row, names)
         | ({"Training trials": str(row["size"])} if "size" in row else {})
         | {"Higher in": f"{row['n_higher']} of {row['n_subjects']}"}
-        | {"p": cell_text(row["p_adjusted"]) + " *" * row["significant"]}
+        | {"p": _p_value(row)}
         for row in pairs.to_dict("records")
     )
 
@@ -90,7 +90,8 @@ def comparison_sections(comparison: Comparison, settings: Mapping[str, list[Any]
     ``settings`` holds each run's value in the order of ``comparison.caveats``.
     """
     names, notes = footnotes(comparison.caveats)
-    label, pairs = metric_named(comparison.metric).title, comparison.across
+    label = metric_named(comparison.metric).title
+    pairs = comparison.across
     wide = comparison.subjects.pivot(index="subject", columns="run", values=comparison.metric)
     wide = wide[comparison.scores["run"]]
     shown, which = pairs, ""
@@ -105,7 +106,9 @@ def comparison_sections(comparison: Comparison, settings: Mapping[str, list[Any]
         ),
         Table(
             score_rows(comparison, names),
-            " ".join(["The best score is a little flattered by being picked as the best.", *notes]),
+            " ".join(
+                ["The best score is biased upward a little, by being picked as the best.", *notes]
+            ),
         ),
         Table(by_subject, " ".join([f"{label} by subject.", *notes]), True),
     ]
@@ -170,7 +173,7 @@ def _within_section(comparison: Comparison, names: Mapping[str, str], notes: lis
         {"Subject": row["subject"]}
         | _pair_cells(row, names)
         | {"Folds": row["n_folds"], "t": row["t"], "Uncorrected p": row["p"]}
-        | {"p": cell_text(row["p_adjusted"]) + " *" * row["significant"]}
+        | {"p": _p_value(row)}
         for row in comparison.within.to_dict("records")
     )
     text = (
@@ -189,6 +192,10 @@ def _correction(comparison: Comparison, flipped: bool) -> str:
     if comparison.correction == "max_t":
         return "the max-t correction" if flipped else _CORRECTIONS["holm"]
     return _CORRECTIONS[comparison.correction]
+
+
+def _p_value(row: Mapping[Any, Any]) -> str:
+    return cell_text(row["p_adjusted"]) + (" *" if row["significant"] else "")
 
 
 def _pair_cells(row: Mapping[Any, Any], names: Mapping[str, str]) -> dict[str, str]:

@@ -68,20 +68,23 @@ def difference_figure(
     figure, axes = _rows(labels, title)
     axes.axvline(0, color=INK, linestyle=":", linewidth=1)
     for place, row in enumerate(rows):
-        points, colour = wide[row["run"]] - wide[row["against"]], [BLUE, VERMILION]
-        _draw_row(axes, place, points, row["difference"], row, colour[row["significant"]])
+        points = wide[row["run"]] - wide[row["against"]]
+        colour = VERMILION if row["significant"] else BLUE
+        _draw_row(axes, place, points, row["difference"], row, colour)
     return figure
 
 
 @styled
 def size_figure(comparison: Comparison, names: Mapping[str, str]) -> Figure:
-    figure, rows = new_figure(9, 3.6), comparison.sizes
+    rows = comparison.sizes
+    figure = new_figure(9, 3.6)
     axes = figure.subplots()
     against = rows.assign(run=rows["against"], score=rows["score_against"])
     points = pd.concat([rows, against]).drop_duplicates(["run", "size"])
     for place, run in enumerate(comparison.scores["run"]):
-        own, marker = points[points["run"] == run], "os^D"[place // len(PALETTE) % 4]
-        axes.plot(own["size"], own["score"], marker=marker, label=textwrap.fill(names[run], 40))
+        curve = points[points["run"] == run]
+        marker = "os^D"[place // len(PALETTE) % 4]
+        axes.plot(curve["size"], curve["score"], marker=marker, label=textwrap.fill(names[run], 40))
     axes.set(xlabel="Training trials", ylabel=metric_named(comparison.metric).title)
     axes.set_xticks(rows["size"].unique())
     axes.legend(loc="upper left", bbox_to_anchor=(1, 1))
@@ -93,7 +96,8 @@ def paired_figure(
     pairs: pd.DataFrame, wide: pd.DataFrame, names: Mapping[str, str], label: str
 ) -> Figure:
     columns = min(len(pairs), 3 if len(pairs) < 10 else 5)
-    rows, side = math.ceil(len(pairs) / columns), min(9 / columns, 3.6)
+    rows = math.ceil(len(pairs) / columns)
+    side = min(9 / columns, 3.6)
     figure = new_figure(side * columns, (side + 0.2) * rows)
     values = wide.stack().dropna()
     limits = (values.min() - 0.03, values.max() + 0.03) if len(values) else (0, 1)

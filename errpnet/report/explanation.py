@@ -42,9 +42,6 @@ def pattern_parts(subjects: Sequence[ActivationPattern]) -> list[str | Plot | Ta
     return [Plot("pattern", figure, caption), table]
 
 
-evidence_parts = pattern_parts  # the name that workflows/explanation.py imports
-
-
 def attribution_plot(
     kind: str, maps: Sequence[pd.DataFrame], subjects: Sequence[ActivationPattern]
 ) -> Plot:

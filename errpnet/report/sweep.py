@@ -20,19 +20,22 @@ _NESTED = "tune inside the training folds: the same command with sweep=optuna an
 
 def verdict(summary: Summary) -> list[str]:
     """The best job, then which figures are unbiased and which are not, a sentence or two each."""
-    jobs, metric, blind = summary["jobs"], summary["metric"], summary["blind_jobs"]
+    jobs, metric = summary["jobs"], summary["metric"]
+    blind = summary["blind_jobs"]
     if summary["best"] is None:
         return ["No job gave a score."]
-    best, name = jobs[summary["best"] - 1], metric_named(metric).title
-    where = " on simulated data" * summary["simulated"]
+    best = jobs[summary["best"] - 1]
+    name = metric_named(metric).title
+    where = " on simulated data" if summary["simulated"] else ""
     score = f"{name} {with_interval(best['mean'], metric)}{where}"
     if len(_scored(summary)) == 1 and best["number"] <= blind:
         return [f"Unbiased: {score}, of job {best['number']}, the only one with a score."]
     lines = [
-        f"Best, and flattered: {score}, of job {best['number']} ({settings_text(best)}). "
-        "It was picked by its test scores, so do not report it."
+        f"Best, and optimistically biased: {score}, of job {best['number']} "
+        f"({settings_text(best)}). It was picked by its test scores, so do not report it."
     ]
-    held_out, searched = summary["held_out"], blind < len(jobs)
+    held_out = summary["held_out"]
+    searched = blind < len(jobs)
     nested = _NESTED.replace("with sweep=optuna and ", "") if searched else _NESTED
     if not held_out["subjects"]:
         lines.append(
@@ -42,16 +45,21 @@ def verdict(summary: Summary) -> list[str]:
     else:
         mean = {metric: held_out["score"], "intervals": {metric: held_out["interval"]}}
         pooled = any(job["pooled"] for job in jobs)
-        lines.append(
+        line = (
             f"{'Nearly unbiased' if pooled else 'Unbiased'}: {name} {with_interval(mean, metric)}"
             f"{where}, the mean over {len(held_out['subjects'])} subjects of the job that was best "
             "on the other subjects."
-            + f" Only the first {blind} jobs, which were drawn at random, took part: later ones "
-            "were steered by all subjects' scores."
-            * searched
-            + " Each subject's trials trained the others' models, and so had a small say." * pooled
-            + f" For an unbiased score of the whole search, {nested}." * (searched or pooled)
         )
+        if searched:
+            line += (
+                f" Only the first {blind} jobs, which were drawn at random, took part: later ones "
+                "were steered by all subjects' scores."
+            )
+        if pooled:
+            line += " Each subject's trials trained the others' models, and so had a small say."
+        if searched or pooled:
+            line += f" For an unbiased score of the whole search, {nested}."
+        lines.append(line)
     if not searched:
         lines.append("Each job's own score is unbiased as long as it is not picked for being high.")
     return lines
@@ -65,7 +73,7 @@ def job_table(summary: Summary) -> pd.DataFrame:
     """A row of text per job, the best first and the failed ones last."""
     metric, scored = summary["metric"], _scored(summary)
     ranked = sorted(scored, key=lambda job: -job["mean"][metric])
-    title = metric_named(metric).title + " (simulated)" * summary["simulated"]
+    title = metric_named(metric).title + (" (simulated)" if summary["simulated"] else "")
     return pd.DataFrame(
         {"Job": str(job["number"]), **job["settings"]}
         | {title: "failed" if job["error"] else with_interval(job["mean"], metric)}
@@ -75,7 +83,8 @@ def job_table(summary: Summary) -> pd.DataFrame:
 
 def sweep_sections(summary: Summary) -> list[Section]:
     """Which score to report, every job, each setting's effect, and the failures."""
-    name, sections = metric_named(summary["metric"]).title, []
+    name = metric_named(summary["metric"]).title
+    sections = []
     if rest := verdict(summary)[1:]:
         sections.append(Section("Which score to report", [*rest]))
         if picks := summary["held_out"]["subjects"]:
@@ -113,8 +122,8 @@ def _history(summary: Summary) -> Figure:
     figure = new_figure(min(9, 5.5 + 0.2 * total), 3.4)
     axes = figure.subplots()
     for job in jobs:
-        own = list(job["subjects"].values())
-        axes.plot([job["number"]] * len(own), own, ".", color=GREY, markersize=4, alpha=0.7)
+        scores = list(job["subjects"].values())
+        axes.plot([job["number"]] * len(scores), scores, ".", color=GREY, markersize=4, alpha=0.7)
     _dots(axes, [job["number"] for job in jobs], summary)
     if summary["blind_jobs"] < total:
         axes.axvspan(0.5, summary["blind_jobs"] + 0.5, color=GREY, alpha=0.12, label="at random")

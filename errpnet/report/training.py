@@ -5,16 +5,15 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from errpnet.evaluation.results import Results
-from errpnet.messages import listing
+from errpnet.messages import counted, listing
 from errpnet.report.page import Plot, Section, Table, cell_text
 from errpnet.report.style import BLUE, GREY, INK, VERMILION, new_figure, styled
 from errpnet.stats.aggregate import FALSE_ALARM_RATES, mean_roc
 from errpnet.stats.metrics import metric_named
-
-_CHANCE = {"auc": 0.5, "balanced_accuracy": 0.5, "mcc": 0.0}
 
 
 def with_interval(scores: dict[str, Any], metric: str) -> str:
@@ -27,11 +26,12 @@ def with_interval(scores: dict[str, Any], metric: str) -> str:
 
 def headline(metrics: dict[str, Any], metric: str) -> str:
     """The result in one sentence, then whatever qualifies it."""
-    mean, n = metrics["mean"], len(metrics["subjects"])
+    mean = metrics["mean"]
+    subjects = "simulated subject" if metrics["simulated"] else "subject"
     sentences = [
-        f"{metric_named(metric).title} {with_interval(mean, metric)} on {n} "
-        f"{'simulated ' * metrics['simulated']}subject{'s' * (n != 1)}, from "
-        f"{mean['n_trials']:,} trials with {mean['n_errors']:,} errors."
+        f"{metric_named(metric).title} {with_interval(mean, metric)} on "
+        f"{counted(len(metrics['subjects']), subjects)}, from {mean['n_trials']:,} trials with "
+        f"{mean['n_errors']:,} errors."
     ]
     if len(curve := metrics.get("learning_curve", [])) > 1:
         sizes = listing(point["size"] for point in curve)
@@ -98,12 +98,22 @@ def score_sections(results: Results, metric: str) -> list[Section]:
         sections.append(_chance_section(metrics, metric))
     if "breakdown" in metrics:
         sections.append(_breakdown_section(metrics["breakdown"]))
-    if len(results.curves):
-        caption = (
-            "Training loss: the median over folds, in a band from the 10th to 90th percentile."
-        )
-        sections.append(Section("Training", [Plot("loss", _losses(results.curves), caption)]))
     return sections
+
+
+def training_sections(curves: pd.DataFrame) -> list[Section]:
+    """The networks' training loss, beside their validation scores if they have any."""
+    if "loss" not in curves or not len(curves):
+        return []
+    caption = "Training loss: the median over folds, in a band from the 10th to 90th percentile."
+    if "val_loss" in curves:
+        caption += (
+            " Validation trials are held out of each training fold. Training loss is on augmented "
+            "trials, with dropout, so it may lie higher; validation loss that rises is overfitting."
+        )
+    else:
+        caption += " Set model.training.validation to draw a validation curve too."
+    return [Section("Training", [Plot("loss", _curves(curves), caption)])]
 
 
 def _learning_section(metrics: dict[str, Any], metric: str) -> Section:
@@ -171,19 +181,15 @@ def _subject_scores(metrics: dict[str, Any], metric: str) -> Figure:
         colour = VERMILION if is_mean else BLUE
         axes.plot([place, place], entry["intervals"][metric], color=colour)
         axes.plot(place, entry[metric], "D" if is_mean else "o", color=colour)
-    if metric in _CHANCE:
-        axes.axhline(_CHANCE[metric], color=INK, linestyle=":", linewidth=1, label="chance")
+    if (chance := metric_named(metric).chance) is not None:
+        axes.axhline(chance, color=INK, linestyle=":", linewidth=1, label="chance")
         axes.legend(loc="lower right", bbox_to_anchor=(1, 0.98))
     names = [entry["subject"] for entry in subjects] + ["Mean"]
     crowded = len(names) * max(map(len, names)) > 70
     axes.set_xticks(range(len(names)), names, rotation=90 if crowded else 0)
-    low = min(axes.get_ylim()[0], _CHANCE.get(metric, 0.5) - 0.05)
-    axes.set(
-        xlim=(-0.6, len(names) - 0.4),
-        ylim=(low, 1.02),
-        xlabel="Subject",
-        ylabel=metric_named(metric).title,
-    )
+    if (about := metric_named(metric)).high == 1:
+        axes.set_ylim(min(axes.get_ylim()[0], 0.45 if chance is None else chance - 0.05), 1.02)
+    axes.set(xlim=(-0.6, len(names) - 0.4), xlabel="Subject", ylabel=about.title)
     return figure
 
 
@@ -199,8 +205,8 @@ def _learning_curve(metrics: dict[str, Any], metric: str) -> Figure:
     low, high = np.array([point["intervals"][metric] for point in curve]).T
     axes.fill_between(sizes, low, high, color=BLUE, alpha=0.15, linewidth=0)
     axes.plot(sizes, [point[metric] for point in curve], "o-", color=BLUE, label="mean")
-    if metric in _CHANCE:
-        axes.axhline(_CHANCE[metric], color=INK, linestyle=":", linewidth=1, label="chance")
+    if (chance := metric_named(metric).chance) is not None:
+        axes.axhline(chance, color=INK, linestyle=":", linewidth=1, label="chance")
     axes.set(
         xticks=sizes, xlabel="The subject's own training trials", ylabel=metric_named(metric).title
     )
@@ -225,11 +231,13 @@ def _roc_and_confusion(results: Results) -> Figure:
 
     cells = results.metrics["mean"]["confusion"]
     counts = np.array([[cells["tn"], cells["fp"]], [cells["fn"], cells["tp"]]])
-    shares = counts / np.maximum(counts.sum(axis=1, keepdims=True), 1)
-    matrix.imshow(shares, cmap="Blues", vmin=0, vmax=1)
-    for (row, column), share in np.ndenumerate(shares):
-        text = f"{counts[row, column]:,}\n{share:.0%}"
-        matrix.text(column, row, text, ha="center", va="center", color="w" if share > 0.6 else INK)
+    proportions = counts / np.maximum(counts.sum(axis=1, keepdims=True), 1)
+    matrix.imshow(proportions, cmap="Blues", vmin=0, vmax=1)
+    for (row, column), proportion in np.ndenumerate(proportions):
+        text = f"{counts[row, column]:,}\n{proportion:.0%}"
+        matrix.text(
+            column, row, text, ha="center", va="center", color="w" if proportion > 0.6 else INK
+        )
     matrix.set_xticks([0, 1], ["correct", "error"])
     matrix.set_yticks([0, 1], ["correct", "error"])
     matrix.set(xlabel="Decision", ylabel="True class")
@@ -237,14 +245,30 @@ def _roc_and_confusion(results: Results) -> Figure:
 
 
 @styled
-def _losses(curves: pd.DataFrame) -> Figure:
+def _curves(curves: pd.DataFrame) -> Figure:
     networks = list(curves.groupby("network"))
-    figure = new_figure(min(9, 5.5 * len(networks)), 3)
-    for axes, (name, own) in zip(
-        figure.subplots(1, len(networks), squeeze=False)[0], networks, strict=True
-    ):
-        bands = own.groupby("step")["loss"].quantile(np.array([0.1, 0.5, 0.9])).unstack()
-        axes.fill_between(bands.index, bands[0.1], bands[0.9], color=BLUE, alpha=0.2, linewidth=0)
-        axes.plot(bands.index, bands[0.5], color=BLUE)
-        axes.set(title=str(name), xlabel="Step", ylabel="Loss")
+    columns = 2 if "val_auc" in curves else 1
+    figure = new_figure(9 if columns == 2 else 5.5, 2.9 * len(networks))
+    rows = figure.subplots(len(networks), columns, squeeze=False)
+    for panels, (name, points) in zip(rows, networks, strict=True):
+        _band(panels[0], points, "loss", BLUE, "training")
+        panels[0].set(title=str(name), xlabel="Step", ylabel="Loss")
+        if _band(panels[0], points, "val_loss", VERMILION, "validation"):
+            panels[0].legend()
+        if columns == 2:
+            panels[1].set_visible(_band(panels[1], points, "val_auc", VERMILION, "validation"))
+            panels[1].set(xlabel="Step", ylabel="Validation ROC AUC", xlim=panels[0].get_xlim())
     return figure
+
+
+def _band(axes: Axes, points: pd.DataFrame, column: str, colour: str, label: str) -> bool:
+    """Draw one logged value over folds, if there is any. Folds log at steps of their own."""
+    if column not in points or points[column].isna().all():
+        return False
+    folds = points.pivot_table(column, "step", ["group", "repeat", "fold"])
+    folds = folds.interpolate("index", limit_area="inside")
+    folds = folds[folds.count(axis=1) >= folds.count(axis=1).max() / 4]
+    low, median, high = folds.quantile([0.1, 0.5, 0.9], axis=1).to_numpy()
+    axes.fill_between(folds.index, low, high, color=colour, alpha=0.2, linewidth=0)
+    axes.plot(folds.index, median, ".-" if len(folds) == 1 else "-", color=colour, label=label)
+    return True

@@ -1,25 +1,22 @@
-"""A trained decoder with all that is needed to use it, and its file format."""
+"""A trained decoder with all that is needed to use it."""
 
-import io
-import warnings
-from dataclasses import asdict, dataclass, field, replace
-from importlib.metadata import version
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
+import pandas as pd
 import torch
 from numpy.typing import NDArray
 
+from errpnet.data.channels import find_channels
 from errpnet.data.trials import Trials
 from errpnet.messages import ErrpnetError, listing
-from errpnet.models.base import Decoder, InputSpec, build_decoder, seeded
+from errpnet.models.base import Decoder, opening, stored_decoder
+from errpnet.models.stored import read_checkpoint
 from errpnet.preprocess.cleaning import Cleaning
 from errpnet.preprocess.settings import Preprocessing
-from errpnet.storage import atomic
 
-FORMAT_VERSION = 1
-_FORMAT = "errpnet checkpoint"
 MAX_AMPLITUDE_RATIO = 100  # EEG that differs in size by this factor is in another unit
 
 
@@ -33,11 +30,22 @@ def amplitude(x: NDArray[np.floating]) -> float:
 class Checkpoint:
     """A fitted decoder, with the preprocessing and cleaning that its input must go through.
 
+    Get one from `errpnet.fit` or `errpnet.load_checkpoint`.
+
     Attributes:
+        decoder: The LightningModule, which takes trials that are preprocessed and cleaned.
+        preprocessing: The fixed steps and the window, with every channel and time spelled out.
+        cleaning: The fitted steps.
         amplitude: The size of the training trials in volts, by which data in another unit is known.
         error, correct: The events that it was trained on.
+        subjects: Whose trials those were.
         simulated: It was trained on simulated data.
         detector: The decision rule for continuous use, if one was tuned.
+
+    Example:
+        >>> checkpoint = errpnet.fit(trials[:200], "toeplitz_lda")
+        >>> p_error = checkpoint.p_error(trials[200:])
+        >>> checkpoint.save("S01.ckpt")
     """
 
     decoder: Decoder
@@ -50,11 +58,15 @@ class Checkpoint:
     simulated: bool = False
     detector: dict[str, Any] = field(default_factory=dict)
 
+    def __post_init__(self) -> None:
+        self._tell_decoder()
+
     def p_error(self, trials: Trials) -> NDArray[np.float64]:
-        """The probability of an error for trials prepared with this checkpoint's preprocessing."""
+        """The probability of an error ``(trials,)``, for trials preprocessed alike."""
         if not len(trials):
             return np.empty(0)
-        for source, rows in trials.meta.groupby("source", sort=False).indices.items():
+        sources = trials.meta.get("source", pd.Series(["The data"] * len(trials)))
+        for source, rows in sources.groupby(sources, sort=False).indices.items():
             self.check_unit(trials.x[rows], str(source))
         x = self.cleaning.apply(self._matched(trials)).x
         return self.decoder.p_error(torch.from_numpy(x)).numpy()
@@ -80,88 +92,40 @@ class Checkpoint:
                 f"a margin of {spec.margin} samples, not {trials!r}. Use errpnet.predict, which "
                 "prepares data as the checkpoint needs."
             )
-        if absent := [name for name in spec.channels if name not in trials.channels]:
+        rows, absent = find_channels(spec.channels, trials.channels)
+        if absent:
             raise ErrpnetError(f"The checkpoint needs the channels {listing(absent)}. Add them.")
-        rows = [trials.channels.index(name) for name in spec.channels]
         return replace(trials, x=trials.x[:, rows], channels=spec.channels)
 
     def save(self, path: str | Path) -> None:
         """Write one file of tensors and plain values."""
-        content = {
-            "format": _FORMAT,
-            "format_version": FORMAT_VERSION,
-            "errpnet_version": version("errpnet"),
-            "model": self.decoder.config,
-            "input": asdict(self.decoder.spec),
-            "state_dict": {
-                name: tensor.detach().cpu().clone()
-                for name, tensor in self.decoder.state_dict().items()
-            },
-            "preprocessing": self.preprocessing.to_config(),
-            "cleaning": self.cleaning.state(),
-            **{name: getattr(self, name) for name in _PLAIN_FIELDS},
-        }
-        buffer = io.BytesIO()
-        torch.save(_plain(content), buffer)
-        with atomic(Path(path)) as scratch:
-            scratch.write_bytes(buffer.getvalue())
+        self._tell_decoder()
+        self.decoder.save(path)
 
     @classmethod
     def load(cls, path: str | Path, device: torch.device | str = "cpu") -> "Checkpoint":
         """Open a checkpoint. No code in the file is run, and only known models are built."""
-        content = _read(Path(path).expanduser())
-        try:
-            with seeded(0, torch.device("cpu")):
-                decoder = build_decoder(content["model"], InputSpec(**content["input"]))
-            decoder.restore(content["state_dict"])
+        content = read_checkpoint(Path(path).expanduser())
+        if "preprocessing" not in content and "pytorch-lightning_version" in content:
+            raise ErrpnetError(
+                f"{path} was saved in the midst of a fit, and holds no preprocessing. Open it with "
+                "errpnet.Decoder.load_from_checkpoint, or give a run's final checkpoint."
+            )
+        with opening(path):
             return cls(
-                decoder.to(device),
+                stored_decoder(content).to(device),
                 Preprocessing(**content["preprocessing"]),
                 Cleaning.from_state(content["cleaning"]),
-                **{name: content[name] for name in _PLAIN_FIELDS},
+                amplitude=content["amplitude"],
+                error=tuple(content["error"]),
+                correct=tuple(content["correct"]),
+                subjects=tuple(content["subjects"]),
+                simulated=content["simulated"],
+                detector=content["detector"],
             )
-        except ErrpnetError as error:
-            raise ErrpnetError(f"{path} cannot be used. {error}") from error
-        except (KeyError, TypeError, ValueError, AttributeError, RuntimeError) as error:
-            raise ErrpnetError(
-                f"{path} is damaged: its parts do not fit together ({type(error).__name__}: "
-                f"{error}). Copy it again, or train a new one."
-            ) from error
 
-
-_PLAIN_FIELDS = ("amplitude", "error", "correct", "subjects", "simulated", "detector")
-
-
-def _plain(value: Any) -> Any:
-    """Python's own types for NumPy's, which ``weights_only`` refuses to load."""
-    if isinstance(value, dict):
-        return {_plain(key): _plain(item) for key, item in value.items()}
-    if isinstance(value, list | tuple):
-        return type(value)(map(_plain, value))
-    return value.tolist() if isinstance(value, np.generic | np.ndarray) else value
-
-
-def _read(path: Path) -> dict[str, Any]:
-    if not path.is_file():
-        inside = sorted(file.name for file in path.glob("*.ckpt"))
-        problem = f"is a folder that holds {listing(inside)}" if inside else "is not a file"
-        raise ErrpnetError(
-            f"{path} {problem}. Set checkpoint to one .ckpt file from errpnet train."
-        )
-    try:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")
-            content = torch.load(path, map_location="cpu", weights_only=True)
-    except Exception as error:  # torch fails in many ways on a file that is not its own
-        raise ErrpnetError(
-            f"{path} is truncated, or holds more than tensors and plain values, so it was not "
-            "opened. Copy it again, or train a new one."
-        ) from error
-    if not isinstance(content, dict) or content.get("format") != _FORMAT:
-        raise ErrpnetError(f"{path} is not an errpnet checkpoint. Give one from errpnet train.")
-    if content.get("format_version") != FORMAT_VERSION:
-        raise ErrpnetError(
-            f"{path} has format version {content.get('format_version')}, and this errpnet reads "
-            f"version {FORMAT_VERSION}. Upgrade errpnet."
-        )
-    return content
+    def _tell_decoder(self) -> None:
+        """So that the decoder can save all of this, also after a Trainer has changed it."""
+        fields = {name: value for name, value in vars(self).items() if name != "decoder"}
+        steps = {"preprocessing": self.preprocessing.to_config(), "cleaning": self.cleaning.state()}
+        self.decoder.provenance = fields | steps

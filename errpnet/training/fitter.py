@@ -1,8 +1,6 @@
 """One fit: cleaning, then the decoder, from some trials; and scores for the others."""
 
-from collections.abc import Mapping
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 import torch
@@ -15,10 +13,10 @@ from errpnet.models.base import (
     Decoder,
     FitContext,
     InputSpec,
-    build_decoder,
+    ModelConfig,
     fit_decoder,
     probability,
-    seeded,
+    unfitted,
 )
 from errpnet.models.meta.transferred import transferred
 from errpnet.preprocess.alignment import align_by_themselves, alignment_of, fit_alignment
@@ -32,39 +30,37 @@ from errpnet.training.transfer import TransferSettings
 class Fitter:
     """Fits one model to any subset of some trials, sharing the work that learns nothing.
 
-    Creating it checks that the model can work on the trials. With ``transfer.checkpoint``, the
-    model is the checkpoint's, and only a ``cost`` is taken from the given one.
+    With ``transfer.checkpoint``, the model is the checkpoint's, and only a ``cost`` is taken from
+    the given one.
     """
 
     def __init__(
         self,
         trials: Trials,
-        model: Mapping[str, Any],
+        model: ModelConfig,
         device: torch.device,
         transfer: TransferSettings | None = None,
     ) -> None:
-        self.trials, self.model, self.transfer = trials, model, transfer or TransferSettings()
+        self.trials = trials
+        self.transfer = transfer or TransferSettings()
         self.settings = Preprocessing.of(trials)
         self.spec = InputSpec.of(trials)
-        self.source: Checkpoint | None = None
-        if self.transfer.checkpoint is not None:
-            self.source = Checkpoint.load(self.transfer.checkpoint, device)
-            self.model = transferred(self.source.decoder, model.get("cost"))
-        with seeded(0, device):
-            self._blank = build_decoder(self.model, self.spec).to(device)
+        self.model, self.source = _starting_point(model, self.transfer, device)
+        self._unfitted = unfitted(self.model, self.spec).to(device)
         self._features: Tensor | None = None
 
-    def fit(self, rows: Rows, y: Labels, context: FitContext) -> tuple[Decoder, Cleaning]:
+    def fit(
+        self, rows: Rows, y: Labels, context: FitContext, *, prepare_only: bool = False
+    ) -> tuple[Decoder, Cleaning]:
         """Fit to the trials at ``rows``. ``y`` labels all trials, and is read at ``rows`` only."""
         if len(rows) and (self.settings.cleaning or self.transfer.align):
             cleaning, training = self._clean(replace(self.trials[rows], y=y[rows]), context.seed)
-            features, labels, meta = self._embed(training), training.y, training.meta
+            features = self._embed(training)
+            labels, meta = training.y, training.meta
         else:
-            cleaning, meta = (
-                Cleaning() if len(rows) else self._pretrained_cleaning(),
-                self.trials.meta.iloc[rows],
-            )
-            features, labels = self._shared()[rows], y[rows]
+            cleaning = Cleaning() if len(rows) else self._pretrained_cleaning()
+            features = self._shared()[rows]
+            labels, meta = y[rows], self.trials.meta.iloc[rows]
         correct, errors = np.bincount(labels, minlength=2)
         if min(correct, errors) < MIN_TO_TRAIN and self.source is None:
             raise ErrpnetError(
@@ -76,7 +72,14 @@ class Fitter:
             subjects=torch.from_numpy(meta["subject"].factorize()[0]),
             start=None if self.source is None else self.source.decoder,
         )
-        decoder = fit_decoder(self.model, self.spec, features, torch.from_numpy(labels), context)
+        decoder = fit_decoder(
+            self.model,
+            self.spec,
+            features,
+            torch.from_numpy(labels),
+            context,
+            prepare_only=prepare_only,
+        )
         return decoder, cleaning
 
     def p_error(self, decoder: Decoder, cleaning: Cleaning, rows: Rows) -> NDArray[np.float64]:
@@ -98,11 +101,14 @@ class Fitter:
             )
         return p_error
 
-    def checkpoint(self, y: Labels, context: FitContext) -> Checkpoint:
+    def checkpoint(
+        self, y: Labels, context: FitContext, *, prepare_only: bool = False
+    ) -> Checkpoint:
         """Fit to all the labelled trials, and keep everything needed to use the result."""
         rows = np.flatnonzero(y >= 0)
-        decoder, cleaning = self.fit(rows, y, context)
-        events, subjects = self.trials.meta["event"], self.trials.meta["subject"].iloc[rows]
+        decoder, cleaning = self.fit(rows, y, context, prepare_only=prepare_only)
+        events = self.trials.meta["event"]
+        subjects = self.trials.meta["subject"].iloc[rows]
         earlier = () if self.source is None else self.source.subjects
         return Checkpoint(
             decoder,
@@ -134,9 +140,27 @@ class Fitter:
         return self.source.cleaning
 
     def _embed(self, trials: Trials) -> Tensor:
-        return self._blank.embed_all(torch.from_numpy(trials.x))
+        return self._unfitted.embed_all(torch.from_numpy(trials.x))
 
     def _shared(self) -> Tensor:
         if self._features is None:
             self._features = self._embed(self.trials)
         return self._features
+
+
+def check_model(
+    trials: Trials, model: ModelConfig, transfer: TransferSettings | None = None
+) -> Checkpoint | None:
+    """Refuse a model that cannot work on the trials. Gives the checkpoint that it starts from."""
+    model, source = _starting_point(model, transfer or TransferSettings(), torch.device("cpu"))
+    unfitted(model, InputSpec.of(trials))
+    return source
+
+
+def _starting_point(
+    model: ModelConfig, transfer: TransferSettings, device: torch.device
+) -> tuple[ModelConfig, Checkpoint | None]:
+    if transfer.checkpoint is None:
+        return model, None
+    source = Checkpoint.load(transfer.checkpoint, device)
+    return transferred(source.decoder, model.get("cost")), source

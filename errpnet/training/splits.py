@@ -1,63 +1,70 @@
 """Which trials train and which test. Folds depend on the labels and the seed, never the model."""
 
 import zlib
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from dataclasses import dataclass, field
-from typing import cast
+from typing import Annotated, Any, Literal, Self
 
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
+from pydantic import Field, model_validator
 from sklearn.model_selection import KFold, StratifiedKFold, StratifiedShuffleSplit
 
-from errpnet.messages import ErrpnetError, check_choice, check_number, listing, notify
+from errpnet.messages import ErrpnetError, counted, listing, notify
+from errpnet.settings import Count, Flag, OneOrMany, Settings, Whole
+from errpnet.training.splitters import check_splitter, numbered_splits
 
 Rows = NDArray[np.intp]
 Labels = NDArray[np.int64]
 
-SCHEMES = ("within_session", "within_subject", "cross_session", "cross_subject", "calibration")
 MIN_TO_TRAIN = 2  # trials of each class
 MIN_TO_TEST = 20  # trials after a calibration
 
 
-@dataclass(frozen=True)
-class CVSettings:
-    """The keys of ``conf/cv/within_session.yaml``, which explains them."""
+class CVSettings(Settings):
+    """The keys of ``conf/cv/within_session.yaml``, which explains them.
 
-    name: str
-    folds: int = 10
-    repeats: int = 1
-    shuffle: bool = True
-    by_run: bool = False
-    balance: bool = False
-    holdout: float | None = None
-    shuffle_labels: bool = False
-    permutations: int = 0
-    sizes: Sequence[int] | int = ()
+    Attributes:
+        splitter: From Python: one of scikit-learn's, which splits each group of `scope` in place
+            of errpnet's rule.
+    """
 
-    def __post_init__(self) -> None:
-        check_choice("cv.name", self.name, SCHEMES)
-        check_number("cv.folds", self.folds, 2, whole=True)
-        check_number("cv.repeats", self.repeats, 1, whole=True)
-        check_number("cv.holdout", self.holdout, 0.01, 0.99, optional=True)
-        check_number("cv.permutations", self.permutations, 0, whole=True)
-        for key in ("shuffle", "by_run", "balance", "shuffle_labels"):
-            check_choice(f"cv.{key}", getattr(self, key), [True, False])
-        for size in self.training_sizes:
-            check_number("cv.sizes", size, 0, whole=True)
+    section = "cv"
+    defaults = "cv/within_session.yaml"
+
+    name: Literal[
+        "within_session", "within_subject", "cross_session", "cross_subject", "calibration"
+    ]
+    folds: Annotated[int, Field(ge=2)]
+    repeats: Count
+    shuffle: Flag
+    by_run: Flag
+    balance: Flag
+    holdout: Annotated[float, Field(ge=0.01, le=0.99)] | None
+    shuffle_labels: Flag
+    permutations: Whole
+    sizes: Annotated[list[Whole], OneOrMany] = Field(default_factory=list)
+    splitter: Any = None
+
+    @model_validator(mode="after")
+    def _one_way_to_split(self) -> Self:
         if self.by_run and self.holdout:
             raise ErrpnetError("cv.by_run and cv.holdout are two ways to split. Set only one.")
-
-    @property
-    def training_sizes(self) -> list[int]:
-        return list(self.sizes) if isinstance(self.sizes, list | tuple) else [cast(int, self.sizes)]
+        if self.splitter is not None:
+            if self.by_run or self.holdout or self.repeats > 1 or self.name == "calibration":
+                raise ErrpnetError(
+                    "A splitter makes the folds itself. Leave cv.by_run, cv.holdout, cv.repeats "
+                    "and cv=calibration out."
+                )
+            check_splitter(self.splitter)
+        return self
 
     @property
     def scope(self) -> list[str]:
         """The columns whose groups are split each by itself."""
-        return {"within_session": ["subject", "session"], "cross_subject": []}.get(
-            self.name, ["subject"]
-        )
+        scopes = {"within_session": ["subject", "session"], "cross_subject": []}
+        return scopes.get(self.name, ["subject"])
 
 
 @dataclass(frozen=True)
@@ -77,10 +84,10 @@ def derive_seed(seed: int, *names: object) -> int:
     return int(np.random.SeedSequence([seed, *keys]).generate_state(1)[0])
 
 
-def shuffled_labels(meta: pd.DataFrame, y: Labels, protocol: CVSettings, seed: int) -> Labels:
+def shuffled_labels(meta: pd.DataFrame, y: Labels, cv: CVSettings, seed: int) -> Labels:
     """Labels permuted within each subject, or each session where sessions are split alone."""
     y = y.copy()
-    for name, rows in _groups(meta, protocol.scope or ["subject"]):
+    for name, rows in _groups(meta, cv.scope or ["subject"]):
         y[rows] = np.random.default_rng(derive_seed(seed, "labels", name)).permutation(y[rows])
     return y
 
@@ -88,7 +95,7 @@ def shuffled_labels(meta: pd.DataFrame, y: Labels, protocol: CVSettings, seed: i
 def make_folds(
     meta: pd.DataFrame,
     y: Labels,
-    protocol: CVSettings,
+    cv: CVSettings,
     seed: int,
     *,
     quiet: bool = False,
@@ -101,27 +108,45 @@ def make_folds(
     unless the model is ``pretrained``.
     """
     folds = []
-    for group, rows in _groups(meta, protocol.scope):
+    for group, rows in _groups(meta, cv.scope):
         notes: dict[str, None] = {}
-        for repeat in range(protocol.repeats):
-            state = derive_seed(seed, "folds", group, repeat)
-            used = _balanced(meta, y, rows, state) if protocol.balance else rows
-            if protocol.name == "calibration":
-                splits = _calibrations(used, protocol.training_sizes, notes)
+        for repeat, index, train, test in _splits(meta, y, rows, cv, (seed, group), notes):
+            if pretrained or _smaller_class(y[train]) >= MIN_TO_TRAIN:
+                folds.append(Fold(group, repeat, index, train, test))
             else:
-                tests = _test_sets(meta.iloc[used], y[used], protocol, state, notes)
-                splits = {i: (np.delete(used, t), used[np.sort(t)]) for i, t in enumerate(tests)}
-            for index, (train, test) in splits.items():
-                if pretrained or _fewest(y[train]) >= MIN_TO_TRAIN:
-                    folds.append(Fold(group, repeat, index, train, test))
-                else:
-                    note = (
-                        f"Fold {index} is not scored: its training trials hold {_counts(y[train])}."
-                    )
-                    notes[note] = None
+                held = _counts(y[train])
+                notes[f"Fold {index} is not scored: its training trials hold {held}."] = None
         for note in () if quiet else notes:
             notify(note, group, always=True)
     return folds
+
+
+def _splits(
+    meta: pd.DataFrame,
+    y: Labels,
+    rows: Rows,
+    cv: CVSettings,
+    origin: tuple[int, str],
+    notes: dict[str, None],
+) -> Iterator[tuple[int, int, Rows, Rows]]:
+    """The repeat, number, training and test trials of each fold of one group's ``rows``."""
+    seed, group = origin
+    for repeat in range(cv.repeats):
+        random_state = derive_seed(seed, "folds", group, repeat)
+        used = _balanced(meta, y, rows, random_state) if cv.balance else rows
+        if cv.splitter is not None:
+            splits = numbered_splits(
+                cv.splitter, cv.name, meta.iloc[used], y[used], random_state, notes
+            )
+            for split_repeat, index, train, test in splits:
+                yield split_repeat, index, used[train], used[test]
+        elif cv.name == "calibration":
+            for size, (train, test) in _calibrations(used, cv.sizes, notes).items():
+                yield repeat, size, train, test
+        else:
+            tests = _test_sets(meta.iloc[used], y[used], cv, random_state, notes)
+            for index, test in enumerate(tests):
+                yield repeat, index, np.delete(used, test), used[np.sort(test)]
 
 
 def _groups(meta: pd.DataFrame, columns: list[str]) -> Iterator[tuple[str, Rows]]:
@@ -132,21 +157,25 @@ def _groups(meta: pd.DataFrame, columns: list[str]) -> Iterator[tuple[str, Rows]
         yield " ".join(key), part.index.to_numpy()
 
 
-def _fewest(y: Labels) -> int:
+def _smaller_class(y: Labels) -> int:
     return int(np.bincount(y, minlength=2).min())
 
 
 def _counts(y: Labels) -> str:
     correct, errors = np.bincount(y, minlength=2)
-    return f"{errors} error{'s' * int(errors != 1)} and {correct} correct"
+    return f"{counted(int(errors), 'error')} and {correct} correct"
 
 
-def _balanced(meta: pd.DataFrame, y: Labels, rows: Rows, state: int) -> Rows:
+def _balanced(meta: pd.DataFrame, y: Labels, rows: Rows, random_state: int) -> Rows:
     """As many trials of each class as the subject has of the rarer one."""
-    rng, kept = np.random.default_rng(state), []
+    rng = np.random.default_rng(random_state)
+    kept = []
     for _, places in _groups(meta.iloc[rows], ["subject"]):
-        own = rows[places]
-        kept += [rng.choice(own[y[own] == c], _fewest(y[own]), replace=False) for c in (0, 1)]
+        subject = rows[places]
+        kept += [
+            rng.choice(subject[y[subject] == c], _smaller_class(y[subject]), replace=False)
+            for c in (0, 1)
+        ]
     return np.sort(np.concatenate(kept))
 
 
@@ -162,37 +191,43 @@ def _calibrations(
 
 
 def _test_sets(
-    meta: pd.DataFrame, y: Labels, protocol: CVSettings, state: int, notes: dict[str, None]
+    meta: pd.DataFrame, y: Labels, cv: CVSettings, random_state: int, notes: dict[str, None]
 ) -> list[Rows]:
     """The positions that each fold of one group tests; it trains on the rest."""
-    if protocol.name.startswith("cross_"):
-        column = protocol.name.removeprefix("cross_")
+    if cv.name.startswith("cross_"):
+        column = cv.name.removeprefix("cross_")
         tests = [rows for _, rows in _groups(meta, [column])]
         if len(tests) < 2:
-            notes[f"Not scored: cv={protocol.name} needs two {column}s or more."] = None
+            notes[f"Not scored: cv={cv.name} needs two {column}s or more."] = None
             return []
         return tests
-    if _fewest(y) <= MIN_TO_TRAIN:
+    if _smaller_class(y) <= MIN_TO_TRAIN:
         notes[f"Not scored: it holds {_counts(y)}, and folds need three of each."] = None
         return []
-    if protocol.holdout:
-        size = int(np.clip(round(protocol.holdout * len(y)), 2, len(y) - 2))
-        if not protocol.shuffle:
+    if cv.holdout:
+        size = int(np.clip(round(cv.holdout * len(y)), 2, len(y) - 2))
+        if not cv.shuffle:
             return [np.arange(len(y) - size, len(y))]
-        return [next(StratifiedShuffleSplit(1, test_size=size, random_state=state).split(y, y))[1]]
-    if protocol.by_run:
+        return [
+            next(StratifiedShuffleSplit(1, test_size=size, random_state=random_state).split(y, y))[
+                1
+            ]
+        ]
+    if cv.by_run:
         runs = [rows for _, rows in _groups(meta, ["session", "run"])]
         if len(runs) > 1:
-            if len(runs) < protocol.folds:
-                notes[f"{len(runs)} folds, not {protocol.folds}: one for each run."] = None
-            shares = np.array_split(np.arange(len(runs)), min(protocol.folds, len(runs)))
-            return [np.concatenate([runs[index] for index in share]) for share in shares]
+            if len(runs) < cv.folds:
+                notes[f"{len(runs)} folds, not {cv.folds}: one for each run."] = None
+            parts = np.array_split(np.arange(len(runs)), min(cv.folds, len(runs)))
+            return [np.concatenate([runs[index] for index in part]) for part in parts]
         notes["There is one run only, so the folds are contiguous blocks of it."] = None
-    stratified = protocol.shuffle and not protocol.by_run
-    count = min(protocol.folds, _fewest(y) if stratified else len(y))
-    if count < protocol.folds:
-        notes[f"{count} folds, not {protocol.folds}: there are too few trials of a class."] = None
+    stratified = cv.shuffle and not cv.by_run
+    count = min(cv.folds, _smaller_class(y) if stratified else len(y))
+    if count < cv.folds:
+        notes[f"{count} folds, not {cv.folds}: there are too few trials of a class."] = None
     splitter = (
-        StratifiedKFold(count, shuffle=True, random_state=state) if stratified else KFold(count)
+        StratifiedKFold(count, shuffle=True, random_state=random_state)
+        if stratified
+        else KFold(count)
     )
     return [test for _, test in splitter.split(y, y)]

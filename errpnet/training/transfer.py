@@ -1,27 +1,30 @@
 """The ``transfer`` settings: what a model may take from other subjects and unlabelled trials."""
 
-from dataclasses import dataclass
+from typing import Literal, Self
 
-from errpnet.messages import ErrpnetError, check_choice
+from pydantic import model_validator
+
+from errpnet.messages import ErrpnetError
+from errpnet.settings import Flag, Settings, Text
 
 
-@dataclass(frozen=True)
-class TransferSettings:
-    """The ``transfer`` keys of ``conf/train.yaml``, which explains them."""
+class TransferSettings(Settings):
+    """The ``transfer`` keys of ``conf/train.yaml``, which explains them. By default, none."""
 
-    others: bool = False
-    checkpoint: str | None = None
-    align: str | None = None
-    align_on: str = "training"
+    section = "transfer"
 
-    def __post_init__(self) -> None:
-        check_choice("transfer.others", self.others, [True, False])
-        check_choice("transfer.align", self.align, [None, "euclidean", "riemann"])
-        check_choice("transfer.align_on", self.align_on, ["training", "earlier", "all"])
+    others: Flag = False
+    checkpoint: Text | None = None
+    align: Literal["euclidean", "riemann"] | None = None
+    align_on: Literal["training", "earlier", "all"] = "training"
+
+    @model_validator(mode="after")
+    def _fit_together(self) -> Self:
         if self.others and self.checkpoint:
             raise ErrpnetError("transfer.others and transfer.checkpoint both pretrain. Set one.")
         if self.align_on != "training" and self.align is None:
             raise ErrpnetError("transfer.align_on needs transfer.align=euclidean or riemann.")
+        return self
 
     @property
     def pretrained(self) -> bool:

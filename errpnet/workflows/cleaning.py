@@ -1,33 +1,28 @@
 """What the saved models' cleaning did, for the training report."""
 
-from collections.abc import Callable
-
+from errpnet.aliases import Progress
 from errpnet.evaluation.cross_validation import CrossValidation
-from errpnet.preprocess.cleaning_settings import CleaningSettings
 from errpnet.preprocess.effect import cleaning_effect
 from errpnet.report.cleaning import cleaning_section
 from errpnet.report.page import Section
 from errpnet.training.checkpoint import Checkpoint
 
 
-def cleaning_sections(
-    study: CrossValidation, progress: Callable[[str, float, int], None]
-) -> list[Section]:
+def cleaning_sections(plan: CrossValidation, progress: Progress) -> list[Section]:
     """No section where no cleaning step is on. One subject's trials are in memory at a time."""
     saved = [
-        (unit, task.checkpoint)
-        for unit in study.units
-        if (task := study.final_fits.get(unit.name)) and task.checkpoint
+        (group, task.checkpoint)
+        for group in plan.groups
+        if (task := plan.final_fits.get(group.name)) and task.checkpoint
     ]
     effects = []
-    for done, (unit, path) in enumerate(saved):
+    for done, (group, path) in enumerate(saved):
         checkpoint = Checkpoint.load(path)
-        if not checkpoint.preprocessing.cleaning:
+        if (settings := checkpoint.preprocessing.cleaning) is None:
             return []
         progress("Describing the cleaning", done, len(saved))
-        effects.append(cleaning_effect(unit.name, checkpoint.cleaning, unit.load()))
-    if not effects:
+        effects.append(cleaning_effect(group.name, checkpoint.cleaning, group.load()))
+    if not effects or settings is None:
         return []
     progress("Describing the cleaning", len(saved), len(saved))
-    settings = CleaningSettings.from_config(checkpoint.preprocessing.cleaning)
     return [cleaning_section(settings, effects)]

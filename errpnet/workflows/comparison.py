@@ -6,18 +6,17 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 
 from errpnet.evaluation.comparison import TESTS, Comparison, compare_runs
-from errpnet.evaluation.matching import differing_settings
+from errpnet.evaluation.matching import differing_settings, with_metric
 from errpnet.evaluation.results import Results, read_results
 from errpnet.messages import ErrpnetError, check_choice, listing, notify
 from errpnet.report.comparison import comparison_sections, footnotes, verdict
 from errpnet.report.page import write_report
-from errpnet.stats.metrics import METRICS
+from errpnet.stats.metrics import check_headline, metric_named, trial_metrics
 from errpnet.stats.paired_tests import CORRECTIONS
 from errpnet.storage import write_csv
 from errpnet.workflows.folders import output_folder
 
 Run = str | Path | Results
-_HIGHER_IS_BETTER = [metric for metric in METRICS if metric != "brier"]
 _LONGEST_LABEL = 48  # characters of settings that may go into a run's name
 
 
@@ -40,8 +39,13 @@ def compare(
         test: The test across subjects that decides: ``sign_flip``, ``t``, ``wilcoxon`` or ``tang``.
         correction: For multiple comparisons: ``max_t``, ``holm``, ``fdr`` or ``none``.
         out: A new folder for the tables and ``report.html``. Without it nothing is written.
+
+    Returns:
+        The tables ``scores``, ``subjects``, ``across`` and ``within``, as data frames.
+
+    Example:
+        >>> errpnet.compare(["runs/fusion", "runs/eegnet"], baseline="eegnet").across
     """
-    check_choice("metric", metric, [*_HIGHER_IS_BETTER, None])
     check_choice("test", test, list(TESTS))
     check_choice("correction", correction, CORRECTIONS)
     named, chosen = _gather(runs, baseline)
@@ -50,9 +54,15 @@ def compare(
             f"{online[0]} scores a detector on continuous signal, which compare cannot test. "
             "Give runs that were trained without online=."
         )
+    headlines = {run.metrics.get("headline", "auc") for run in named.values()}
     if metric is None:
-        headlines = {run.metrics.get("headline", "auc") for run in named.values()}
-        metric = headlines.pop() if len(headlines) == 1 else "auc"
+        metric = next(iter(headlines)) if len(headlines) == 1 else "auc"
+    # A plugin's metric that led a run, and that all runs have, is compared without the plugin.
+    stored = [
+        name for name in headlines if all(name in run.metrics["mean"] for run in named.values())
+    ]
+    check_headline(metric, trial_metrics() | {name: metric_named(name) for name in stored})
+    named = {name: with_metric(run, metric) for name, run in named.items()}
     if test == "tang" and any(run.metrics["cv"] == "calibration" for run in named.values()):
         raise ErrpnetError(
             "test=tang shuffles folds, and those of cv=calibration are training sizes. "
@@ -107,7 +117,9 @@ def _gather(
                 f"baseline={baseline} is neither a folder nor a run's name. Set it to a run "
                 f"folder, or to one of: {listing(names, 40)}."
             )
-        place, sources, results = len(sources), [*sources, extra], [*results, _read(extra)]
+        place = len(sources)
+        sources.append(extra)
+        results.append(_read(extra))
         names = _distinct([*given, "baseline"]) if given else _names(results, sources)
     if len(results) < 2:
         raise ErrpnetError(
@@ -171,8 +183,8 @@ def _names(results: Sequence[Results], sources: Sequence[Path | Results]) -> lis
             for i in range(len(places))
         ]
         if len(set(labels)) < len(labels) or max(map(len, labels)) > _LONGEST_LABEL:
-            own = [sources[place] for place in places]
-            labels = [run.resolve().name if isinstance(run, Path) else "" for run in own]
+            folders = [sources[place] for place in places]
+            labels = [run.resolve().name if isinstance(run, Path) else "" for run in folders]
         for place, label in zip(places, labels, strict=True):
             names[place] = label if model in label else f"{model} {label}".strip()
     return _distinct(names)

@@ -9,9 +9,9 @@ from scipy.special import logit
 from errpnet.aliases import Progress
 from errpnet.analysis.activation_patterns import (
     ActivationPattern,
+    activation_pattern,
     attribution,
     calibration,
-    subject_evidence,
 )
 from errpnet.data.trials import Trials
 from errpnet.evaluation.cross_validation import CrossValidation
@@ -20,6 +20,7 @@ from errpnet.messages import listing, notify
 from errpnet.models.network import Network
 from errpnet.preprocess.alignment import alignment_of
 from errpnet.preprocess.cleaning import Cleaning
+from errpnet.preprocess.settings import Preprocessing
 from errpnet.report import explanation
 from errpnet.report.page import Section
 from errpnet.training.checkpoint import Checkpoint
@@ -29,42 +30,43 @@ _SUREST = 1e-15  # a probability that rounded to 0 or 1 is moved this far from i
 
 
 def explanation_sections(
-    study: CrossValidation, results: Results, progress: Progress
+    plan: CrossValidation, results: Results, progress: Progress
 ) -> list[Section]:
     """Patterns and calibration come from the held-out predictions, so they run no model."""
     try:
-        return [_section(study, results, progress)]
+        return [_section(plan, results, progress)]
     except Exception as error:  # the scores of a finished run are worth more than these figures
         reason = f"{type(error).__name__}: {error}"
         notify(f"The report does not show what the model learned ({reason}).")
         return [explanation.left_out(reason)]
 
 
-def _section(study: CrossValidation, results: Results, progress: Progress) -> Section:
+def _section(plan: CrossValidation, results: Results, progress: Progress) -> Section:
     table = results.predictions
     odds = table[_TRIAL].assign(score=logit(table["p_error"].clip(_SUREST, 1 - _SUREST)))
     scores = odds.groupby(_TRIAL, as_index=False)["score"].mean()
     subjects: list[ActivationPattern] = []
     attributions: dict[str, list[pd.DataFrame]] = {}
-    for done, unit in enumerate(study.units):
-        progress("Explaining", done, len(study.units))
-        trials, task = unit.load(), study.final_fits.get(unit.name)
-        cleaned = bool(trials.preprocessing.get("cleaning"))
+    for done, group in enumerate(plan.groups):
+        progress("Explaining", done, len(plan.groups))
+        trials = group.load()
+        task = plan.final_fits.get(group.name)
+        cleaned = Preprocessing.of(trials).cleaning is not None
         if task is not None and task.checkpoint and (cleaned or len(results.curves)):
             checkpoint = Checkpoint.load(task.checkpoint)
             if found := _attribution(checkpoint, replace(trials, y=task.y), task.seed):
                 attributions.setdefault(found[0], []).append(found[1])
             trials = _as_seen(checkpoint.cleaning, trials)
-        own = trials.meta[_TRIAL].merge(scores, how="left")["score"].dropna()
-        for subject, part in own.groupby(trials.meta["subject"], sort=False):
+        scored_rows = trials.meta[_TRIAL].merge(scores, how="left")["score"].dropna()
+        for subject, part in scored_rows.groupby(trials.meta["subject"], sort=False):
             if part.nunique() > 1:
                 scored = trials if len(part) == len(trials) else trials[part.index.to_numpy()]
-                subjects.append(subject_evidence(str(subject), scored, part.to_numpy()))
-    progress("Explaining", len(study.units), len(study.units))
+                subjects.append(activation_pattern(str(subject), scored, part.to_numpy()))
+    progress("Explaining", len(plan.groups), len(plan.groups))
 
     section = Section(explanation.TITLE, [*_warnings(subjects, results)])
     if subjects:
-        section.parts.extend(explanation.evidence_parts(subjects))
+        section.parts.extend(explanation.pattern_parts(subjects))
         for kind, maps in attributions.items():
             section.parts.append(explanation.attribution_plot(kind, maps, subjects))
     else:
@@ -98,9 +100,9 @@ def _as_seen(cleaning: Cleaning, trials: Trials) -> Trials:
 def _warnings(subjects: list[ActivationPattern], results: Results) -> list[str]:
     """A decoder at chance has no evidence to be suspicious of."""
     lowest = {row["subject"]: row["intervals"]["auc"][0] for row in results.metrics["subjects"]}
-    doubted: dict[str, list[str]] = {}
+    warned: dict[str, list[str]] = {}
     for one in subjects:
-        for doubt in one.artifact_warnings() if lowest.get(one.subject, np.nan) > 0.5 else []:
-            doubted.setdefault(doubt, []).append(one.subject)
-            notify(doubt, one.subject, always=True)
-    return [f"Warning for {listing(names)}. {doubt}" for doubt, names in doubted.items()]
+        for warning in one.artifact_warnings() if lowest.get(one.subject, np.nan) > 0.5 else []:
+            warned.setdefault(warning, []).append(one.subject)
+            notify(warning, one.subject, always=True)
+    return [f"Warning for {listing(names)}. {warning}" for warning, names in warned.items()]

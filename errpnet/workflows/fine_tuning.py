@@ -1,25 +1,25 @@
 """``transfer.checkpoint``: a run takes on the settings that its pretrained model rests on."""
 
-from dataclasses import replace
 from pathlib import Path
 
-from errpnet.config import Config
+from errpnet.evaluation.config import TrainConfig
 from errpnet.messages import ErrpnetError, notify
 from errpnet.preprocess.alignment import alignment_of
+from errpnet.preprocess.settings import PreprocessSettings
 from errpnet.training.checkpoint import Checkpoint
-from errpnet.training.transfer import TransferSettings
 
-# The new person's own, since the cap may be another.
-_OWN = ("channels", "inputs", "exclude", "missing", "cleaning")
+# These stay as the run has them, since the new person's cap may be another.
+_NOT_ADOPTED = ("channels", "inputs", "exclude", "missing", "cleaning")
 
 
-def adopt_checkpoint(config: Config, transfer: TransferSettings) -> tuple[Config, TransferSettings]:
+def adopt_checkpoint(config: TrainConfig) -> TrainConfig:
     """The config with the checkpoint's model, reference, filters, rate, window and alignment."""
-    assert transfer.checkpoint is not None
-    if config.get("sweep"):
+    transfer = config.transfer
+    if transfer.checkpoint is None:
+        return config
+    if config.sweep:
         raise ErrpnetError("A checkpoint's settings cannot be tuned. Leave sweep out.")
     checkpoint = Checkpoint.load(transfer.checkpoint)
-    fixed = {k: v for k, v in checkpoint.preprocessing.to_config().items() if k not in _OWN}
     step = alignment_of(checkpoint.cleaning)
     method = None if step is None else step.found["method"]
     if transfer.align not in (None, method):
@@ -27,8 +27,19 @@ def adopt_checkpoint(config: Config, transfer: TransferSettings) -> tuple[Config
             f"{transfer.checkpoint} was not trained with transfer.align={transfer.align}. "
             "Leave that out, or pretrain with it."
         )
-    model = checkpoint.decoder.config
-    notify(f"The model ({model['name']}), its window and its filters are the checkpoint's.")
-    config = config | {"model": model, "preprocess": config["preprocess"] | fixed}
     path = Path(transfer.checkpoint).expanduser().resolve()
-    return config, replace(transfer, align=method, checkpoint=str(path))
+    model = checkpoint.decoder.config
+    config = config.changed(
+        model=model,
+        transfer=transfer.changed(align=method, checkpoint=str(path)),
+        resolved=config.resolved | {"model": model},
+    )
+    if config.preprocess is None:  # the trials are already prepared
+        return config
+    notify(f"The model ({model['name']}), its window and its filters are the checkpoint's.")
+    fixed = {k: v for k, v in checkpoint.preprocessing.to_config().items() if k not in _NOT_ADOPTED}
+    preprocess = config.resolved["preprocess"] | fixed
+    return config.changed(
+        preprocess=PreprocessSettings.parse(preprocess),
+        resolved=config.resolved | {"preprocess": preprocess},
+    )

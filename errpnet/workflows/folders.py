@@ -11,7 +11,7 @@ from pathlib import Path
 from filelock import FileLock, Timeout
 
 from errpnet.messages import ErrpnetError
-from errpnet.storage import make_folder
+from errpnet.storage import check_unused, make_folder
 
 _PATIENCE = 3  # seconds; the workers of a killed run may hold its lock for a moment
 
@@ -44,11 +44,7 @@ def output_folder(out: str | None, label: str) -> Iterator[Path]:
     else:
         folder = Path(out).expanduser()
     existed = out is not None and folder.exists()
-    if folder.is_file() or _holds_files(folder):
-        raise ErrpnetError(
-            f"{folder} is already in use, and errpnet never overwrites earlier results. "
-            "Set out to a new or empty folder."
-        )
+    check_unused(folder, "Set out to a new or empty folder.")
     make_folder(folder)
     try:
         yield folder
@@ -93,8 +89,3 @@ def locked(folder: Path) -> Iterator[None]:
         with suppress(OSError):
             (folder / ".lock").unlink()
         lock.release()
-
-
-def _holds_files(folder: Path) -> bool:
-    """What is hidden is no result: a file browser's, or the scratch of a killed run."""
-    return any(path.is_file() or _holds_files(path) for path in folder.glob("[!.]*"))

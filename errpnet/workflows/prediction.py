@@ -5,6 +5,7 @@ from pathlib import Path
 from typing import Any
 
 import pandas as pd
+from pydantic import ConfigDict
 
 from errpnet.config import Config
 from errpnet.data.catalog import open_dataset
@@ -14,25 +15,39 @@ from errpnet.evaluation.results import FORMAT_VERSION, prediction_rows, write_co
 from errpnet.execution.resources import pick_device
 from errpnet.messages import ErrpnetError, collect_notes, listing, notify
 from errpnet.preprocess.prepare import check_named_events, prepare_trials
+from errpnet.settings import Settings, Text
 from errpnet.stats.aggregate import score_levels
 from errpnet.storage import write_csv, write_json
 from errpnet.training.checkpoint import Checkpoint
 from errpnet.workflows.folders import output_folder
 
 
-def predict(config: Config) -> tuple[pd.DataFrame, dict[str, Any] | None, Path]:
+class PredictConfig(Settings):
+    """The keys of ``conf/predict.yaml``, which explains them."""
+
+    model_config = ConfigDict(extra="ignore")
+
+    data: Config
+    checkpoint: Text | None
+    out: Text | None
+    device: Text
+
+
+def predict(resolved: Config) -> tuple[pd.DataFrame, dict[str, Any] | None, Path]:
     """Write ``predictions.csv``, and ``metrics.json`` if any trial has a label."""
-    if config["checkpoint"] is None:
+    config = PredictConfig.parse(resolved)
+    if config.checkpoint is None:
         raise ErrpnetError(
             "predict needs a model. Set checkpoint to a .ckpt file from errpnet train."
         )
-    checkpoint = Checkpoint.load(config["checkpoint"], pick_device(config["device"], "device"))
-    dataset = open_dataset(config["data"])
-    with collect_notes() as notes, output_folder(config["out"], "predict") as folder:
+    checkpoint = Checkpoint.load(config.checkpoint, pick_device(config.device, "device"))
+    dataset = open_dataset(config.data)
+    with collect_notes() as notes, output_folder(config.out, "predict") as folder:
         table = predict_dataset(checkpoint, dataset)
-        write_config(folder, config)
+        write_config(folder, resolved)
         write_csv(folder / "predictions.csv", table)
-        labelled, metrics = table[table["label"].notna()], None
+        labelled = table[table["label"].notna()]
+        metrics = None
         if len(labelled):
             # Each session is scored by itself, like a fold.
             metrics = score_levels(labelled.assign(repeat=0, fold=0), "within_session")
@@ -52,7 +67,8 @@ def predict_dataset(checkpoint: Checkpoint, dataset: Dataset) -> pd.DataFrame:
     )
     if checkpoint.simulated and not dataset.simulated:
         notify("The checkpoint was trained on simulated data, so its scores here mean little.")
-    spec, tables, metas = checkpoint.decoder.spec, [], []
+    spec = checkpoint.decoder.spec
+    tables, metas = [], []
     for subject in dataset.subjects:
         trials = prepare_trials(
             dataset.only(subject),
@@ -61,7 +77,8 @@ def predict_dataset(checkpoint: Checkpoint, dataset: Dataset) -> pd.DataFrame:
             predicting=True,
         )
         metas.append(trials.meta)
-        p_error, threshold = checkpoint.p_error(trials), checkpoint.decoder.threshold
+        p_error = checkpoint.p_error(trials)
+        threshold = checkpoint.decoder.threshold
         tables.append(prediction_rows(trials.meta, trials.y, p_error, threshold=threshold))
     for key, names in typed.items():
         check_named_events(dataset, key, names, metas)

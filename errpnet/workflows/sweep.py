@@ -3,7 +3,6 @@
 import json
 import math
 import re
-import shutil
 import traceback
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
@@ -14,20 +13,23 @@ from typing import Any
 import pandas as pd
 
 from errpnet.config import Config, parse_value
-from errpnet.evaluation.results import read_results
+from errpnet.evaluation.continuous.scoring import DETECTOR_METRICS
+from errpnet.evaluation.cross_validation import pools_subjects
 from errpnet.execution.journal import ChangedError, changed_settings, plain_settings
-from errpnet.messages import ErrpnetError
+from errpnet.messages import ErrpnetError, counted
 from errpnet.report.page import write_report
 from errpnet.report.sweep import sweep_sections, verdict
 from errpnet.search import Point
-from errpnet.stats.metrics import mean_defined, mean_interval
+from errpnet.stats.metrics import mean_defined, mean_interval, metric_named
 from errpnet.stats.paired_tests import leave_one_subject_out_selection
-from errpnet.storage import write_csv, write_json, write_text
+from errpnet.storage import migrated, write_csv, write_json, write_text
 from errpnet.workflows.folders import locked, new_folder, output_folder
 from errpnet.workflows.sweep_plan import SweepPlan
 from errpnet.workflows.training import Run
 
-FORMAT_VERSION = 1
+# Each turns the sweep.json of one format version into that of the next.
+_MIGRATIONS: list[Callable[[Config], Config]] = []
+FORMAT_VERSION = len(_MIGRATIONS) + 1
 _STATE = "sweep.json"
 
 
@@ -61,7 +63,8 @@ def sweep(
 
     ``announce`` is called before each job, and again if it fails. A failure stops no other job.
     """
-    metric, jobs = plan.first["metric"], list[Job]()
+    metric = plan.shared.metric
+    jobs: list[Job] = []
     with _sweep_folder(plan) as folder, locked(folder):
         state = _begin(plan, folder)
 
@@ -85,10 +88,12 @@ def sweep(
         summary = state | _summary(plan, jobs)
         write_csv(folder / "sweep.csv", _table(jobs))
         write_json(folder / _STATE, summary)
+        if not plan.shared.report:
+            return summary, folder
         kind = "A grid" if plan.trials is None else "A search"
         write_report(
             folder,
-            f"{kind} of {len(jobs)} run{'s' * (len(jobs) != 1)}",
+            f"{kind} of {counted(len(jobs), 'run')}",
             verdict(summary)[0],
             sweep_sections(summary),
             simulated=summary["simulated"],
@@ -98,7 +103,7 @@ def sweep(
 
 @contextmanager
 def _sweep_folder(plan: SweepPlan) -> Iterator[Path]:
-    out, resume = plan.first["out"], plan.first["resume"]
+    out, resume = plan.shared.out, plan.shared.resume
     if resume and out is None:
         raise ErrpnetError("resume=true needs the unfinished sweep. Set out to its folder.")
     if out is None or not (Path(out).expanduser() / _STATE).is_file():
@@ -121,7 +126,7 @@ def _begin(plan: SweepPlan, folder: Path) -> dict[str, Any]:
     space = {key: asdict(dimension) for key, dimension in plan.space.items()}
     state = {"format_version": FORMAT_VERSION, "config": plain_settings(config), "space": space}
     if not (folder / _STATE).is_file():
-        wanted = plan.first["checkpoint_dir"]
+        wanted = plan.shared.checkpoint_dir
         root = Path(wanted or new_folder(Path("checkpoints") / folder.resolve().name))
         state["checkpoint_dir"] = str(root.expanduser().resolve())
         write_json(folder / _STATE, state)
@@ -131,8 +136,7 @@ def _begin(plan: SweepPlan, folder: Path) -> dict[str, Any]:
         earlier = {key: before[key] for key in [*state, "checkpoint_dir"]}
     except (ValueError, KeyError, TypeError) as error:
         raise ErrpnetError(f"{folder / _STATE} is damaged. Set out to a new folder.") from error
-    if earlier["format_version"] != FORMAT_VERSION:
-        raise ErrpnetError(f"{folder} is from another errpnet. Set out to a new folder.")
+    earlier = migrated(earlier, earlier["format_version"], _MIGRATIONS, folder)
     same_space = list(earlier["space"].items()) == list(space.items())
     was = changed_settings(earlier["config"], config) if same_space else "other swept values"
     if was:
@@ -145,22 +149,16 @@ def _begin(plan: SweepPlan, folder: Path) -> dict[str, Any]:
 def _run_job(
     job: Job, plan: SweepPlan, run: Callable[[Config], Run], sweep: Path, checkpoints: Path
 ) -> None:
-    config, out = plan.config(job.settings), sweep / job.folder
-    config |= {"out": str(out), "checkpoint_dir": str(checkpoints / job.folder)}
+    folders = {"out": str(sweep / job.folder), "checkpoint_dir": str(checkpoints / job.folder)}
+    config: Config = {**plan.config(job.settings), **folders}
     if config["logger"].get("group", "") is None:
         config["logger"]["group"] = sweep.resolve().name
-    if not config.get("online"):
-        metrics = run(config).results.metrics
-    elif config["resume"] and (out / "metrics.json").is_file():
-        metrics = read_results(out).metrics
-    else:
-        if config["resume"]:  # the training of a detector keeps no journal, so it starts again
-            shutil.rmtree(out, ignore_errors=True)
-            shutil.rmtree(checkpoints / job.folder, ignore_errors=True)
-        metrics = run(config | {"resume": False}).results.metrics
-    job.mean, job.simulated = metrics["mean"], metrics["simulated"]
-    job.subjects = {entry["subject"]: entry[config["metric"]] for entry in metrics["subjects"]}
-    job.pooled = config["cv"]["name"] == "cross_subject" or config["transfer"]["others"]
+    finished = run(config)
+    metrics, settings = finished.results.metrics, finished.config
+    job.mean = metrics["mean"]
+    job.simulated = metrics["simulated"]
+    job.subjects = {entry["subject"]: entry[settings.metric] for entry in metrics["subjects"]}
+    job.pooled = pools_subjects(settings)
     (sweep / f"{job.folder}.error.txt").unlink(missing_ok=True)
 
 
@@ -175,13 +173,14 @@ def _explain(error: BaseException, file: Path) -> str:
 
 
 def _summary(plan: SweepPlan, jobs: list[Job]) -> dict[str, Any]:
-    metric = plan.first["metric"]
+    metric = plan.shared.metric
     scored = [job for job in jobs if not math.isnan(job.mean.get(metric, math.nan))]
     best = max(scored, key=lambda job: job.mean[metric], default=None)
     # A search's later jobs were steered by every subject's scores, the held-out one's too.
     blind = {job.number: job.subjects for job in scored if job.number <= plan.blind}
     picks = leave_one_subject_out_selection(blind)
     scores = [pick["score"] for pick in picks]
+    bounds = DETECTOR_METRICS.get(metric) or metric_named(metric)
     return {
         "metric": metric,
         "blind_jobs": min(plan.blind, len(jobs)),
@@ -189,7 +188,7 @@ def _summary(plan: SweepPlan, jobs: list[Job]) -> dict[str, Any]:
         "best": None if best is None else best.number,
         "held_out": {
             "score": mean_defined(scores),
-            "interval": list(mean_interval(scores, -1.0 if metric == "mcc" else 0.0, 1.0)),
+            "interval": list(mean_interval(scores, bounds.low, bounds.high)),
             "subjects": picks,
         },
         "jobs": list(map(asdict, jobs)),

@@ -8,6 +8,7 @@ from dataclasses import dataclass
 from errpnet.config import NOTHING_TO_SEARCH, Config, compose, import_plugins, options, split_sweep
 from errpnet.messages import ErrpnetError, check_number
 from errpnet.search import Dimension, Point, blind_trials, parse_space, search
+from errpnet.settings import RunSettings
 
 _SHARED = ("out", "checkpoint_dir", "resume", "metric")
 
@@ -34,13 +35,15 @@ class SweepPlan:
         fixed, swept = split_sweep(overrides)
         if shared := [key for key in _SHARED if key in swept]:
             raise ErrpnetError(f"All jobs of a sweep share {shared[0]}. Give it one value.")
-        space, trials = parse_space(swept), None
+        space = parse_space(swept)
+        trials = None
         # Where `sweep` or its keys are themselves swept, each job of a grid is tuned by nesting.
         nested = any(key.partition(".")[0] == "sweep" for key in swept)
         groups = {key: value for key, value in _start(space).items() if options(key)}
         sweep = compose("train", [*fixed, *_typed(groups)], config_dir).get("sweep")
         if sweep and not nested:
-            space, trials = parse_space(sweep["space"]) | space, sweep["trials"]
+            space = parse_space(sweep["space"]) | space
+            trials = sweep["trials"]
             check_number("sweep.trials", trials, 1, whole=True)
             if not space:
                 raise ErrpnetError(NOTHING_TO_SEARCH)
@@ -57,6 +60,11 @@ class SweepPlan:
             for value in (dimension.choices or [])[1:] if "." not in key else []:
                 plan.config(start | {key: value})
         return plan
+
+    @property
+    def shared(self) -> RunSettings:
+        """What all jobs have in common."""
+        return RunSettings.parse(self.first)
 
     @property
     def size(self) -> int:
@@ -76,7 +84,7 @@ class SweepPlan:
     def visit(self, score: Callable[[Point], float]) -> None:
         """Call ``score`` for each job in turn."""
         if self.trials is not None:
-            search(self.space, self.trials, self.first["seed"], score)
+            search(self.space, self.trials, self.shared.seed, score)
             return
         for values in itertools.product(*(d.choices or [] for d in self.space.values())):
             score(dict(zip(self.space, values, strict=True)))

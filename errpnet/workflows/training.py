@@ -1,220 +1,183 @@
-"""``errpnet train``: cross-validate, save a model per subject, and write the run folder."""
+"""The one run loop: for trials and detectors, from ``errpnet train`` or from Python."""
 
-import shutil
-from collections.abc import Iterator
-from contextlib import closing, contextmanager, suppress
-from dataclasses import dataclass, replace
-from functools import partial
+from contextlib import closing, nullcontext
+from dataclasses import dataclass
 from pathlib import Path
 
 from errpnet.aliases import Progress, no_progress
-from errpnet.config import Config, to_yaml
-from errpnet.data.catalog import open_dataset
+from errpnet.config import to_yaml
 from errpnet.data.dataset import Dataset
+from errpnet.data.trials import Trials
+from errpnet.evaluation.config import TrainConfig
+from errpnet.evaluation.continuous.cross_validation import DetectorCrossValidation
+from errpnet.evaluation.continuous.scoring import overview
 from errpnet.evaluation.cross_validation import CrossValidation
-from errpnet.evaluation.results import Results, read_results, write_config, write_results
-from errpnet.execution.journal import Journal, check_unchanged
-from errpnet.execution.pool import ordered_map
-from errpnet.execution.resources import TrainerSettings
-from errpnet.messages import ErrpnetError, check_choice, collect_notes, notify, settings_from
-from errpnet.models.base import wanted_margin
-from errpnet.models.meta.tuned import tuned
-from errpnet.preprocess.prepare import check_events, prepare_trials
-from errpnet.preprocess.settings import Preprocessing
+from errpnet.evaluation.plan import Folders, Outcomes, Plan
+from errpnet.evaluation.results import Results, write_results
+from errpnet.execution.journal import Journal
+from errpnet.execution.local import Watcher
+from errpnet.execution.run import run_tasks
+from errpnet.messages import Notes, collect_notes, notify
+from errpnet.models.base import CurvePoint
+from errpnet.models.stored import check_storable, is_storable
+from errpnet.report import online, training
 from errpnet.report.page import Listing, Section, plots_of, write_report
-from errpnet.report.training import headline, score_sections
-from errpnet.storage import make_folder, remove_leftovers
-from errpnet.training.splits import CVSettings
-from errpnet.training.transfer import TransferSettings
+from errpnet.training.task import Outcome, Task
 from errpnet.workflows.cleaning import cleaning_sections
 from errpnet.workflows.explanation import explanation_sections
 from errpnet.workflows.fine_tuning import adopt_checkpoint
-from errpnet.workflows.folders import new_folder, output_folder, scratch_folder
+from errpnet.workflows.reading import plan_run
+from errpnet.workflows.run_folder import RunFolder
 from errpnet.workflows.tracking import Tracker, tracked
-
-HEADLINES = ("auc", "balanced_accuracy", "accuracy", "recall_error", "mcc")
 
 
 @dataclass(frozen=True)
 class Run:
+    """A finished run, with the final model's file for each subject or for ``all``."""
+
+    config: TrainConfig
     results: Results
     folder: Path
-    checkpoints: list[Path]
+    checkpoints: dict[str, Path]
 
 
-def train(config: Config, progress: Progress = no_progress) -> Run:
-    """Run the job that a resolved ``conf/train.yaml`` describes.
+def train(
+    config: TrainConfig,
+    data: Dataset | Trials,
+    progress: Progress = no_progress,
+    *,
+    temporary: bool = False,
+) -> Run:
+    """Cross-validate, save a model per subject, and write the run folder.
 
-    All the data is read, and every setting checked, before the first fit.
+    A ``temporary`` folder is about to be deleted: it gets no journal of fits and no results, and of
+    final models only detectors.
     """
-    check_choice("metric", config["metric"], HEADLINES)
-    protocol = settings_from(CVSettings, config["cv"], "cv")
-    compute = settings_from(TrainerSettings.choose, config["trainer"], "trainer")
-    transfer = settings_from(TransferSettings, config["transfer"], "transfer")
-    dataset = open_dataset(config["data"])
-    with (
-        collect_notes() as notes,
-        _run_folder(config) as folder,
-        scratch_folder(folder) as scratch,
-    ):
-        if transfer.checkpoint is not None:
-            config, transfer = adopt_checkpoint(config, transfer)
-        model = tuned(config["model"], config.get("sweep"), config["cost"])
-        study = CrossValidation(model, protocol, compute, config["seed"], scratch, transfer)
-        _add_trials(study, dataset, config, progress)
-        journal = Journal(folder)
-        study.plan(config["breakdown"], journal.folder)
-        if (folder / "metrics.json").exists():
-            return _finished(study, dataset, config, journal)
-        config = _begin(study, dataset, config, journal)
-
-        with _resumable(study, journal), tracked(config, folder) as tracker:
-            _fit(study, journal, tracker, progress)
-            results = study.results()
-            results.config, results.metrics["trials_sha256"] = config, study.digests
-            sections = _sections(study, results, progress)
-            results.metrics |= {"headline": config["metric"], "notes": notes.lines()}
-            write_report(
-                folder,
-                f"{config['model']['name']} on {_data_name(config)}, {protocol.name}",
-                headline(results.metrics, config["metric"]),
-                sections,
-                notes.lines(),
-                simulated=study.simulated,
-            )
-            write_results(folder, results)
-            journal.close()
-            checkpoints = [task.checkpoint for task in study.final_fits.values() if task.checkpoint]
-            tracker.results(results, plots_of(sections), checkpoints)
-    return Run(results, folder, checkpoints)
+    with collect_notes() as notes:
+        config = adopt_checkpoint(config)
+        with RunFolder.open(config) as folder:
+            plan = plan_run(data, config, _folders(folder, temporary), progress)
+            if folder.finished:
+                return Run(config, folder.earlier_results(plan), folder.path, plan.checkpoints)
+            outcomes = folder.begin(plan)
+            with (
+                nullcontext() if temporary else folder.resumable(plan, outcomes),
+                tracked(config.logger, folder.path, folder.record) as tracker,
+            ):
+                _fit(plan, outcomes, folder.journal, tracker, progress, record=not temporary)
+                results, sections = _conclude(plan, outcomes, progress)
+                results.config = config.resolved if temporary else folder.record
+                results.metrics |= {"trials_sha256": plan.digests, "headline": config.metric}
+                results.metrics["notes"] = notes.lines()
+                if config.report:
+                    _write_report(folder, results, sections, notes)
+                if not temporary:
+                    write_results(folder.path, results)
+                folder.journal.close()
+                tracker.results(results, plots_of(sections), list(plan.checkpoints.values()))
+    return Run(config, results, folder.path, plan.checkpoints)
 
 
-@contextmanager
-def _run_folder(config: Config) -> Iterator[Path]:
-    out = None if config["out"] is None else Path(config["out"]).expanduser()
-    if config["resume"] and out is None:
-        raise ErrpnetError("resume=true needs the unfinished run. Set out to its folder.")
-    if out is not None and config["resume"] and (out / "metrics.json").exists():
-        yield out
-        return
-    if out is not None and Journal(out).started and not (out / "metrics.json").exists():
-        if not config["resume"]:
-            raise ErrpnetError(
-                f"{out} holds an unfinished run. Add resume=true to go on with it, "
-                "or set out to a new folder."
-            )
-        yield out
-        return
-    with output_folder(config["out"], config["model"]["name"]) as folder:
-        yield folder
+def _folders(folder: RunFolder, temporary: bool) -> Folders:
+    config = folder.config
+    if config.online or config.transfer.others:  # their fits hand models on as checkpoints
+        check_storable(config.model)
+    saves = bool(config.online) or not temporary
+    if saves and not is_storable(config.model):
+        notify("No checkpoint is saved: the model is a Python object, which none can hold.")
+        saves = False
+    return Folders(folder.scratch, folder.journal.folder, folder.checkpoints if saves else None)
 
 
-def _add_trials(
-    study: CrossValidation, dataset: Dataset, config: Config, progress: Progress
+class _Watcher(Watcher):
+    """Shows the progress of all of a run's fits, and hands their curves to its tracker."""
+
+    def __init__(self, done: int, total: int, tracker: Tracker, progress: Progress) -> None:
+        self._done, self._total = done, total
+        self._tracker, self._progress = tracker, progress
+        self._running: dict[str, float] = {}
+        progress("Fitting", done, total)
+
+    def progress(self, task: Task, fraction: float) -> None:
+        self._running[task.key] = min(fraction, 0.99)
+        self._progress("Fitting", self._done + sum(self._running.values()), self._total)
+
+    def curve(self, task: Task, network: str, point: CurvePoint) -> None:
+        self._tracker.curve(str(task.name), network, point)
+
+    def finished(self, task: Task) -> None:
+        self._running.pop(task.key, None)
+        self._done += 1
+        self._progress("Fitting", self._done + sum(self._running.values()), self._total)
+        self._tracker.finished(str(task.name), self._done, self._total)
+
+
+def _fit(
+    plan: Plan,
+    outcomes: dict[str, Outcome],
+    journal: Journal,
+    tracker: Tracker,
+    progress: Progress,
+    *,
+    record: bool,
 ) -> None:
-    settings, margin = Preprocessing.from_config(config["preprocess"]), wanted_margin(study.model)
-    check_events(dataset)
-    parts = [dataset] if study.pools_subjects else list(map(dataset.only, dataset.subjects))
-    compute = study.compute
-    if compute.slurm or config["data"]["name"] not in ("files", "simulated"):
-        compute = replace(compute, workers=1)  # spare a login node, and a server of downloads
-    progress("Reading", 0, len(parts))
-    prepare = partial(prepare_trials, settings=settings, margin=margin)
-    with closing(ordered_map(prepare, parts, compute)) as prepared:
-        for done, trials in enumerate(prepared, 1):
-            study.add(trials)
-            progress("Reading", done, len(parts))
-    check_events(dataset, [unit.meta for unit in study.units])
+    """Run the tasks that have no outcome yet, and add theirs."""
+    watcher = _Watcher(len(outcomes), len(plan.tasks), tracker, progress)
+    for stage in plan.stages:
+        todo = [task for task in stage if task.key not in outcomes]
+        with closing(run_tasks(todo, plan.config.trainer, journal, watcher)) as finished:
+            for task, outcome in finished:
+                outcomes[task.key] = outcome
+                if record:
+                    journal.record(task.key, outcome)
+                watcher.finished(task)
 
 
-def _begin(study: CrossValidation, dataset: Dataset, config: Config, journal: Journal) -> Config:
-    """Settle where the checkpoints go, and start the journal or take it up again."""
-    folder, resumed, wanted = journal.folder.parent, journal.started, config["checkpoint_dir"]
-    noted = config | {"trainer": config["trainer"] | {"device": study.compute.fit_device.type}}
-    outcomes = journal.resume(noted, study.digests) if resumed else {}
-    if resumed:
-        checkpoints = Path(journal.setting_values()["checkpoint_dir"])
-        for written in (folder, folder / "figures", checkpoints):
-            remove_leftovers(written)
-    elif wanted is None:
-        checkpoints = new_folder(Path("checkpoints") / folder.resolve().name)
-    else:
-        checkpoints = Path(wanted).expanduser()
-    study.plan_checkpoints(checkpoints, (dataset.error, dataset.correct))
-    study.restore(outcomes)
-    for task in study.final_fits.values():
-        if not resumed and task.checkpoint is not None and task.checkpoint.exists():
-            raise ErrpnetError(
-                f"{task.checkpoint} exists, and errpnet never overwrites earlier results. "
-                "Set checkpoint_dir to another folder."
-            )
-    make_folder(checkpoints, "checkpoint_dir")
-    config = config | {"out": str(folder), "checkpoint_dir": str(checkpoints), "resume": False}
-    if not resumed:
-        journal.start(noted | {"checkpoint_dir": str(checkpoints.resolve())}, study.digests)
-    write_config(folder, config)
-    return config
-
-
-def _finished(study: CrossValidation, dataset: Dataset, config: Config, journal: Journal) -> Run:
-    """What ``resume=true`` gives when the run turns out to be whole."""
-    folder = journal.folder.parent
-    results = read_results(folder)
-    check_unchanged(
-        folder,
-        (results.config, config | {"trainer": results.config["trainer"]}),
-        (results.metrics.get("trials_sha256", {}), study.digests),
-    )
-    journal.close()
-    notify("The run had already finished.", str(folder))
-    study.plan_checkpoints(Path(results.config["checkpoint_dir"]), (dataset.error, dataset.correct))
-    return Run(results, folder, [t.checkpoint for t in study.final_fits.values() if t.checkpoint])
-
-
-def _fit(study: CrossValidation, journal: Journal, tracker: Tracker, progress: Progress) -> None:
-    total, earlier = len(study.tasks), len(study.outcomes)
-    progress("Fitting", earlier, total)
-    fits = study.run(lambda done: progress("Fitting", earlier + done, total))
-    with closing(fits):  # ends the workers, whatever stops the loop
-        for task, outcome in fits:
-            journal.record(task.key, outcome)
-            tracker.progress(len(study.outcomes), total)
-
-
-@contextmanager
-def _resumable(study: CrossValidation, journal: Journal) -> Iterator[None]:
-    """If the block fails, keep every fit that has finished, and say how to go on."""
-    folder = journal.folder.parent
-    try:
-        yield
-    except BaseException:
-        if (folder / "metrics.json").exists():
-            raise
-        shutil.rmtree(study.scratch, ignore_errors=True)  # on a full disk, room for the last fit
-        with suppress(ErrpnetError):
-            for key in study.outcomes.keys() - journal.recorded():
-                journal.record(key, study.outcomes[key])
-        if kept := len(journal.recorded()):
-            notify(
-                f"{kept} of {len(study.tasks)} fits are kept. To go on, run the same command with "
-                f"out={folder} resume=true."
-            )
-        elif not any((folder / name).exists() for name in ("wandb", "slurm")):
-            journal.close()  # nothing to keep, so other settings may have the folder
-            (folder / "config.yaml").unlink(missing_ok=True)
-        raise
-
-
-def _sections(study: CrossValidation, results: Results, progress: Progress) -> list[Section]:
-    settings = Listing(to_yaml(results.config), "The resolved config")
-    return [
-        *score_sections(results, results.config["metric"]),
-        *explanation_sections(study, results, progress),
-        *cleaning_sections(study, progress),
-        Section("Settings", [settings]),
+def _conclude(
+    plan: CrossValidation | DetectorCrossValidation, outcomes: Outcomes, progress: Progress
+) -> tuple[Results, list[Section]]:
+    """The results, and if there is to be a report, its sections."""
+    config = plan.config
+    if isinstance(plan, DetectorCrossValidation):
+        results, blocks = plan.results(outcomes, progress)
+        if not config.report:
+            return results, []
+        view = overview(blocks, plan.online.threshold, plan.online.count, plan.online.tolerance)
+        sections = online.detector_sections(results.metrics, view)
+        return results, [*sections, *training.training_sections(results.curves)]
+    results = plan.results(outcomes)
+    if not config.report:
+        return results, []
+    # The last two read each subject's trials and checkpoint back, to hold one subject at a time.
+    return results, [
+        *training.score_sections(results, config.metric),
+        *training.training_sections(results.curves),
+        *explanation_sections(plan, results, progress),
+        *cleaning_sections(plan, progress),
     ]
 
 
-def _data_name(config: Config) -> str:
-    data = config["data"]
-    return Path(data["path"]).resolve().name if data["name"] == "files" else data["name"]
+def _write_report(
+    folder: RunFolder, results: Results, sections: list[Section], notes: Notes
+) -> None:
+    config, metrics = folder.config, results.metrics
+    if config.online:
+        about, headline = "as a detector", online.headline(metrics)
+    else:
+        about, headline = f"on {_data_name(config)}", training.headline(metrics, config.metric)
+    settings = Section("Settings", [Listing(to_yaml(results.config), "The resolved config")])
+    write_report(
+        folder.path,
+        f"{config.model['name']} {about}, {config.cv.name}",
+        headline,
+        [*sections, settings],
+        notes.lines(),
+        simulated=metrics["simulated"],
+    )
+
+
+def _data_name(config: TrainConfig) -> str:
+    if config.data is None:
+        return "trials from Python"
+    name = config.data["name"]
+    return Path(config.data["path"]).resolve().name if name == "files" else name

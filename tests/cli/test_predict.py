@@ -4,7 +4,6 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
-from sklearn.metrics import roc_auc_score
 
 import errpnet
 from tests.helpers import CHANNELS, make_epochs, make_raw
@@ -52,10 +51,12 @@ def test_an_absent_channel_is_named(cli):
     assert not Path("a-epo").exists()
 
 
-def test_the_example_checkpoint_opens_and_finds_simulated_errors():
+def test_the_example_checkpoint_gives_the_scores_that_it_was_released_with():
     example = Path(__file__).parents[2] / "checkpoints" / "simulated-example.ckpt"
     unseen_day = {"name": "simulated", "n_subjects": 1, "n_sessions": 3, "n_runs": 1}
     table = errpnet.predict(example, unseen_day).query("session == '3'")
 
     assert errpnet.load_checkpoint(example).simulated
-    assert roc_auc_score(table["label"].astype(int), table["p_error"]) > 0.6
+    np.testing.assert_allclose(
+        table["p_error"][:6], [0.620405, 0.230773, 0.353971, 0.35184, 0.216843, 0.305025], atol=1e-5
+    )

@@ -50,7 +50,7 @@ def test_help_and_config_errors_import_no_torch():
 
 
 def test_a_run_imports_no_library_that_only_other_runs_need():
-    words = ["train", *write_subjects(1), "model=tangent_space"]
+    words = ["train", *write_subjects(1), "model=tangent_space", "report=true"]
     statuses, modules, _ = run_alone([words])
     assert statuses == [0]
     assert not {"wandb", "optuna", "submitit", "braindecode", "pyriemann", "mne_bids"} & modules

@@ -1,28 +1,21 @@
-from pathlib import Path
-
 import pytest
 import torch
 from threadpoolctl import threadpool_info
 
 from errpnet.config import group_config
-from errpnet.execution import resources as compute
 from errpnet.execution.resources import TrainerSettings
 from errpnet.messages import ErrpnetError
 from errpnet.processes import limited_threads
 
 
 def choose(name="cpu", **settings):
-    return TrainerSettings.choose(**group_config("trainer", name, settings))
+    return TrainerSettings.parse(group_config("trainer", name, settings))
 
 
 def test_workers_times_threads_fill_the_cores_that_may_be_used(monkeypatch):
-    monkeypatch.setattr("os.sched_getaffinity", lambda pid: set(range(16)), raising=False)
-    monkeypatch.setattr(compute, "_CPU_QUOTA", Path("cpu.max"))
-    Path("cpu.max").write_text("max 100000")
-    assert [choose(threads=threads).workers for threads in (1, 3, 32)] == [16, 5, 1]
-    assert choose(devices=2).workers == 1
-    Path("cpu.max").write_text("400000 100000")
-    assert choose().workers == 4
+    monkeypatch.setattr("joblib.cpu_count", lambda: 16)
+    assert [choose(threads=threads).n_workers for threads in (1, 3, 32)] == [16, 5, 1]
+    assert choose(devices=2).n_workers == 1
 
 
 def test_threads_are_limited_and_given_back():
@@ -36,7 +29,11 @@ def test_threads_are_limited_and_given_back():
 def test_the_machine_that_submits_to_slurm_needs_no_gpu():
     pytest.importorskip("submitit")
     chosen = choose("slurm", precision=16, devices=2, slurm={"gpus": 2})
-    assert (chosen.device.type, chosen.fit_device.type, chosen.workers) == ("cpu", "cuda", 1)
+    assert (chosen.local_device.type, chosen.fit_device.type, chosen.n_workers) == (
+        "cpu",
+        "cuda",
+        1,
+    )
 
 
 def test_with_mps_all_but_the_gradient_stage_stays_on_the_cpu(monkeypatch):
@@ -53,7 +50,9 @@ def test_with_mps_all_but_the_gradient_stage_stays_on_the_cpu(monkeypatch):
         ("cpu", {"precision": 16}, "32-true, bf16-mixed"),
         ("cpu", {"workers": 0}, "trainer.workers=0"),
         ("cpu", {"workers": 2, "devices": 2}, "Set one"),
-        ("cpu", {"slurm": True}, "Set trainer=slurm"),
+        ("cpu", {"slurm": True}, "set trainer=slurm"),
+        ("cpu", {"lightning.devices": 2}, "Use trainer.devices"),
+        ("cpu", {"lightning.max_epoch": 2}, "trainer.lightning cannot be used.*max_epoch"),
         ("slurm", {"slurm.jobs": 0}, "trainer.slurm.jobs=0"),
     ],
 )

@@ -1,19 +1,20 @@
 """What every entry of conf/model must do."""
 
-from dataclasses import replace
+from contextlib import nullcontext
 from functools import cache
 from pathlib import Path
+from typing import ClassVar
 
 import mne
-import numpy as np
 import pytest
 import torch
 import yaml
-from sklearn.metrics import roc_auc_score
 
 import errpnet
 from errpnet.config import options
 from errpnet.models.base import wanted_margin
+from errpnet.models.layers import as_logits
+from errpnet.testing import check_decoder
 from tests.helpers import CHANNELS, make_trials
 
 # Smaller settings for the models whose real ones are slow. The code that runs is the same.
@@ -34,42 +35,81 @@ def data(name, n, seed):
     return make_trials(n, MONTAGES.get(name, CHANNELS), margin=margin, seed=seed)
 
 
+@pytest.mark.slow
 @every_model
-def test_learns_and_scores_each_trial_alone_and_after_loading(name, tmp_path):
-    checkpoint, test = errpnet.fit(data(name, 120, 0), config(name)), data(name, 100, 1)
-    scores = checkpoint.p_error(test)
-
-    auc = roc_auc_score(test.y, scores)
-    assert auc == 0.5 if name == "dummy" else auc > 0.8
-    assert checkpoint.decoder(torch.from_numpy(test.x[:3])).shape == (3, 2)
-
-    alone = [checkpoint.p_error(test[[row]])[0] for row in range(3)]
-    np.testing.assert_allclose(alone, scores[:3], atol=1e-4)
-    np.testing.assert_allclose(checkpoint.p_error(test[::-1])[::-1], scores, atol=1e-4)
-
-    checkpoint.save(tmp_path / "model.ckpt")
-    assert torch.load(tmp_path / "model.ckpt", weights_only=True)["format_version"] == 1
-    loaded = errpnet.load_checkpoint(tmp_path / "model.ckpt", "cpu")
-    np.testing.assert_allclose(loaded.p_error(test), scores, atol=1e-6)
+def test_keeps_the_contract(name):
+    check_decoder(config(name), channels=MONTAGES.get(name, CHANNELS), learns=name != "dummy")
 
 
-@every_model
-def test_stays_at_chance_on_shuffled_labels(name):
-    trials = data(name, 400, 2)
-    trials = replace(trials, y=np.random.default_rng(0).permutation(trials.y))
-    scores = errpnet.fit(trials[:100], config(name)).p_error(trials[100:])
-    # The AUC's standard error on these 300 trials is 0.036.
-    assert abs(roc_auc_score(trials.y[100:], scores) - 0.5) < 0.12
+class Honest(errpnet.Decoder):
+    """Projects each trial on the difference of the class means."""
+
+    def __init__(self, spec):
+        super().__init__(spec)
+        self.register_buffer("weight", torch.zeros(spec.shape))
+
+    def fit(self, features, y, context):
+        self.weight = 1e9 * (features[y == 1].mean(0) - features[y == 0].mean(0))
+
+    def classify(self, features):
+        return as_logits((features * self.weight).sum((1, 2)))
 
 
-@every_model
-def test_survives_rank_deficient_data(name):
-    trials = data(name, 180, 3)
-    x = trials.x.copy()
-    x[:, 0] = x[:, 1:3].mean(axis=1)  # an interpolated channel
-    x[:, :-1] -= x[:, :-1].mean(axis=1, keepdims=True)  # an average reference
-    x[:, -1] = 0  # a flat channel
-    trials = replace(trials, x=x)
-    scores = errpnet.fit(trials[:120], config(name)).p_error(trials[120:])
-    assert np.isfinite(scores).all()
-    assert name == "dummy" or roc_auc_score(trials.y[120:], scores) > 0.7
+class Deaf(Honest):
+    def fit(self, features, y, context):
+        pass
+
+
+class LooksAtItsBatch(Honest):
+    def classify(self, features):
+        return super().classify(features - features.mean(0))
+
+
+class Forgets(Honest):
+    gain = 0.0
+
+    def fit(self, features, y, context):
+        super().fit(features, y, context)
+        self.gain = 1.0
+
+    def classify(self, features):
+        return self.gain * super().classify(features)
+
+
+class NeedsFullRank(Honest):
+    def fit(self, features, y, context):
+        full_rank = torch.linalg.matrix_rank(features[0]) == features.shape[1]
+        super().fit(features * full_rank, y, context)
+
+
+class Leaks(Honest):
+    """Remembers the labels that any earlier fit has seen."""
+
+    labels: ClassVar = {}
+
+    def fit(self, features, y, context):
+        super().fit(features, y, context)
+        self.labels.update(zip(features[:, 0, 0].tolist(), y.tolist(), strict=True))
+
+    def classify(self, features):
+        hints = [10.0 * self.labels.get(key, 0) for key in features[:, 0, 0].tolist()]
+        return super().classify(features) + as_logits(torch.tensor(hints))
+
+
+@pytest.mark.parametrize(
+    ("model", "rule"),
+    [
+        (Honest, None),
+        (Deaf, "learn a planted ERP"),
+        (LooksAtItsBatch, "whatever else is in its batch"),
+        (Forgets, "after loading"),
+        (NeedsFullRank, "average reference"),
+        (Leaks, "stay at chance"),
+    ],
+)
+def test_each_rule_of_the_contract_catches_the_model_that_breaks_it(model, rule):
+    class Mine(model, kind="mine"):
+        pass
+
+    with pytest.raises(AssertionError, match=rule) if rule else nullcontext():
+        check_decoder(Mine)

@@ -44,5 +44,4 @@ def raw():
 @pytest.fixture
 def no_report(monkeypatch):
     """Drawing takes longer than the rest of a small run."""
-    for module in ("online_training", "detection"):
-        monkeypatch.setattr(f"errpnet.workflows.{module}.detector_sections", lambda *_: [])
+    monkeypatch.setattr("errpnet.workflows.detection.detector_sections", lambda *_: [])

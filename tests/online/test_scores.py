@@ -10,8 +10,8 @@ from errpnet.config import group_config
 from errpnet.evaluation.continuous.matching import DetectionMatcher, EventTimes
 from errpnet.evaluation.continuous.scoring import (
     BlockScore,
-    mean_over_subjects,
     score_by,
+    score_levels,
     trade_off,
     trial_mcc,
 )
@@ -96,7 +96,7 @@ def test_the_mccs_interval_covers_the_truth_where_errors_are_rare():
 
 def test_each_subject_counts_once():
     blocks = [scored(9, [2], [2], subject="A"), scored(9, [2], [2, 4, 6, 8], subject="B")]
-    mean = mean_over_subjects(score_by(blocks, ["subject"]))
+    mean = score_levels(blocks)["mean"]
     assert (mean["hit_rate"], mean["n_hits"], mean["n_errors"]) == (0.625, 2, 5)
 
 

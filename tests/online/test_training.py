@@ -1,8 +1,10 @@
 """``errpnet train experiment=corbin_2019_online``."""
 
+import re
 import sys
 from dataclasses import replace
 from pathlib import Path
+from types import SimpleNamespace
 from unittest import mock
 
 import mne
@@ -13,36 +15,35 @@ import pytest
 import errpnet
 from errpnet.config import compose
 from errpnet.data.catalog import open_dataset
+from errpnet.evaluation.config import TrainConfig
 from errpnet.evaluation.continuous.blocks import read_blocks
-from errpnet.evaluation.continuous.cross_validation import OnlineStudy
-from errpnet.evaluation.continuous.settings import OnlineSettings
+from errpnet.evaluation.continuous.cross_validation import plan_detector
 from errpnet.evaluation.continuous.tuning import block_posteriors
-from errpnet.execution.resources import TrainerSettings
+from errpnet.evaluation.plan import Folders
+from errpnet.execution.local import Runner, Watcher, run_locally
 from errpnet.preprocess.prepare import Request
-from errpnet.preprocess.settings import Preprocessing
-from errpnet.training.splits import CVSettings
-from errpnet.workflows.online_training import train_online
 from tests.helpers import SMALL
 from tests.online.signals import continuous, feed, save
 
-ONLINE = ("experiment=corbin_2019_online", "trainer.workers=1")
+ONLINE = ("experiment=corbin_2019_online", "trainer.workers=1", "report=false")
 
 
 def studied(raw, *words):
-    """The blocks, the study and the checkpoint of one recording, without a report."""
+    """The blocks, the plan, the results, the blocks' scores and the checkpoint of one recording."""
     home = Path(f"study{len(list(Path().glob('study*')))}")
     home.mkdir()
     path = save(raw, home / "a_raw.fif")
     data = ["data=files", f"data.path={path}", "data.error=error", "cv.folds=3"]
-    config = compose("train", [*ONLINE, *data, *words])
-    online, protocol = OnlineSettings.parse(config["online"]), CVSettings(**config["cv"])
-    request = Request(Preprocessing.from_config(config["preprocess"]), ("error",), ())
-    blocked, _ = read_blocks(open_dataset(config["data"]), request, online, protocol, 0)
-    study = OnlineStudy(
-        config["model"], online, protocol, TrainerSettings.choose(**config["trainer"]), 0, home
+    config = TrainConfig.read(compose("train", [*ONLINE, *data, *words]))
+    request = Request(config.preprocess, ("error",), ())
+    blocked, _ = read_blocks(open_dataset(config.data), request, config.online, config.cv, 0)
+    plan = plan_detector([("a", blocked)], config, Folders(home, home, home), (("error",), ()))
+    fits = run_locally(plan.tasks, config.trainer, Watcher())
+    results, scores = plan.results({task.key: outcome for task, outcome in fits})
+    checkpoint = errpnet.load_checkpoint(home / "a.ckpt")
+    return SimpleNamespace(
+        blocked=blocked, plan=plan, results=results, scores=scores, checkpoint=checkpoint
     )
-    study.add("a", blocked)
-    return blocked, study, study.run(study.units[0], lambda _: None)
 
 
 def test_a_long_recording_is_cut_into_blocks_and_each_is_scored(run, checkpoint):
@@ -63,7 +64,8 @@ def test_a_long_recording_is_cut_into_blocks_and_each_is_scored(run, checkpoint)
 def test_what_is_validated_is_what_runs_live():
     raw = continuous(40, 250.0, erp=10e-6)
     raw[2, 5000:5100] = np.nan
-    blocked, _, checkpoint = studied(raw, "preprocess.cleaning.eog_regression=true")
+    study = studied(raw, "preprocess.cleaning.eog_regression=true")
+    blocked, checkpoint = study.blocked, study.checkpoint
     p = np.concatenate(
         [block_posteriors(b, blocked.windows, [checkpoint])[0] for b in blocked.blocks]
     )
@@ -74,10 +76,11 @@ def test_what_is_validated_is_what_runs_live():
 
 
 def test_no_training_window_shares_a_sample_with_a_held_out_block():
-    blocked, study, _ = studied(continuous(60), "online.background=200")
+    study = studied(continuous(60), "online.background=200")
+    blocked = study.blocked
     trials, windows = blocked.trials, blocked.windows
     anchors = np.round(trials.meta["onset"].to_numpy() * windows.sfreq)
-    for split in study.units[0].splits:
+    for split in study.plan.groups[0].splits:
         for train, held in split.fits():
             used = anchors[blocked.labels(train) >= 0]
             unseen = np.concatenate([blocked.blocks[i].anchors for i in held | split.test])
@@ -91,15 +94,15 @@ def test_a_blocks_own_signal_has_no_say_in_its_rule():
     x = raw.get_data()
     x[:, 62 * 128 :] += 2e-5 * np.random.default_rng(0).standard_normal((9, 28 * 128))
     other = mne.io.RawArray(x, raw.info, verbose="error").set_annotations(raw.annotations)
-    first, second = (studied(signal)[1].block_scores for signal in (raw, other))
+    first, second = (studied(signal).scores for signal in (raw, other))
     assert first[2].rule == second[2].rule
     assert not np.array_equal(first[2].tally, second[2].tally)
     assert [part.rule for part in first[:2]] != [part.rule for part in second[:2]]
 
 
 def test_events_without_an_erp_are_not_found():
-    _, study, _ = studied(continuous(240, erp=0), "model=windowed_means")
-    assert abs(study.results().metrics["mean"]["mcc"]) < 0.15
+    study = studied(continuous(240, erp=0), "model=windowed_means")
+    assert abs(study.results.metrics["mean"]["mcc"]) < 0.15
 
 
 def test_a_budget_picks_among_the_rules_that_training_scored(checkpoint, raw):
@@ -123,7 +126,6 @@ def test_a_budget_picks_among_the_rules_that_training_scored(checkpoint, raw):
         ["sweep=optuna", "model.classifier=qda,lda", "sweep.trials=1", "sweep.folds=2"],
     ],
 )
-@pytest.mark.usefixtures("no_report")
 def test_other_models_train_and_detect(cli, words):
     path = save(continuous(60, seed=1), Path("a_raw.fif"))
     data = ["data=files", f"data.path={path}", "data.error=error", "cv.folds=3"]
@@ -136,7 +138,6 @@ def test_other_models_train_and_detect(cli, words):
 
 
 @pytest.mark.parametrize(("cv", "names"), [("cross_session", "S01 S02"), ("cross_subject", "all")])
-@pytest.mark.usefixtures("no_report")
 def test_simulated_runs_with_trial_marks(cli, cv, names):
     words = [
         *SMALL,
@@ -146,7 +147,7 @@ def test_simulated_runs_with_trial_marks(cli, cv, names):
         "online.start=start",
         "model=toeplitz_lda",
     ]
-    printed = cli("train", ONLINE[0], *words, "out=run", "checkpoint_dir=models")
+    printed = cli("train", *ONLINE, *words, "out=run", "checkpoint_dir=models")
     results = errpnet.load_run("run")
     assert "simulated" in printed and len(results.predictions) == 2 * 2 * 2 * 15
     assert results.metrics["mean"]["hit_rate"] > 0.5
@@ -159,7 +160,6 @@ def test_simulated_runs_with_trial_marks(cli, cv, names):
     ("word", "message"),
     [
         ("cost=2", "cost does not apply.*online.false_alarms"),
-        ("resume=true", "resume does not apply"),
         ("breakdown=size", "breakdown does not apply"),
         ("transfer.others=true", "transfer does not apply"),
         ("transfer.align=riemann", "transfer does not apply"),
@@ -174,25 +174,68 @@ def test_simulated_runs_with_trial_marks(cli, cv, names):
         ("cv=cross_subject", "can make no fold"),
     ],
 )
-def test_what_cannot_work_is_refused_before_any_fit(word, message):
-    config = compose("train", [ONLINE[0], *SMALL, "data.n_subjects=1", word, "out=run"])
-    with pytest.raises(errpnet.ErrpnetError, match=message):
-        train_online(config)
+def test_what_cannot_work_is_refused_before_any_fit(cli, word, message):
+    printed = cli("train", *ONLINE, *SMALL, "data.n_subjects=1", word, "out=run", status=1)
+    assert re.search(message, printed)
     assert not Path("run").exists() and not Path("checkpoints").exists()
 
 
-@pytest.mark.usefixtures("no_report")
+def test_an_interrupted_training_resumes_to_the_same_detector(cli, monkeypatch):
+    path = save(continuous(60, seed=1), Path("a_raw.fif"))
+    words = "train", *ONLINE, f"data.path={path}", "data.error=error", "cv.folds=3"
+    cli(*words, "out=whole")
+    fits, run = [], Runner.run
+
+    def stop_once(self, task, watcher):
+        fits.append(task.key)
+        if len(fits) == 4:
+            raise KeyboardInterrupt
+        return run(self, task, watcher)
+
+    monkeypatch.setattr(Runner, "run", stop_once)
+    assert "3 of 7 fits are kept" in cli(*words, "out=cut", status=130)
+    assert "started with online.rate=32" in cli(
+        *words, "out=cut", "resume=true", "online.rate=16", status=1
+    )
+    cli(*words, "out=cut", "resume=true")
+    assert "already finished" in cli(*words, "out=cut", "resume=true")
+
+    assert len(fits) == 8 and len(set(fits)) == 7
+    whole, cut = errpnet.load_run("whole"), errpnet.load_run("cut")
+    pd.testing.assert_frame_equal(cut.predictions, whole.predictions)
+    pd.testing.assert_frame_equal(cut.detections, whole.detections)
+    rules = [
+        errpnet.load_checkpoint(f"checkpoints/{run}/a.ckpt").detector for run in ("whole", "cut")
+    ]
+    assert rules[0] == rules[1] and not Path("cut/unfinished").exists()
+
+
+def test_python_trains_the_detector_that_the_command_does(run, checkpoint):
+    results, detectors = errpnet.train_detector(
+        run.parent / "train_raw.fif",
+        "toeplitz_lda",
+        {"folds": 4},
+        error="error",
+        preprocess="corbin_2019",
+    )
+    assert (
+        results.predictions["p_error"].tolist()
+        == errpnet.load_run(run).predictions["p_error"].tolist()
+    )
+    assert [one.detector for one in detectors.values()] == [checkpoint.detector]
+    assert not list(Path().glob("[!.]*"))
+
+
 def test_wandb_gets_a_detectors_scores(cli, monkeypatch):
     wandb = mock.MagicMock()
     monkeypatch.setitem(sys.modules, "wandb", wandb)
     words = [*SMALL, "data.n_subjects=1", "cv=cross_session", "logger=wandb", "out=run"]
-    assert "wandb could not" not in cli("train", ONLINE[0], *words)
+    assert "wandb could not" not in cli("train", *ONLINE, *words)
     logged = wandb.init.return_value.log.call_args.args[0]
     assert logged["hit_rate"] == errpnet.load_run("run").metrics["mean"]["hit_rate"]
     wandb.init.return_value.finish.assert_called_once_with(exit_code=0)
 
 
-@pytest.mark.usefixtures("no_report")
 def test_visual_targets_are_found_in_real_eeg(cli, real_data):
     path = real_data / "eeglab" / "eeglab_data.set"
     data = ["data=files", f"data.path={path}", "data.error=square", "model=toeplitz_lda"]

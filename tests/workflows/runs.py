@@ -16,7 +16,7 @@ def write_subjects(count=2, folder="eeg", seed=0):
         file = Path(folder) / f"S0{index + 1}_Sess01-epo.fif"
         make_epochs(45, erp=0.7, seed=seed + index).save(file, overwrite=True, verbose="error")
     data = f"data.path={folder}", "data.error=bad", "data.correct=good"
-    return (*data, "cv.folds=3", "trainer.workers=1", "trainer.device=cpu")
+    return (*data, "cv.folds=3", "trainer.workers=1", "trainer.device=cpu", "report=false")
 
 
 def predictions(folder):

@@ -32,7 +32,7 @@ def test_a_failure_here_does_not_fail_the_run(cli, monkeypatch):
     def fail(*args):
         raise MemoryError("no room")
 
-    monkeypatch.setattr(explanation, "subject_evidence", fail)
+    monkeypatch.setattr(explanation, "activation_pattern", fail)
     printed, page, _ = train(cli, "model=windowed_means")
     assert "no room" in printed and "Left out. MemoryError" in page
     assert Path("run/metrics.json").is_file()

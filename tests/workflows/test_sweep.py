@@ -11,7 +11,6 @@ from errpnet.config import compose, options
 from errpnet.search import parse_space
 from tests.workflows.runs import write_subjects
 
-pytestmark = pytest.mark.usefixtures("no_figures")
 SEARCH = "model=windowed_means", "sweep=optuna", "model.window=tag(log,interval(0.02,0.4))"
 
 
@@ -19,11 +18,11 @@ def watch_jobs(monkeypatch, faults=None):
     """Make the jobs of some numbers raise, and give the list of those that were started."""
     started, run = [], command.train
 
-    def train(config, progress):
-        started.append(int(Path(config["out"]).name.partition("_")[0]))
+    def train(config, data, progress):
+        started.append(int(Path(config.out).name.partition("_")[0]))
         if started[-1] in (faults or {}):
             raise faults.pop(started[-1])
-        return run(config, progress)
+        return run(config, data, progress)
 
     monkeypatch.setattr(command, "train", train)
     return started
@@ -32,7 +31,13 @@ def watch_jobs(monkeypatch, faults=None):
 def test_a_grid_scores_each_subject_by_the_job_that_was_best_on_the_others(cli):
     data = write_subjects(3)
     printed = cli(
-        "train", "-m", *data, "model=windowed_means", "model.window=0.05,0.2,0.4", "out=g"
+        "train",
+        "-m",
+        *data,
+        "model=windowed_means",
+        "model.window=0.05,0.2,0.4",
+        "out=g",
+        "report=true",
     )
 
     table = pd.read_csv("g/sweep.csv")
@@ -43,7 +48,7 @@ def test_a_grid_scores_each_subject_by_the_job_that_was_best_on_the_others(cli):
     np.testing.assert_allclose(table["auc"], auc.mean(1))
     held_out = np.mean([auc[np.delete(auc, s, 1).mean(1).argmax(), s] for s in range(3)])
     assert f"Unbiased: ROC AUC {held_out:.3f}" in printed
-    assert f"flattered: ROC AUC {auc.mean(1).max():.3f}" in printed
+    assert f"optimistically biased: ROC AUC {auc.mean(1).max():.3f}" in printed
     assert f"Unbiased: ROC AUC {held_out:.3f}" in Path("g/report.html").read_text()
     assert {file.stem for file in Path("g/figures").iterdir()} == {"jobs", "settings"}
     assert len(list(Path("checkpoints/g").glob("*/*.ckpt"))) == 9

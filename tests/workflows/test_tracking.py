@@ -46,7 +46,14 @@ def logged(found):
 
 def test_each_job_of_an_offline_multirun_has_its_own_complete_run(cli):
     printed = cli(
-        "train", "-m", *write_subjects(1), *NETWORK, "seed=0,1", "logger=wandb", "out=grid"
+        "train",
+        "-m",
+        *write_subjects(1),
+        *NETWORK,
+        "seed=0,1",
+        "logger=wandb",
+        "out=grid",
+        "report=true",
     )
     assert "wandb could not" not in printed, printed
     for seed, folder in enumerate(("grid/1_seed=0", "grid/2_seed=1")):
@@ -61,7 +68,6 @@ def test_each_job_of_an_offline_multirun_has_its_own_complete_run(cli):
         assert found["exit"][0].exit_code == 0
 
 
-@pytest.mark.usefixtures("no_figures")
 def test_an_unreachable_server_turns_the_run_offline(cli, monkeypatch):
     with socket.socket() as closed:
         closed.bind(("127.0.0.1", 0))
@@ -74,7 +80,6 @@ def test_an_unreachable_server_turns_the_run_offline(cli, monkeypatch):
     assert logged(records("run"))["auc"] == errpnet.load_run("run").metrics["mean"]["auc"]
 
 
-@pytest.mark.usefixtures("no_figures")
 @pytest.mark.parametrize("broken", ["wandb.init", "wandb.Run.log"])
 def test_a_fault_in_wandb_does_not_touch_the_run(cli, monkeypatch, broken):
     def fail(*arguments, **settings):

@@ -22,7 +22,6 @@ from errpnet.workflows import folders
 from errpnet.workflows.tracking import Tracker
 from tests.workflows.runs import NETWORK, predictions, write_subjects
 
-pytestmark = pytest.mark.usefixtures("no_figures")
 forks = pytest.mark.skipif(
     sys.platform != "linux" or torch.cuda.is_available(), reason="needs forked processes"
 )
@@ -32,11 +31,11 @@ def count_fits(monkeypatch, stop_at=None):
     """The keys of the fits that ran here. After ``stop_at`` of them comes one Ctrl-C."""
     keys, run, stops = [], Runner.run, [stop_at]
 
-    def counted(self, task, progress=None):
+    def counted(self, task, watcher):
         if len(keys) in stops:
             stops.clear()
             raise KeyboardInterrupt
-        outcome = run(self, task, progress)
+        outcome = run(self, task, watcher)
         keys.append(task.key)
         return outcome
 
@@ -70,7 +69,7 @@ def test_serial_parallel_and_resumed_runs_agree(cli, monkeypatch):
 def test_a_killed_run_leaves_no_worker_and_resumes(cli, monkeypatch):
     words = "train", *write_subjects(), *NETWORK
     with monkeypatch.context() as patch:  # the run stands still after its first fit, to be killed
-        patch.setattr(Tracker, "progress", lambda *arguments: signal.pause())
+        patch.setattr(Tracker, "finished", lambda *arguments: signal.pause())
         command = [*words, "out=cut", "trainer.workers=2"]
         process = multiprocessing.get_context("fork").Process(target=main, args=[command])
         process.start()

@@ -1,15 +1,15 @@
-"""Training a detector: plan the nested fits, run them, and tune and score the rule."""
+"""The cross-validation of a detector: plan the nested fits, then tune and score the rule."""
 
-import pickle
-from collections.abc import Callable, Mapping
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any
 
 import pandas as pd
 
-from errpnet.evaluation.continuous.blocks import MIN_BLOCKS, BlockedData
-from errpnet.evaluation.continuous.scoring import BlockScore, mean_over_subjects, score_by
+from errpnet.aliases import Progress, no_progress
+from errpnet.evaluation.config import TrainConfig
+from errpnet.evaluation.continuous.blocks import BlockedData
+from errpnet.evaluation.continuous.scoring import BlockScore, score_by, score_levels
 from errpnet.evaluation.continuous.settings import OnlineSettings
 from errpnet.evaluation.continuous.tuning import (
     Blocks,
@@ -18,120 +18,142 @@ from errpnet.evaluation.continuous.tuning import (
     score_splits,
     stored_rule,
 )
+from errpnet.evaluation.plan import (
+    Events,
+    Folders,
+    Outcomes,
+    Plan,
+    checkpoint_files,
+    digest_of,
+    load,
+    store,
+)
 from errpnet.evaluation.results import Results
-from errpnet.execution.local import Task, run_tasks
-from errpnet.execution.resources import TrainerSettings
-from errpnet.messages import ErrpnetError, check_number, notify
+from errpnet.messages import ErrpnetError
+from errpnet.online.checkpoint_settings import RULE_KEYS
 from errpnet.processes import limited_threads
-from errpnet.storage import atomic
+from errpnet.stats.aggregate import fold_columns
 from errpnet.training.checkpoint import Checkpoint
-from errpnet.training.fitter import Fitter
-from errpnet.training.splits import CVSettings, derive_seed
+from errpnet.training.fitter import check_model
+from errpnet.training.splits import derive_seed
+from errpnet.training.task import FitName, Task
 
 _COLUMNS = ["subject", "session", "trial", "repeat", "fold", "label", "p_error"]
 
 
 @dataclass(frozen=True)
 class SubjectGroup:
-    """One subject's recordings, or everyone's for cross_subject, and the fits that they take.
+    """One subject's recordings, or everyone's for cross_subject.
 
     Attributes:
-        tasks: By training set. The last trains on everything.
+        file: Its blocks, in the scratch folder.
+        models: By training set, where each fit is saved. The last trains on everything.
     """
 
     name: str
     file: Path
     splits: list[Split]
-    tasks: dict[Blocks, Task]
+    models: dict[Blocks, Path]
 
 
-class OnlineStudy:
-    """One model under one protocol. Signals wait in ``scratch``, so memory holds one unit only.
+@dataclass(frozen=True, kw_only=True)
+class DetectorCrossValidation(Plan):
+    """The plan for one model on continuous recordings, from `plan_detector`."""
 
-    Attributes:
-        block_scores: Every test block that has been scored.
-    """
+    online: OnlineSettings
+    groups: list[SubjectGroup]
 
-    def __init__(
-        self,
-        model: Mapping[str, Any],
-        online: OnlineSettings,
-        protocol: CVSettings,
-        compute: TrainerSettings,
-        seed: int,
-        scratch: Path,
-    ) -> None:
-        check_number("seed", seed, 0, whole=True)
-        check_number("cv.folds", protocol.folds, MIN_BLOCKS, whole=True)
-        if protocol.name == "calibration":
-            raise ErrpnetError(
-                "cv=calibration counts trials, and a detector is tested on whole blocks of time. "
-                "Set cv=within_subject."
-            )
-        plain = CVSettings(protocol.name)
-        for key in ("shuffle", "repeats", "balance", "holdout", "shuffle_labels", "permutations"):
-            if getattr(protocol, key) != (key != "shuffle" and getattr(plain, key)):
-                raise ErrpnetError(
-                    f"cv.{key} does not apply to a detector, which is tested on whole blocks of "
-                    "time. Leave it out."
-                )
-        self.model, self.online, self.protocol = dict(model), online, protocol
-        self.compute, self.seed, self.scratch = compute, seed, scratch
-        self.units: list[SubjectGroup] = []
-        self.block_scores: list[BlockScore] = []
-        self._seconds, self._simulated = 0.0, False
-
-    def add(self, name: str, blocked: BlockedData) -> None:
-        """Plan one unit's fits, and check that the model can work on its windows."""
-        splits = make_splits(blocked, self.protocol)
-        if not splits:
-            return
-        Fitter(blocked.trials, self.model, self.compute.device)
-        stem = self.scratch / str(len(self.units))
-        trials, file = stem.with_suffix(".trials"), stem.with_suffix(".blocks")
-        blocks_only = replace(blocked, trials=blocked.trials[:0])
-        for path, content in ((trials, blocked.trials), (file, blocks_only)):
-            with atomic(path) as scratch, scratch.open("wb") as stream:
-                pickle.dump(content, stream, pickle.HIGHEST_PROTOCOL)
-        trains = [train for split in splits for train, _ in split.fits()]
-        tasks: dict[Blocks, Task] = {}
-        for train in dict.fromkeys([*trains, frozenset(range(len(blocked.blocks)))]):
-            key, seed = f"{stem.name}-{len(tasks)}", derive_seed(self.seed, name, sorted(train))
-            saved = self.scratch / f"{key}.ckpt"
-            tasks[train] = Task(key, trials, blocked.labels(train), self.model, seed, None, saved)
-        self.units.append(SubjectGroup(name, file, splits, tasks))
-        self._simulated |= blocked.trials.simulated
-
-    def run(self, unit: SubjectGroup, progress: Callable[[float], None]) -> Checkpoint:
-        """Fit and score a unit. Gives the model of all its blocks, with the tuned rule."""
-        for _, outcome in run_tasks(list(unit.tasks.values()), self.compute, progress):
-            self._seconds += outcome.seconds
-            for note in outcome.notes:
-                notify(*note)
-        fitted = {}
-        for train, task in unit.tasks.items():
-            assert task.checkpoint is not None
-            fitted[train] = Checkpoint.load(task.checkpoint, self.compute.device)
-            task.checkpoint.unlink()
-        with unit.file.open("rb") as stream, limited_threads(self.compute.threads):
-            block_scores = score_splits(pickle.load(stream), unit.splits, fitted, self.online)
-        self.block_scores += block_scores
-        return replace(list(fitted.values())[-1], detector=stored_rule(block_scores, self.online))
-
-    def results(self) -> Results:
-        """A row per trial of every test block, and the scores."""
-        table = pd.concat([block.trials.assign(**block.ids) for block in self.block_scores])
+    def results(
+        self, outcomes: Outcomes, progress: Progress = no_progress
+    ) -> tuple[Results, list[BlockScore]]:
+        """Slide the fitted models over their held-out blocks, and save each group's detector."""
+        self.give_notes(outcomes)
+        blocks, rules = [], []
+        for done, group in enumerate(self.groups):
+            progress("Scoring", done, len(self.groups))
+            scores, detector = self._score(group)
+            file = self.checkpoints[group.name]
+            detector.save(file)
+            rule = {key: detector.detector[key] for key in (*RULE_KEYS, "trade")}
+            rules.append({"checkpoint": file.name} | rule)
+            blocks += scores
+        progress("Scoring", len(self.groups), len(self.groups))
+        table = pd.concat([block.trials.assign(**block.ids) for block in blocks], ignore_index=True)
         table = table.assign(trial=table.groupby(["subject", "session"]).cumcount(), repeat=0)
         table = table[_COLUMNS + [column for column in table if column not in _COLUMNS]]
-        scheme, subjects = self.protocol.name, score_by(self.block_scores, ["subject"])
-        fold = ["subject", *["session"] * (scheme == "within_session"), "fold"]
-        metrics = {"model": self.model["name"], "cv": scheme, "simulated": self._simulated}
-        metrics |= {
+        fold = [column for column in fold_columns(self.config.cv.name) if column != "repeat"]
+        metrics = self.description() | {
             "online": True,
-            "mean": mean_over_subjects(subjects),
-            "subjects": subjects,
-            "sessions": score_by(self.block_scores, ["subject", "session"]),
-            "folds": score_by(self.block_scores, fold),
-            "fit_seconds": self._seconds,
+            **score_levels(blocks),
+            "folds": score_by(blocks, fold),
+            "fit_seconds": sum(outcomes[task.key].seconds for task in self.tasks),
+            "rules": rules,
         }
-        return Results(table.reset_index(drop=True), metrics)
+        detections = pd.concat([block.detections.assign(**block.ids) for block in blocks])
+        return Results(table, metrics, self.curves(outcomes), detections=detections), blocks
+
+    def _score(self, group: SubjectGroup) -> tuple[list[BlockScore], Checkpoint]:
+        """A group's test blocks, and the model of all its blocks with the tuned rule."""
+        trainer = self.config.trainer
+        fitted = {
+            train: Checkpoint.load(file, trainer.local_device)
+            for train, file in group.models.items()
+        }
+        with limited_threads(trainer.threads):
+            scores = score_splits(load(group.file), group.splits, fitted, self.online)
+        final = list(fitted.values())[-1]
+        return scores, replace(final, detector=stored_rule(scores, self.online))
+
+
+def plan_detector(
+    parts: Iterable[tuple[str, BlockedData]], config: TrainConfig, folders: Folders, events: Events
+) -> DetectorCrossValidation:
+    """Plan the fits of each named group, and put its signals aside before the next is read."""
+    assert config.online is not None and folders.checkpoints is not None
+    groups, tasks, digests, simulated = list[SubjectGroup](), [], {}, False
+    for name, blocked in parts:
+        if not (splits := make_splits(blocked, config.cv)):
+            continue
+        check_model(blocked.trials, config.decoder)
+        stem = folders.scratch / str(len(groups))
+        trials = store(blocked.trials, stem.with_suffix(".trials"))
+        file = store(replace(blocked, trials=blocked.trials[:0]), stem.with_suffix(".blocks"))
+        everything = frozenset(range(len(blocked.blocks)))
+        names = {everything: FitName(name)}
+        for split in splits:
+            ids = blocked.blocks[min(split.test)].ids
+            scope = " ".join(ids[column] for column in config.cv.scope) or name
+            names[split.train] = FitName(scope, fold=split.fold)
+        models: dict[Blocks, Path] = {}
+        for train in dict.fromkeys([*(t for s in splits for t, _ in s.fits()), everything]):
+            key = f"{stem.name}-{len(models)}"
+            models[train] = folders.kept.resolve() / f"{key}.ckpt"
+            task = Task(
+                key=key,
+                trials=trials,
+                y=blocked.labels(train),
+                model=config.decoder,
+                seed=derive_seed(config.seed, name, sorted(train)),
+                callbacks=config.callbacks,
+                name=names.get(train),
+                checkpoint=models[train],
+                events=events,
+            )
+            tasks.append(task)
+        groups.append(SubjectGroup(name, file, splits, models))
+        digests[name] = digest_of(blocked.trials)
+        simulated |= blocked.trials.simulated
+    if not groups:
+        raise ErrpnetError(
+            f"cv={config.cv.name} can make no fold from these recordings. A detector needs errors "
+            "in several blocks of time: add recordings, or use cv=within_subject."
+        )
+    return DetectorCrossValidation(
+        config=config,
+        stages=[tasks],
+        digests=digests,
+        checkpoints=checkpoint_files(digests, folders.checkpoints),
+        simulated=simulated,
+        online=config.online,
+        groups=groups,
+    )

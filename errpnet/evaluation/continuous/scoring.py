@@ -96,13 +96,9 @@ def score_levels(blocks: Sequence[BlockScore]) -> Scores:
     """``mean`` over subjects, then lists for ``subjects`` and ``sessions``."""
     subjects = score_by(blocks, ["subject"])
     sessions = score_by(blocks, ["subject", "session"])
-    return {"mean": mean_over_subjects(subjects), "subjects": subjects, "sessions": sessions}
-
-
-def mean_over_subjects(subjects: list[Scores]) -> Scores:
-    """Each subject counts once in the metrics, and the counts and minutes are added up."""
     totals = ("n_trials", "n_errors", "n_hits", "n_false_alarms", "minutes")
-    return aggregate.mean_over_subjects(subjects, DETECTOR_METRICS, totals)
+    mean = aggregate.mean_over_subjects(subjects, DETECTOR_METRICS, totals)
+    return {"mean": mean, "subjects": subjects, "sessions": sessions}
 
 
 def score_by(blocks: Sequence[BlockScore], keys: Sequence[str]) -> list[Scores]:

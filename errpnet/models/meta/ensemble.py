@@ -30,8 +30,8 @@ class Ensemble(Decoder):
         configs = _checked(members)
         self.names = list(configs)
         self.members = nn.ModuleList(build_decoder(config, spec) for config in configs.values())
-        blank = torch.zeros(1, len(spec.channels), spec.n_times + 2 * spec.margin)
-        self._blanks = [member.embed_all(blank)[0] for member in self.decoders]
+        flat_trial = torch.zeros(1, *spec.shape)
+        self._feature_templates = [member.embed_all(flat_trial)[0] for member in self.decoders]
 
     @classmethod
     def wanted_margin(cls, config: Mapping[str, Any]) -> float:
@@ -46,9 +46,10 @@ class Ensemble(Decoder):
 
     def split_features(self, features: Tensor) -> Iterator[tuple[Decoder, Tensor]]:
         """Each member with its own part of `embed`, in its own shape and type."""
-        parts = features.split([blank.numel() for blank in self._blanks], dim=1)
-        for member, part, blank in zip(self.decoders, parts, self._blanks, strict=True):
-            yield member, part.to(blank.dtype).reshape(-1, *blank.shape)
+        templates = self._feature_templates
+        parts = features.split([template.numel() for template in templates], dim=1)
+        for member, part, template in zip(self.decoders, parts, templates, strict=True):
+            yield member, part.to(template.dtype).reshape(-1, *template.shape)
 
     def contexts(self, context: FitContext) -> list[FitContext]:
         """Each member's context, in which it starts from its own counterpart."""
@@ -57,7 +58,7 @@ class Ensemble(Decoder):
         return [context] * len(self.members)
 
 
-def pooled(subjects: Tensor | None) -> bool:
+def is_pooled(subjects: Tensor | None) -> bool:
     """Whether training trials come from enough subjects for the model to be meant for new ones."""
     return subjects is not None and len(subjects.unique()) >= 3
 
@@ -68,8 +69,9 @@ def inner_folds(y: Tensor, subjects: Tensor | None, count: int) -> list[Tensor]:
     They are whole subjects where there are three or more, and otherwise blocks in time, since
     neighbouring trials resemble each other more than new ones will.
     """
-    place, total = torch.arange(len(y), device=y.device), len(y)
-    if subjects is not None and pooled(subjects):
+    place = torch.arange(len(y), device=y.device)
+    total = len(y)
+    if subjects is not None and is_pooled(subjects):
         place = subjects.unique(return_inverse=True)[1].to(y.device)
         total = int(place.max()) + 1
     masks = [place * count // total == fold for fold in range(count)]
@@ -77,14 +79,14 @@ def inner_folds(y: Tensor, subjects: Tensor | None, count: int) -> list[Tensor]:
 
 
 def fits_by_fold(
-    blank: Decoder, features: Tensor, y: Tensor, folds: list[Tensor], context: FitContext
+    model: Decoder, features: Tensor, y: Tensor, folds: list[Tensor], context: FitContext
 ) -> Iterator[tuple[Tensor, Decoder]]:
-    """Each fold's mask, and a model of ``blank``'s kind that is fitted to the other trials."""
+    """Each fold's mask, and a model of ``model``'s kind that is fitted to the other trials."""
     for index, held in enumerate(folds):
         subjects = None if context.subjects is None else context.subjects[~held.cpu()]
         seed = context.seed + index + 1
-        inner = replace(context, seed=seed, curves={}, chosen={}, progress=None, subjects=subjects)
-        yield held, fit_decoder(blank.config, blank.spec, features[~held], y[~held], inner)
+        inner = replace(context, seed=seed, progress=None, on_curve=None, subjects=subjects)
+        yield held, fit_decoder(model.config, model.spec, features[~held], y[~held], inner)
 
 
 def held_out_scores(
@@ -118,7 +120,9 @@ def combination(scores: Tensor, y: Tensor, weights: Tensor) -> tuple[Tensor, Ten
     weights = weights.to(scores) / weights.sum() * torch.where(spread > 0, 1 / spread, 0)
     total = scores @ weights
     slope, bias = logistic_regression(total.unsqueeze(1), y, l2=0.25)
-    if slope < 0.01:  # chance is no reason to turn the ranking round
+    # With uninformative members the fitted slope can be negative. Keep it small and positive, so
+    # that calibration never inverts the ranking.
+    if slope < 0.01:
         return 0.01 * weights, -0.01 * total.mean()
     return slope * weights, bias
 

@@ -10,14 +10,27 @@ from torch import Tensor
 from errpnet.messages import ErrpnetError, check_number
 from errpnet.models.base import FitContext, InputSpec
 from errpnet.models.layers import LinearScore, as_logits
-from errpnet.models.meta.ensemble import Ensemble, Members, combination, held_out_scores, pooled
+from errpnet.models.meta.ensemble import Ensemble, Members, combination, held_out_scores, is_pooled
 
 
 class Fusion(Ensemble, kind="fusion"):
     """A weighted sum of the members' log odds, calibrated for the training set's error rate.
 
-    ``cost`` is how many false alarms a missed error is worth, so the decision is an error above
-    a probability of ``1 / (1 + cost)``. With ``balanced`` it is above the error rate.
+    It maps trials ``(batch, channels, times)`` in volts to logits ``(batch, 2)``. Each member is
+    fitted to all training trials. Inner folds give held-out scores, which bring the members to one
+    spread and calibrate their sum.
+
+    Args:
+        spec: The channels, rate and window of the input.
+        members: A model's config under each name. None leaves one out.
+        weights: What each member counts for; 1 for one that is not named.
+        folds: The number of inner folds.
+        cost: How many false alarms a missed error is worth: the decision is an error above a
+            probability of ``1 / (1 + cost)``. With ``balanced`` it is above the error rate.
+        pooled_weights: In place of ``weights``, for trials of three subjects or more.
+
+    References:
+        Platt (1999) for calibration by a logistic regression on held-out scores.
     """
 
     rate: Tensor
@@ -51,15 +64,14 @@ class Fusion(Ensemble, kind="fusion"):
 
     def fit(self, features: Tensor, y: Tensor, context: FitContext) -> None:
         columns = []
-        for (member, own), inner in zip(
-            self.split_features(features), self.contexts(context), strict=True
-        ):
-            member.fit(own, y, replace(inner, progress=None))
-            columns.append(held_out_scores(member.eval(), own, y, self.folds, inner))
+        parts = zip(self.split_features(features), self.contexts(context), strict=True)
+        for (member, embedded), inner in parts:
+            member.fit(embedded, y, replace(inner, progress=None))
+            columns.append(held_out_scores(member.eval(), embedded, y, self.folds, inner))
             if context.progress is not None:
                 context.progress(len(columns) / len(self.members))
         self.calibrate(
-            columns, y, self.pooled_weights if pooled(context.subjects) else self.weights
+            columns, y, self.pooled_weights if is_pooled(context.subjects) else self.weights
         )
 
     def calibrate(self, columns: list[Tensor], y: Tensor, weights: list[float]) -> None:
@@ -67,11 +79,12 @@ class Fusion(Ensemble, kind="fusion"):
         scores = torch.stack(columns, dim=1)
         rows = ~scores.isnan().any(1)
         weight, bias = combination(scores[rows], y.cpu()[rows], torch.tensor(weights))
-        self.held_out, self.rate = scores @ weight + bias, y.float().mean()
+        self.held_out = scores @ weight + bias
+        self.rate = y.float().mean()
         self.head.set(weight.to(self.rate), bias.to(self.rate) + self.rate.logit())
 
     def classify(self, features: Tensor) -> Tensor:
-        logits = [member.classify(own).float() for member, own in self.split_features(features)]
+        logits = [member.classify(part).float() for member, part in self.split_features(features)]
         return as_logits(self.head(torch.stack(logits, dim=1).diff(dim=-1)))
 
 

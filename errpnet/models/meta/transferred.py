@@ -13,9 +13,8 @@ from errpnet.models.meta.ensemble import held_out_scores
 from errpnet.models.meta.fusion import Fusion
 from errpnet.preprocess.channel_map import channel_map
 
-_PRETRAINED_WEIGHT_IN_TRIALS = (
-    50  # the pretrained model counts for as much as this many of the new person's trials
-)
+# The pretrained model counts for as much as this many of the new person's trials.
+_PRETRAINED_WEIGHT_IN_TRIALS = 50
 
 
 class Transferred(Fusion, kind="transferred"):
@@ -24,6 +23,15 @@ class Transferred(Fusion, kind="transferred"):
     A network goes on from the pretrained weights, and a closed-form model is fitted anew. With
     under two trials of a class, the pretrained model decides alone. The new person's channels are
     mapped to the pretrained model's, by name or else by interpolation.
+
+    Args:
+        spec: The channels, rate and window of the input ``(batch, channels, times)``, in volts.
+        member: The pretrained model's config.
+        source: The fields of the pretrained model's ``InputSpec``.
+        cost: As for ``fusion``.
+
+    Example:
+        >>> errpnet.cross_validate(trials, transfer={"checkpoint": "checkpoints/all/all.ckpt"})
     """
 
     mapping: Tensor
@@ -52,17 +60,19 @@ class Transferred(Fusion, kind="transferred"):
 
     def fit(self, features: Tensor, y: Tensor, context: FitContext) -> None:
         assert context.start is not None
-        (pretrained, embedded), (own, _) = self.split_features(features)
+        (pretrained, embedded), (fine_tuned, _) = self.split_features(features)
         pretrained.restore(context.start.state_dict())
         if y.bincount(minlength=2).min() < 2:
-            own.restore(context.start.state_dict())
+            fine_tuned.restore(context.start.state_dict())
             self.rate = self.rate.new_tensor(pretrained.threshold)
             self.head.set(self.rate.new_tensor([1.0, 0.0]), self.rate.new_zeros(()))
             return
-        own.fit(embedded, y, context)
-        held_out = own.held_out if isinstance(own, Fusion) else None
+        fine_tuned.fit(embedded, y, context)
+        held_out = fine_tuned.held_out if isinstance(fine_tuned, Fusion) else None
         if held_out is None:
-            held_out = held_out_scores(own.eval(), embedded, y, 3, replace(context, subjects=None))
+            held_out = held_out_scores(
+                fine_tuned.eval(), embedded, y, 3, replace(context, subjects=None)
+            )
         self.calibrate(
             [pretrained.log_odds(embedded), held_out], y, [_PRETRAINED_WEIGHT_IN_TRIALS, len(y)]
         )

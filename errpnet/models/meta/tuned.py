@@ -21,14 +21,27 @@ from errpnet.models.base import (
 from errpnet.models.meta.ensemble import fits_by_fold, inner_folds
 from errpnet.models.meta.fusion import with_cost
 from errpnet.search import Point, parse_space, search
+from errpnet.stats.metrics import roc_auc
 
-Settings = dict[str, Any]
+Choice = dict[str, Any]  # values by their dotted keys
 
 
 class Tuned(Decoder, kind="tuned"):
     """Of the given settings and those that the search tries, those with the best inner ROC AUC.
 
     Fitting writes them into the config as ``chosen``, and a model built from that does not search.
+
+    Args:
+        spec: The channels, rate and window of the input ``(batch, channels, times)``, in volts.
+        model: The config that the search starts from.
+        space: For each key ``model.*``, its values in Hydra's sweep syntax.
+        trials: How many settings Optuna tries.
+        folds: The number of inner folds that score each.
+        cost: As for ``fusion``, or None for the model's own rule.
+        chosen: The settings that a search found, or None to search.
+
+    References:
+        Varma and Simon (2006) for the bias that nested cross-validation removes.
     """
 
     def __init__(
@@ -39,7 +52,7 @@ class Tuned(Decoder, kind="tuned"):
         trials: int,
         folds: int,
         cost: float | str | None,
-        chosen: Settings | None,
+        chosen: Choice | None,
     ) -> None:
         super().__init__(spec)
         check_number("sweep.trials", trials, 1, whole=True)
@@ -51,7 +64,8 @@ class Tuned(Decoder, kind="tuned"):
             )
         if not space:
             raise ErrpnetError(NOTHING_TO_SEARCH)
-        self.base, self.trials = dict(model), trials
+        self.base = dict(model)
+        self.trials = trials
         self.space = parse_space(space) if chosen is None else {}
         self.folds, self.cost, self.chosen = folds, cost, chosen
         self._with(dict.fromkeys(space))  # refuses a key that the model lacks
@@ -72,7 +86,6 @@ class Tuned(Decoder, kind="tuned"):
         if self.chosen is None:
             self.chosen = self._search(features, y, context)
         self.config = self.config | {"chosen": self.chosen}
-        context.chosen.update(self.chosen)
         config = with_cost(self._with(self.chosen), self.cost)
         embedded = build_decoder(config, self.spec).to(self.device).embed_all(features)
         start = context.start.inner if isinstance(context.start, Tuned) else None
@@ -82,27 +95,25 @@ class Tuned(Decoder, kind="tuned"):
     def classify(self, features: Tensor) -> Tensor:
         return self.inner(features)
 
-    def _with(self, settings: Settings) -> dict[str, Any]:
+    def _with(self, settings: Choice) -> dict[str, Any]:
         changes = {key.removeprefix("model."): value for key, value in settings.items()}
         return with_settings(self.base, changes, "model")
 
-    def _search(self, x: Tensor, y: Tensor, context: FitContext) -> Settings:
-        from sklearn.metrics import roc_auc_score
-
+    def _search(self, x: Tensor, y: Tensor, context: FitContext) -> Choice:
         folds = [f for f in inner_folds(y, context.subjects, self.folds) if len(y[f].unique()) > 1]
         if not folds:
             notify("A fold has too few trials of a class to tune on, and keeps the given settings.")
             return {}
-        tried: list[tuple[float, Settings]] = []
+        tried: list[tuple[float, Choice]] = []
 
         def score(point: Point) -> float:
             settings = {key: parse_value(text) for key, text in point.items()}
             try:
-                blank = build_decoder(self._with(settings), self.spec).to(self.device)
-                own = blank.embed_all(x)
+                model = build_decoder(self._with(settings), self.spec).to(self.device)
+                features = model.embed_all(x)
                 aucs = [
-                    roc_auc_score(y[held].cpu(), fitted.log_odds(own[held]))
-                    for held, fitted in fits_by_fold(blank, own, y, folds, context)
+                    roc_auc(y[held].cpu().numpy(), fitted.log_odds(features[held]).numpy())
+                    for held, fitted in fits_by_fold(model, features, y, folds, context)
                 ]
                 auc = float(np.mean(aucs))
             except ErrpnetError as error:

@@ -11,12 +11,10 @@ import torch
 from torch import Tensor, nn
 
 from errpnet.data.channels import channel_positions
-from errpnet.kernels.binning import bin_count, bin_means
-from errpnet.messages import ErrpnetError, check_number, listing, notify
-from errpnet.models.base import FitContext, InputSpec
-from errpnet.models.layers import Whitening
-from errpnet.models.network import Network
+from errpnet.messages import ErrpnetError, listing, notify
+from errpnet.models.base import InputSpec
 from errpnet.models.neural import eegnet_folded
+from errpnet.models.neural.module import ScaledNetwork
 
 # Building these fetches files, which opening a checkpoint must never do.
 _DOWNLOADING = ("REVE", "STEEGFormer")
@@ -24,7 +22,7 @@ _FROM_DATA = ("n_chans", "n_outputs", "n_times", "sfreq", "chs_info", "input_win
 _LONGEST_TRIED = 8192  # samples, in the search for a length at which a model works
 
 
-class Braindecode(Network, kind="braindecode"):
+class Braindecode(ScaledNetwork, kind="braindecode"):
     """The trial is averaged to ``rate``, scaled to unit variance, and given to the network whole.
 
     A network that is too large for the trial is refused. It is never shrunk to fit, since it
@@ -39,27 +37,14 @@ class Braindecode(Network, kind="braindecode"):
         rate: float | None,
         training: Mapping[str, Any],
     ) -> None:
-        super().__init__(spec, training)
-        check_number("model.rate", rate, 1, optional=True)
-        rate = rate or spec.sfreq
-        self.width = spec.sfreq / rate
-        self.scale = Whitening(len(spec.channels), "none", 0)
-        n_times = bin_count(spec.n_times, self.width)
+        super().__init__(spec, options, rate, training)
+        n_times, rate = self.n_times, self.rate
         build = _builder(architecture, options, spec, rate)
         try:
             self.net = build(n_times)
         except Exception as error:  # each network fails in its own way
             raise _explain(error, build, architecture, n_times, rate) from error
-        self._folded = architecture == "EEGNet" and n_times <= eegnet_folded.LONGEST
-
-    def embed(self, x: Tensor) -> Tensor:
-        return bin_means(self.spec.window(x), self.width)
-
-    def fit_closed_form(self, features: Tensor, y: Tensor, context: FitContext) -> None:
-        self.scale.fit(features)
-
-    def transform(self, features: Tensor) -> Tensor:
-        return self.scale(features)
+        self._folded = architecture == "EEGNet" and n_times <= eegnet_folded.MAX_SAMPLES
 
     def logits(self, inputs: Tensor) -> Tensor:
         return eegnet_folded.folded_forward(self.net, inputs) if self._folded else self.net(inputs)
@@ -87,8 +72,6 @@ def _builder(
     cls = known[architecture]
     parameters = inspect.signature(cls.__init__).parameters
     allowed = [name for name in parameters if name not in ("self", "kwargs", *_FROM_DATA)]
-    if not isinstance(options, Mapping):
-        raise ErrpnetError(f"model.options={options} cannot be used. Give {{name: value}} pairs.")
     for key in options:
         if key not in allowed:
             raise ErrpnetError(

@@ -18,14 +18,33 @@ from errpnet.models.network import Network
 class ConvNet(Network, kind="convnet"):
     """ZCA, a random crop, two conv-pool stages with ELU, and a linear head.
 
-    The first kernel spans all channels, so their order and number do not matter. The trial is
-    averaged to ``rate`` first, so a kernel covers the same time whatever the amplifier's rate.
-    A few hundred labels say little, so the network also learns from a linear teacher, which is
-    fitted on the same trials and scores each blended, noisier trial that the network sees.
+    It maps trials ``(batch, channels, times)`` in volts to logits ``(batch, 2)``. The first kernel
+    spans all channels, so their order and number do not matter. A few hundred labels are too few
+    for a network, so it is trained by knowledge distillation from a linear teacher, with mixup and
+    noise augmentation. The teacher is a block-Toeplitz LDA, fitted on the same trials.
+
+    Args:
+        spec: The channels, rate and window of the input.
+        rate: Hz; the trial is averaged to this first, so that a kernel covers the same time
+            whatever the amplifier's rate.
+        smoothing: Seconds; the standard deviation of a Gaussian that smooths each trial.
+        whitening: ZCA over channels: fitted on the ``train`` set, per ``trial``, or ``none``.
+        epsilon: Added to ZCA's eigenvalues, as a share of their mean.
+        crop: An entry of ``conf/crop``.
+        crop_size: Samples at ``rate``, or below 1 a share of the window; where ``crop`` has none.
+        filters: The number of feature maps in each of the two stages.
+        kernels: Their kernels' lengths, in samples at ``rate``.
+        dropout: The probability of dropping a unit, after each stage.
+        teacher: The share of each target that comes from the teacher. 0 trains on labels alone.
+        training: As for `errpnet.Network`.
+
+    References:
+        Mayor Torres et al. (2018) for ZCA, crops and the two stages; ``convnet_paper`` has their
+        layers. Hinton, Vinyals and Dean (2015) for distillation. Zhang et al. (2018) for mixup.
     """
 
-    lesson: Tensor
-    offset: Tensor
+    teacher_weight: Tensor
+    teacher_bias: Tensor
 
     def __init__(
         self,
@@ -50,8 +69,10 @@ class ConvNet(Network, kind="convnet"):
         check_sizes("model.filters", filters, (2,))
         check_sizes("model.kernels", kernels, (2,))
         n_channels = len(spec.channels)
-        self.width, self.sigma, self.teacher = spec.sfreq / rate, smoothing * spec.sfreq, teacher
-        for name in ("lesson", "offset"):  # the teacher's weights, which only training needs
+        self.width = spec.sfreq / rate
+        self.sigma = smoothing * spec.sfreq
+        self.teacher = teacher
+        for name in ("teacher_weight", "teacher_bias"):  # only training needs them
             self.register_buffer(name, torch.zeros(()), persistent=False)
         self.whitening = Whitening(n_channels, whitening, epsilon)
         self.crop = Crop(crop, (n_channels, bin_count(spec.n_times, self.width)), crop_size)
@@ -84,14 +105,15 @@ class ConvNet(Network, kind="convnet"):
         if not self.teacher:
             return
         weight, bias = toeplitz_lda(features, y, self.sigma / self.width)
-        scale = 2 / rms(features.flatten(1) @ weight.flatten() + bias)  # neither shy nor certain
-        self.lesson = scale * torch.linalg.solve_ex(self.whitening.matrix.mT, weight).result
-        self.offset = scale * (bias + (weight * self.whitening.mean).sum())
+        # Scale the teacher's log odds to an RMS of 2, so that its targets are around 0.12 and 0.88.
+        scale = 2 / rms(features.flatten(1) @ weight.flatten() + bias)
+        self.teacher_weight = scale * torch.linalg.solve_ex(self.whitening.matrix.mT, weight).result
+        self.teacher_bias = scale * (bias + (weight * self.whitening.mean).sum())
 
     def targets(self, inputs: Tensor, labels: Tensor) -> Tensor:
-        if not self.teacher:
+        if not self.teacher_weight.dim():  # there is no teacher, or a checkpoint did not keep it
             return labels
-        odds = (inputs * self.lesson).sum((1, 2)) + self.offset
+        odds = (inputs * self.teacher_weight).sum((1, 2)) + self.teacher_bias
         return labels.lerp(as_logits(odds).softmax(-1).to(labels.dtype), self.teacher)
 
     def logits(self, inputs: Tensor) -> Tensor:

@@ -17,7 +17,7 @@ import torch
 from torch import Tensor
 from torch.nn import functional as F
 
-LONGEST = 512  # samples; the filters are dense matrices, whose size is the square of this
+MAX_SAMPLES = 512  # samples; the filters are dense matrices, whose size is the square of this
 
 
 def folded_forward(net: Any, x: Tensor) -> Tensor:

@@ -1,0 +1,2 @@
+architecture: linear
+training: {steps: 60}
