@@ -1,5 +1,5 @@
 # A sweep for Weights & Biases, whose agents run train.py: wandb sweep conf/wandb_sweep.yaml
-# It ranks runs by their test scores, so its best is flattered; docs/sweeps.md says what is not.
+# It ranks runs by their test scores, so its best is biased; docs/sweeps.md says what is not.
 program: train.py
 method: bayes
 metric: {name: auc, goal: maximize}

@@ -1,4 +1,4 @@
-# The run folder, and a Weights & Biases run with the config, curves, scores and checkpoints.
+# The run folder, and a Weights & Biases run with the config, live curves, scores and checkpoints.
 name: wandb
 project: errpnet
 entity: null

@@ -127,8 +127,10 @@ class TrainerSteps(LightningModule):
 
     def _log_scores(self, stage: str) -> None:
         for loader, parts in self._scored.items():
-            rows: Any = self.all_gather(torch.cat(parts))
-            logits, y = rows.reshape(-1, 3).split([2, 1], dim=1)
+            by_rank = [torch.cat(parts).cpu()] * self.trainer.world_size
+            if len(by_rank) > 1:
+                torch.distributed.all_gather_object(by_rank, by_rank[0])
+            logits, y = torch.cat(by_rank).to(self.device).split([2, 1], dim=1)
             y = y.flatten().long()
             auc = roc_auc(y.cpu().numpy(), logits.diff().flatten().cpu().numpy())
             suffix = f"/dataloader_idx_{loader}" if loader else ""

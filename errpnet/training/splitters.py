@@ -58,16 +58,15 @@ def splitter_settings(splitter: Any, meta: pd.DataFrame) -> dict[str, Any]:
                 f"{len(meta)}. Give it one entry for each."
             )
         splitter = splitter.split()
-    name = "within_subject"
     if not hasattr(splitter, "split"):
-        splitter = FixedSplits(splitter, meta)
-        if splitter.keeps_subjects_apart:
-            name = "cross_subject"
-    elif _takes_groups(splitter) and meta["subject"].nunique() > 1:
-        name = "cross_subject"
-    elif _takes_groups(splitter) and meta["session"].nunique() > 1:
-        name = "cross_session"
-    return {"name": name, "splitter": splitter}
+        fixed = FixedSplits(splitter, meta)
+        name = "cross_subject" if fixed.keeps_subjects_apart else "within_subject"
+        return {"name": name, "splitter": fixed}
+    check_splitter(splitter)
+    for name, (column,) in _GROUPS.items():
+        if _takes_groups(splitter) and meta[column].nunique() > 1:
+            return {"name": name, "splitter": splitter}
+    return {"name": "within_subject", "splitter": splitter}
 
 
 def check_splitter(splitter: Any) -> None:

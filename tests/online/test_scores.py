@@ -35,7 +35,8 @@ def scored(seconds, peaks, errors, starts=(), hole=(0, 0), subject="S"):
     matcher = DetectionMatcher(
         onsets, ~np.isnan(p), np.zeros(len(p), bool), true_events, WINDOWS, 0.3
     )
-    return BlockScore.of({"subject": subject}, matcher, p, RULE, matcher.tally(p, RULE, [0.5], [1]))
+    ids = {"subject": subject, "session": "1"}
+    return BlockScore.of(ids, matcher, p, RULE, matcher.tally(p, RULE, [0.5], [1]))
 
 
 def summary(block):

@@ -5,6 +5,7 @@ from pathlib import Path
 import pytest
 import wandb
 import yaml
+from tensorboardX.proto.event_pb2 import Event
 from wandb.proto.wandb_internal_pb2 import Record
 
 import errpnet
@@ -12,6 +13,7 @@ from errpnet.config import CONF, compose
 from errpnet.search import parse_space
 from tests.workflows.runs import NETWORK, write_subjects
 
+pytestmark = pytest.mark.slow
 _BLOCK, _HEADER = 32768, 7  # the layout of a .wandb file, which is that of LevelDB's log
 
 
@@ -66,6 +68,30 @@ def test_each_job_of_an_offline_multirun_has_its_own_complete_run(cli):
         (model,) = (artifact for artifact in found["artifact"] if artifact.type == "model")
         assert [entry.path for entry in model.manifest.contents] == ["S01.ckpt"]
         assert found["exit"][0].exit_code == 0
+
+
+def test_wandb_gets_a_folds_curves_from_a_worker(cli):
+    words = *NETWORK, "model.training.validation=0.3", "logger=wandb", "trainer.workers=2"
+    cli("train", *write_subjects(1), *words, "out=run")
+    rows = [logged({"history": [row]}) for row in records("run")["history"]]
+    key = "curves/S01 Sess01/fold_1/convnet/val/loss"
+    curve = errpnet.load_run("run").curves.query("fold == 1")["val_loss"].dropna()
+    assert [row[key] for row in rows if key in row] == curve.tolist() != []
+
+
+def test_tensorboard_gets_each_folds_curves(cli):
+    words = *NETWORK, "model.training.validation=0.3", "logger=tensorboard"
+    cli("train", *write_subjects(1), *words, "out=run")
+    (file,) = Path("run/tensorboard/S01 Sess01/fold_2/convnet").iterdir()
+    content, found = file.read_bytes(), {}
+    while content:  # a record is its length, a checksum, an event and a checksum
+        size = int.from_bytes(content[:8], "little")
+        event, content = Event.FromString(content[12 : 12 + size]), content[16 + size :]
+        for value in event.summary.value:
+            found.setdefault(value.tag, {})[event.step] = value.simple_value
+    curves = errpnet.load_run("run").curves.query("fold == 2").set_index("step")
+    for tag, column in {"train/loss": "loss", "val/loss": "val_loss", "val/auc": "val_auc"}.items():
+        assert found[tag] == pytest.approx(curves[column].dropna().to_dict())
 
 
 def test_an_unreachable_server_turns_the_run_offline(cli, monkeypatch):
