@@ -3,14 +3,17 @@
 import copy
 import difflib
 import inspect
+import os
 import re
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 from functools import lru_cache
+from itertools import accumulate
 from pathlib import Path
 from typing import Any, cast
 
 import hydra
+import yaml
 from hydra.core.config_store import ConfigStore
 from hydra.core.global_hydra import GlobalHydra
 from hydra.core.override_parser.overrides_parser import OverridesParser
@@ -18,7 +21,6 @@ from hydra.core.override_parser.types import Override
 from hydra.errors import HydraException
 from omegaconf import MISSING, OmegaConf
 from omegaconf.errors import MissingMandatoryValue, OmegaConfBaseException
-from yaml import YAMLError
 
 from errpnet import plugins
 from errpnet.messages import ErrpnetError, listing
@@ -104,7 +106,7 @@ def _compose(command: str, overrides: list[str], config_dir: str | None) -> Conf
         with _own_hydra():
             composed = hydra.compose(command, typed)
         return cast(Config, OmegaConf.to_container(composed, resolve=True, throw_on_missing=True))
-    except (HydraException, OmegaConfBaseException, YAMLError) as error:
+    except (HydraException, OmegaConfBaseException, yaml.YAMLError) as error:
         raise ErrpnetError(_explain(error, command, typed, config_dir)) from error
 
 
@@ -233,8 +235,18 @@ def parse_value(text: str) -> Any:
     return text if parsed is None else copy.deepcopy(parsed.value())
 
 
+class _Dumper(yaml.SafeDumper):
+    """Also quotes text such as ``1e3``, which OmegaConf would read as a number."""
+
+
+_Dumper.add_implicit_resolver(
+    "tag:yaml.org,2002:float", re.compile(r"[-+]?[\d_.]+[eE][-+]?\d+$"), list("-+.0123456789")
+)
+
+
 def to_yaml(config: Mapping[str, Any]) -> str:
-    return OmegaConf.to_yaml(dict(config))
+    """A resolved config as YAML. Its text is literal: a ``${`` in a path starts nothing."""
+    return yaml.dump(plain(config), Dumper=_Dumper, allow_unicode=True, sort_keys=False)
 
 
 def flatten(config: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
@@ -247,10 +259,23 @@ def flatten(config: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, 
 
 
 def _quote(text: str) -> str:
-    if len(text) > 1 and text[0] == text[-1] and text[0] in "'\"":
-        return text
-    escaped = re.sub(r"(\\*)('|$)", lambda m: m[1] * 2 + ("\\'" if m[2] else ""), text)
-    return "'" + escaped.replace("${", "\\${") + "'"
+    """``text`` as a literal for Hydra, unless it is already one quoted value."""
+    if text[:1] in ("'", '"') and text[0] == text[-1]:
+        parsed = parse_override(f"key={text}")
+        if parsed and not parsed.is_sweep_override():
+            return text
+    # Backslashes count only before what they could escape: for OmegaConf a ${, for Hydra a quote.
+    for special in (r"\$\{", r"'|\Z"):
+        text = re.sub(rf"(\\*)({special})", lambda m: m[1] * 2 + (m[2] and f"\\{m[2]}"), text)
+    return f"'{text}'"
+
+
+def _is_list(text: str) -> bool:
+    """Whether one pair of brackets holds it all, unlike ``[old] data [2]``, and it is no file."""
+    bare = re.sub(r"""(?<=[\[,])\s*('[^']*'|"[^"]*")""", "", text)
+    depths = accumulate((sign == "[") - (sign == "]") for sign in bare[:-1])
+    # Unlike Path.exists, this takes a list that is longer than a file's name may be.
+    return text[:1] + text[-1:] == "[]" and all(depths) and not os.path.exists(text)  # noqa: PTH110
 
 
 def _quoted(override: str) -> str:
@@ -259,7 +284,7 @@ def _quoted(override: str) -> str:
     if equals:
         is_path = _PATH_KEY.search(key.lstrip("+")) and value not in ("null", "")
         if is_path or not parse_override(override):
-            if value.startswith("[") and value.endswith("]") and not Path(value).exists():
+            if _is_list(value):
                 items = re.findall(r"""\s*('[^']*'|"[^"]*"|[^,]+)""", value[1:-1])
                 override = f"{key}=[{','.join(_quote(item.strip()) for item in items)}]"
             else:

@@ -1,7 +1,9 @@
 """Writing files so that a crash leaves the whole file or none of it."""
 
+import csv
 import json
 import os
+import re
 import uuid
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
@@ -18,6 +20,8 @@ T = TypeVar("T")
 
 # A spreadsheet runs a cell that starts with one of these as a formula.
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r", "'")
+# Unless it is quoted, a reader takes such text for a line's end, a blank line or a byte order mark.
+_NEEDS_QUOTES = re.compile(r"\r|\A\s+\Z|\A\ufeff")
 
 
 def cache_dir() -> Path:
@@ -53,9 +57,9 @@ def remove_leftovers(folder: Path) -> None:
 
 
 def write_text(path: Path, text: str) -> None:
-    """Write UTF-8 text atomically."""
+    """Write UTF-8 text atomically. A file name's bytes that are not Unicode become escapes."""
     with atomic(path) as scratch:
-        scratch.write_text(text, encoding="utf-8", newline="")
+        scratch.write_text(text, encoding="utf-8", errors="backslashreplace", newline="")
 
 
 def write_json(path: Path, content: Any) -> None:
@@ -66,23 +70,30 @@ def write_json(path: Path, content: Any) -> None:
 def write_csv(path: Path, table: "pd.DataFrame") -> None:
     """Write a table atomically. Text that a spreadsheet would run gets a leading apostrophe."""
     safe = table.rename(columns=as_text)
+    texts = set(map(str, safe.columns))
     for column in safe.columns:
         if safe[column].dtype.kind == "O":
             safe[column] = safe[column].map(as_text)
-    write_text(path, safe.to_csv(index=False, lineterminator="\n"))
+            texts.update(map(str, safe[column]))
+    quoting = csv.QUOTE_ALL if any(map(_NEEDS_QUOTES.search, texts)) else csv.QUOTE_MINIMAL
+    write_text(path, safe.to_csv(index=False, lineterminator="\n", quoting=quoting))
 
 
 def read_csv(path: Path, text_columns: tuple[str, ...] = ()) -> "pd.DataFrame":
-    """Read back what `write_csv` wrote. ``text_columns`` stay text, so ``01`` is not ``1``."""
+    """Read back what `write_csv` wrote.
+
+    ``text_columns`` stay text, so ``01`` is not ``1``. Empty text and a missing value are one.
+    """
     import pandas as pd
 
     # From 3.1 on, pandas reads floats exactly by itself.
     exact = {"float_precision": "round_trip"} if pd.__version__.startswith("3.0.") else {}
     table = pd.read_csv(
         path,
-        converters=dict.fromkeys(text_columns, str),
+        converters=dict.fromkeys(map(as_text, text_columns), str),
         keep_default_na=False,
         na_values=[""],
+        low_memory=False,  # or each stretch of a long column gets a type of its own
         **exact,
     )
     for column in table.columns:

@@ -3,11 +3,14 @@
 import mne
 import numpy as np
 import pandas as pd
+from hypothesis import settings
 
 from errpnet.data.trials import Trials
 from errpnet.preprocess.settings import Preprocessing
 from errpnet.testing import CHANNELS, planted
 
+# Property tests try the same examples in every run, and keep no files.
+SEEDED = settings(derandomize=True, database=None, deadline=None)
 # Overrides for a simulated data set that is prepared in about a second.
 SMALL = (
     "data.n_subjects=2",
@@ -29,10 +32,8 @@ def make_trials(n=120, channels=CHANNELS, sfreq=100.0, tmin=0.0, tmax=0.8, margi
         {"subject": "S01", "session": "1", "run": "1", "trial": np.arange(n), "onset": np.nan}
         | {"source": "planted", "event": names, "code": ""}
     )
-    settings = Preprocessing(tmin, tmax, resample=sfreq, channels=[*channels], inputs=[*channels])
-    return Trials(
-        x, y, meta, tuple(channels), sfreq, tmin, margin, preprocessing=settings.to_config()
-    )
+    steps = Preprocessing(tmin, tmax, resample=sfreq, channels=[*channels], inputs=[*channels])
+    return Trials(x, y, meta, tuple(channels), sfreq, tmin, margin, preprocessing=steps.to_config())
 
 
 def make_epochs(n=60, channels=CHANNELS, sfreq=100.0, tmin=-0.2, tmax=0.8, **effects):

@@ -2,9 +2,22 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+import yaml
+from hypothesis import assume, example, given, settings
+from hypothesis import strategies as st
+from omegaconf import OmegaConf
 
-from errpnet.config import compose, with_settings
+from errpnet.config import compose, parse_value, split_sweep, to_yaml, with_settings
 from errpnet.messages import ErrpnetError
+from tests.helpers import SEEDED
+
+SIGNS = [*"\\'\"[]{}(),=:/ \n\t~*#ü1a", "${", "${a}", "???", "null"]
+PATHS = st.lists(st.sampled_from(SIGNS) | st.characters(), min_size=1, max_size=6).map("".join)
+
+
+def is_syntax(text):
+    """Whether the command line gives it a meaning: no value, a list, or a value in quotes."""
+    return text in ("null", "???") or text[0] + text[-1] in ("[]", "''", '""')
 
 
 @pytest.mark.parametrize(
@@ -13,6 +26,41 @@ from errpnet.messages import ErrpnetError
 def test_a_path_arrives_as_it_was_typed(path):
     config = compose("train", [f"data.path={path}", f"out={path}"])
     assert (config["data"]["name"], config["data"]["path"], config["out"]) == ("files", path, path)
+
+
+@settings(SEEDED, max_examples=15)
+@given(PATHS.filter(lambda path: not is_syntax(path)))
+@example("C:\\${a}\\\\${b}")
+@example("a${b")
+@example("a\\\n")
+@example("'a' and 'b'")
+@example("'a','b'")
+@example("[old] data [2]")
+def test_any_path_survives_composing_and_printing(path):
+    config = compose("compare", [f"out={path}"])
+    assert config["out"] == path
+    assert yaml.safe_load(to_yaml(config)) == config
+
+
+@settings(SEEDED, max_examples=200)
+@given(PATHS)
+def test_any_path_is_one_value_and_is_quoted_once(path):
+    """A sweep splits its settings, and then composes each job from them."""
+    assume(not is_syntax(path))
+    fixed, swept = split_sweep([f"out={path}"])
+    assert not swept and isinstance(parse_value(fixed[0].removeprefix("out=")), str)
+    assert split_sweep(fixed) == (fixed, {})
+
+
+def test_a_list_of_paths_may_be_long_and_hold_brackets_and_quotes():
+    runs = [f"run[{number}]" for number in range(50)]
+    typed = f"runs=[{','.join(runs)}, 'a],b']"
+    assert compose("compare", [typed])["runs"] == [*runs, "a],b"]
+
+
+def test_printed_text_is_not_read_back_as_a_number():
+    config = {"text": ["1e3", "007", "08", "1_0", "1.5E-3", "no", "null"], "numbers": [1e-5, 1e22]}
+    assert OmegaConf.to_container(OmegaConf.create(to_yaml(config))) == config
 
 
 @pytest.mark.parametrize(

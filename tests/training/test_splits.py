@@ -1,10 +1,13 @@
 import numpy as np
 import pandas as pd
 import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
 from sklearn.model_selection import KFold
 
 from errpnet.messages import ErrpnetError, collect_notes
 from errpnet.training.splits import CVSettings, make_folds
+from tests.helpers import SEEDED
 
 
 def study(subjects=2, sessions=2, runs=3, n=20):
@@ -35,6 +38,70 @@ def test_each_trial_is_tested_once_and_never_trains_its_own_fold(name, count, sa
         assert (meta.iloc[np.r_[fold.train, fold.test]][same].nunique() == 1).all()
         assert apart is None or not set(meta[apart][fold.train]) & set(meta[apart][fold.test])
         assert y[fold.test].mean() == 0.25
+
+
+@st.composite
+def studies(draw):
+    """Runs of any length, in any order, with any labels."""
+    names = st.tuples(st.sampled_from(["S0", "S1"]), st.sampled_from("01"), st.sampled_from("012"))
+    labels = st.text("01", min_size=1, max_size=8) | st.text("0001", min_size=15, max_size=30)
+    runs = draw(st.lists(st.tuples(names, labels), min_size=1, max_size=6))
+    table = pd.DataFrame(
+        [(*name, int(label)) for name, run in runs for label in run],
+        columns=["subject", "session", "run", "label"],
+    )
+    return table.drop(columns="label"), table["label"].to_numpy()
+
+
+WAYS = st.fixed_dictionaries(
+    {
+        "folds": st.integers(2, 12),
+        "repeats": st.integers(1, 2),
+        "shuffle": st.booleans(),
+        "balance": st.booleans(),
+        "sizes": st.lists(st.integers(0, 30), min_size=1, max_size=3),
+    }
+)
+CUTS = st.sampled_from([{}, {"by_run": True}]) | st.builds(dict, holdout=st.floats(0.01, 0.99))
+
+
+@pytest.mark.parametrize(
+    "name", ["within_session", "within_subject", "cross_session", "cross_subject", "calibration"]
+)
+@settings(SEEDED, max_examples=30)
+@given(studies(), WAYS, CUTS, st.integers(0, 9))
+def test_folds_partition_any_trials(name, trials, way, cut, seed):
+    (meta, y), cv = trials, CVSettings(name=name, **way, **cut)
+    with collect_notes() as notes:
+        folds = make_folds(meta, y, cv, seed, pretrained=True)
+    groups = np.array([" ".join(row) or "all" for row in meta[cv.scope].to_numpy()])
+    assert set(groups) <= {fold.group for fold in folds} | {note.source for note in notes}
+
+    repeats = {}
+    for fold in folds:
+        repeats.setdefault((fold.group, fold.repeat), []).append(fold)
+        assert len(fold.test) and not set(fold.train) & set(fold.test)
+        assert (np.diff(fold.train) > 0).all() and (np.diff(fold.test) > 0).all()
+        if name.startswith("cross_"):
+            apart = meta[name.removeprefix("cross_")]
+            assert not set(apart[fold.train]) & set(apart[fold.test])
+    for (group, _), parts in repeats.items():
+        used = np.unique(np.concatenate([np.r_[fold.train, fold.test] for fold in parts]))
+        assert (groups[used] == group).all()
+        if cv.balance:
+            assert y[used].mean() == 0.5
+        else:
+            assert len(used) == (groups == group).sum()
+        if name == "calibration":
+            assert all(np.array_equal(fold.train, used[: fold.fold]) for fold in parts)
+            continue
+        assert all(len(fold.train) + len(fold.test) == len(used) for fold in parts)
+        if not cv.holdout or name.startswith("cross_"):
+            assert sorted(np.concatenate([fold.test for fold in parts])) == list(used)
+
+    trainable = [fold for fold in folds if min(np.bincount(y[fold.train], minlength=2)) >= 2]
+    from_scratch = make_folds(meta, y, cv, seed, quiet=True)
+    assert [f.test.tolist() for f in from_scratch] == [f.test.tolist() for f in trainable]
 
 
 def test_unshuffled_folds_are_scikit_learns_blocks_in_time():
