@@ -7,7 +7,6 @@ torch.
 
 import importlib
 import sys
-from importlib.metadata import version
 from typing import TYPE_CHECKING, Any
 
 from errpnet.moved import OldNames
@@ -50,12 +49,13 @@ _NAMES = {
 _MODULES = {name: module for module, names in _NAMES.items() for name in names}
 
 __all__ = sorted(_MODULES)
-__version__ = version("errpnet")
 
 sys.meta_path.append(OldNames())
 
 
 def __getattr__(name: str) -> Any:
+    if name == "__version__":
+        return importlib.import_module("importlib.metadata").version("errpnet")
     if name in ("kernels", "testing"):
         return importlib.import_module(f"errpnet.{name}")
     if name not in _MODULES:

@@ -63,11 +63,7 @@ def model_config(model: Model) -> Config:
             "decoder.config, or fine-tune a checkpoint with transfer={'checkpoint': FILE}."
         )
     if isinstance(model, type) and issubclass(model, Decoder):
-        if "kind" not in vars(model):
-            raise ErrpnetError(
-                f'{model.__name__} has no kind of its own. Declare it with one: kind="mine".'
-            )
-        return chosen("model", model.kind, "convnet")
+        return _class_config(model)
     if hasattr(model, "fit") and hasattr(model, "get_params"):
         if isinstance(model, type):
             raise ErrpnetError(f"Give an estimator, not its class: {model.__name__}().")
@@ -190,6 +186,16 @@ def _defaults() -> Config:
     """``conf/train.yaml`` without what concerns files. Do not change it."""
     left_out = ("data", "preprocess", "crop")
     return {key: value for key, value in compose("train").items() if key not in left_out}
+
+
+def _class_config(cls: type[Decoder]) -> Config:
+    if "kind" not in vars(cls):
+        raise ErrpnetError(f'{cls.__name__} has no kind. Declare it with one: kind="mine".')
+    plugins.DECODERS[cls.kind] = cls  # and no later class of the same kind
+    config = chosen("model", cls.kind, "convnet")
+    if config["kind"] != cls.kind:
+        raise ErrpnetError(f"model={cls.kind} is taken. Give {cls.__name__} another kind.")
+    return config
 
 
 def _callbacks(callbacks: Callbacks) -> Config | None:

@@ -30,7 +30,9 @@ class Launch:
     """
 
     def __init__(self, threads: int, work: Any) -> None:
-        self._threads, self._parent, self._forks = threads, os.getpid(), can_fork(threads)
+        self._threads = threads
+        self._parent = os.getpid()
+        self._forks = can_fork(threads)
         self._work = work if self._forks else plugins.pack(work)
 
     @property

@@ -65,12 +65,14 @@ def search(
         guided = optuna.samplers.TPESampler(seed=(seed + 1) % 2**32, n_startup_trials=1)
         study = optuna.create_study(direction="maximize")
         wanted = min(trials, math.prod(dimension.size for dimension in space.values()))
-        blind, repeats = blind_trials(space, trials), 0
+        blind = blind_trials(space, trials)
+        repeats = 0
         seen: set[tuple[str, ...]] = set()
         while len(seen) < wanted and repeats < 50 * trials:
             # In a small space TPE keeps coming back to its best point.
             study.sampler = random if len(seen) < blind or repeats >= 3 else guided
-            trial, value = study.ask(), math.nan
+            trial = study.ask()
+            value = math.nan
             point = {key: _pick(trial, key, dimension) for key, dimension in space.items()}
             repeats = repeats + 1 if tuple(point.values()) in seen else 0
             if not repeats:
@@ -93,7 +95,9 @@ def _dimension(key: str, text: str) -> Dimension:
         )
     sweep = parsed.value()
     if isinstance(sweep, IntervalSweep):
-        low, high, log = sweep.start or 0, sweep.end or 0, "log" in sweep.tags
+        low = sweep.start or 0
+        high = sweep.end or 0
+        log = "log" in sweep.tags
         if not (0 if log else -math.inf) < low < high < math.inf:
             raise ErrpnetError(f"{key}={text} must rise, and with log start above zero.")
         return Dimension(None, low, high, log)

@@ -7,6 +7,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
+import torch
 from pyriemann.estimation import XdawnCovariances
 from pyriemann.tangentspace import TangentSpace
 from sklearn import model_selection as ms
@@ -157,6 +158,29 @@ def test_stratifying_without_shuffling_is_warned_of():
 def test_what_cannot_be_scored_is_explained(arguments, message):
     with pytest.raises(ErrpnetError, match=message):
         errpnet.cross_validate(*arguments)
+
+
+def test_a_class_is_never_swapped_for_another_of_its_name():
+    def constant(odds, kind):
+        class Constant(errpnet.Decoder, kind=kind):
+            def fit(self, features, y, context):
+                pass
+
+            def classify(self, features):
+                return torch.tensor([[0, odds]]).expand(len(features), 2)
+
+        return Constant
+
+    even, _ = constant(0.0, "mine"), constant(3.0, "mine")
+    assert errpnet.fit(ONE, even).p_error(ONE)[0] == 0.5
+    with pytest.raises(ErrpnetError, match="model=eegnet is taken"):
+        errpnet.fit(ONE, constant(0.0, "eegnet"))
+
+
+def test_callbacks_for_a_model_without_a_network_get_a_note():
+    with collect_notes(hold=True) as notes:
+        errpnet.fit(ONE, "dummy", callbacks="early_stopping")
+    assert notes.lines() == ["dummy has no network, so the Trainer's settings have no effect."]
 
 
 def test_an_array_is_pointed_to_from_arrays():

@@ -74,7 +74,8 @@ class Estimator:
         return max(_MAX_PRODUCTS // (x.shape[1] * (self.order + 1)) ** 2, 1)
 
     def _pairs(self, products: Products) -> Iterator[Products]:
-        n, batch = products.n_channels, products.matrix[..., 0, 0].numel()
+        n = products.n_channels
+        batch = products.matrix[..., 0, 0].numel()
         batch_size = max(_PAIR_PRODUCTS // (batch * (2 * self.order + 2) ** 2), 1)
         return (products.pairs(pairs) for pairs in torch.triu_indices(n, n, 1).split(batch_size, 1))
 

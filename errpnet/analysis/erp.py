@@ -148,7 +148,8 @@ def peak_tables(erps: Sequence[Erp]) -> tuple[pd.DataFrame, pd.DataFrame]:
     They are the grand average's most prominent at the first shown channel. A subject's peak is its
     extreme of the same sign near that time.
     """
-    first, times = erps[0], erps[0].times
+    first = erps[0]
+    times = erps[0].times
     grand = np.mean([erp.difference for erp in erps], axis=0)
     rows = [first.channels.index(name) for name in first.shown]
     differences = [(GRAND_AVERAGE, grand), *((erp.subject, erp.difference) for erp in erps)]

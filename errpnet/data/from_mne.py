@@ -101,7 +101,8 @@ def note_bads(info: mne.Info, name: str) -> None:
 def _epoch_events(epochs: mne.BaseEpochs, options: Options) -> dict[str, pd.DataFrame]:
     """The epochs' own events, and any column of their metadata that ``data.markers`` names."""
     names = {code: name for name, code in epochs.event_id.items()}
-    codes, metadata = epochs.events[:, 2], epochs.metadata
+    codes = epochs.events[:, 2]
+    metadata = epochs.metadata
     zero = round(-epochs.times[0] * epochs.info["sfreq"])
     segments = np.arange(len(codes))
     labels = [names.get(code, code) for code in codes]

@@ -15,7 +15,9 @@ from errpnet.messages import check_number
 if TYPE_CHECKING:
     from torch.utils.data import TensorDataset
 
-ERROR, CORRECT, UNLABELLED = 1, 0, -1
+ERROR = 1
+CORRECT = 0
+UNLABELLED = -1
 
 
 @dataclass(frozen=True)

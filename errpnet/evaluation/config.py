@@ -82,9 +82,13 @@ class TrainConfig(RunSettings):
     @classmethod
     def read(cls, config: Mapping[str, Any]) -> Self:
         """Check every setting that does not depend on the data."""
-        return cls.parse(
-            {**config, "model": completed(config["model"]), "resolved": described(config)}
-        )
+        model = config.get("model")
+        if not isinstance(model, Mapping) or "kind" not in model:
+            raise ErrpnetError(
+                "The model's YAML file has no kind. Add that of its class: kind: mine"
+            )
+        config = {**config, "model": completed({"name": model["kind"], **model})}
+        return cls.parse({**config, "resolved": described(config)})
 
     @property
     def decoder(self) -> ModelConfig:

@@ -158,7 +158,8 @@ def store_trials(parts: Iterable[Trials], config: TrainConfig, scratch: Path) ->
 
     def group_of(name: str, stem: object, trials: Trials) -> SubjectGroup:
         file = store(trials, scratch / f"{stem}.pickle")
-        digest, seconds = digest_of(trials, pretrained), trials.n_times / trials.sfreq
+        digest = digest_of(trials, pretrained)
+        seconds = trials.n_times / trials.sfreq
         return SubjectGroup(name, file, trials.meta, trials.y, digest, seconds)
 
     for trials in parts:
@@ -200,7 +201,10 @@ def plan_trials(
         notify("The labels are shuffled (cv.shuffle_labels): these scores are a control.")
     names = [group.name for group in groups]
     files = {} if folders.checkpoints is None else checkpoint_files(names, folders.checkpoints)
-    pretraining, tasks, fits, final_fits = [], [], list[FoldFit](), {}
+    pretraining = []
+    tasks = []
+    fits = list[FoldFit]()
+    final_fits = {}
     for index, group in enumerate(groups):
         final = Task(
             key=f"{index}-final",

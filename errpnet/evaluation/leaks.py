@@ -56,12 +56,12 @@ def check_folds(meta: pd.DataFrame, folds: Sequence[Fold], seconds: float) -> No
         tested[fold.test] = True
         leaked[fold.test] |= nearest < seconds - 1e-6
     if leaked.any():
-        mend = "Shorten the window with preprocess.tmax, or set cv.shuffle=false or cv.by_run=true."
+        fix = "Shorten the window with preprocess.tmax, or set cv.shuffle=false or cv.by_run=true."
         if leaked.sum() < 0.05 * tested.sum():
-            mend = "So few barely move a score."
+            fix = "So few barely move a score."
         notify(
             f"Leak: the windows of {leaked.sum():,} of {tested.sum():,} test trials overlap a "
-            f"training trial's. {mend}",
+            f"training trial's. {fix}",
             listing(meta["subject"][leaked].unique(), 4),
         )
 
@@ -84,19 +84,22 @@ def _sketches(window: Floats, channels: Sequence[str]) -> Floats:
 def _note_copies(trials: Trials, window: Floats, seen: Seen) -> None:
     sketches = _sketches(window, trials.channels)
     live = np.isfinite(sketches).all(axis=-1)
-    meta, key = trials.meta[live], (frozenset(trials.channels), trials.n_times)
-    own = [f"trial {n} of {file}" for n, file in zip(meta["trial"], meta["source"], strict=True)]
-    if not own:
+    meta = trials.meta[live]
+    key = (frozenset(trials.channels), trials.n_times)
+    added = [f"trial {n} of {file}" for n, file in zip(meta["trial"], meta["source"], strict=True)]
+    if not added:
         return
     earlier, names = seen.get(key, (np.empty((0, _SKETCH)), []))
-    everything, names = seen[key] = np.concatenate([earlier, sketches[live]]), names + own
+    everything = np.concatenate([earlier, sketches[live]])
+    names = names + added
+    seen[key] = everything, names
     rows = np.arange(len(earlier), len(everything))
     # An absent neighbour's index is past the end, so the least is the earliest copy.
     first = KDTree(everything).query(sketches[live], 8, distance_upper_bound=_SAME)[1].min(axis=-1)
     if len(again := np.flatnonzero(first < rows)):
         notify(
             f"Leak: {len(again):,} of {len(trials):,} trials are copies of others "
-            f"({own[again[0]]} is {names[first[again[0]]]}), so a model may be tested on what it "
+            f"({added[again[0]]} is {names[first[again[0]]]}), so a model may be tested on what it "
             "was trained on. Keep one of each.",
             listing(meta["subject"].iloc[again].unique(), 4),
         )

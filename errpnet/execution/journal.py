@@ -82,14 +82,14 @@ class Journal:
 
     def resume(self, config: Config, data: dict[str, str]) -> dict[str, Outcome]:
         """The outcomes so far, provided that neither the settings nor the data have changed."""
-        study = self._study()
-        check_unchanged(self.run, (study["config"], config), (study["data"], data))
+        header = self._header()
+        check_unchanged(self.run, (header["config"], config), (header["data"], data))
         outcomes = {key: self.outcome(key) for key in self.recorded()}
         return {key: outcome for key, outcome in outcomes.items() if outcome is not None}
 
     def setting_values(self) -> dict[str, Any]:
         """The dotted settings that the run was started with."""
-        return self._study()["config"]
+        return self._header()["config"]
 
     def record(self, key: str, outcome: Outcome) -> None:
         write_json(self.folder / f"fit-{key}.json", asdict(outcome))
@@ -109,11 +109,11 @@ class Journal:
     def close(self) -> None:
         shutil.rmtree(self.folder, ignore_errors=True)
 
-    def _study(self) -> dict[str, Any]:
+    def _header(self) -> dict[str, Any]:
         file = self.folder / "study.json"
         try:
-            study = json.loads(file.read_bytes())
-            stamp = study["format_version"], study["errpnet_version"]
+            header = json.loads(file.read_bytes())
+            stamp = header["format_version"], header["errpnet_version"]
         except (ValueError, KeyError, TypeError) as error:
             raise ErrpnetError(f"{file} is damaged. Set out to a new folder.") from error
         if stamp != (FORMAT_VERSION, version("errpnet")):
@@ -121,4 +121,4 @@ class Journal:
                 f"{self.run} was started by errpnet {stamp[1]}. "
                 "Finish it with that version, or set out to a new folder."
             )
-        return study
+        return header

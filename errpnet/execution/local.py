@@ -93,7 +93,8 @@ class _Curves:
     def add(self, kind: str, point: CurvePoint) -> None:
         if kind != self._kind or point["step"] <= self._step:
             self._networks[kind] += 1
-        self._kind, self._step = kind, point["step"]
+        self._kind = kind
+        self._step = point["step"]
         name = kind if self._networks[kind] == 1 else f"{kind}-{self._networks[kind]}"
         self._points.setdefault(name, []).append(point)
         self._forward(name, point)

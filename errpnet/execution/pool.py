@@ -95,7 +95,8 @@ def ordered_map(
 
 def _start(launch: Launch, updates: Any) -> None:
     global _function, _updates
-    _function, _updates = launch.enter(), updates
+    _function = launch.enter()
+    _updates = updates
 
 
 def _call(argument: Any) -> Any:

@@ -226,7 +226,8 @@ class _MeanSolver:
             step_size = squared_norm / (direction * product).sum()
             solution = solution + step_size * direction
             residual = residual - step_size * product
-            previous, squared_norm = squared_norm, residual.square().sum()
+            previous = squared_norm
+            squared_norm = residual.square().sum()
             direction = residual + squared_norm / previous * direction
         return solution
 

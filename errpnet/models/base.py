@@ -16,7 +16,7 @@ from torch.nn.utils.parametrize import is_parametrized
 from errpnet import plugins
 from errpnet.data.channels import find_channels
 from errpnet.data.trials import Trials
-from errpnet.messages import ErrpnetError, listing
+from errpnet.messages import ErrpnetError, listing, notify
 from errpnet.models.steps import TrainerSteps, evaluating
 from errpnet.models.stored import Content, is_storable, read_checkpoint, stamped, write_checkpoint
 from errpnet.moved import model_module
@@ -160,6 +160,8 @@ class Decoder(TrainerSteps):
         super().__init_subclass__()
         if kind is not None:
             cls.kind = kind
+            if not plugins.is_built_in(cls) and model_module(kind):
+                notify(f"{cls.__name__} replaces errpnet's own '{kind}'. Give it another kind.")
             if not (plugins.is_built_in(cls) and kind in plugins.DECODERS):
                 plugins.register(plugins.DECODERS, kind, cls)
 
@@ -198,7 +200,7 @@ class Decoder(TrainerSteps):
         """Learn from embedded training trials, of which each class has two or more."""
         raise NotImplementedError
 
-    def prepare(self, features: Tensor, y: Tensor, context: FitContext) -> None:
+    def prepare_fit(self, features: Tensor, y: Tensor, context: FitContext) -> None:
         """The part of `fit` that no Trainer can do. For all but a network, that is all of it."""
         self.fit(features, y, context)
 
@@ -376,7 +378,7 @@ def fit_decoder(
     """Build a decoder and fit it to embedded trials. The result depends on the seed alone."""
     with seeded(context.seed, context.device):
         decoder = build_decoder(config, spec).to(context.device)
-        fit = decoder.prepare if prepare_only else decoder.fit
+        fit = decoder.prepare_fit if prepare_only else decoder.fit
         fit(features.to(context.device), y.to(context.device), context)
     return decoder.eval()
 

@@ -1,6 +1,6 @@
 """The ``callbacks`` settings, and an early stopping that goes back to its best weights."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import Any
 
 from hydra.errors import HydraException
@@ -25,14 +25,22 @@ class EarlyStoppingAtBest(EarlyStopping):
         if batch_idx == 0:
             self._validated = {k: tensor.clone() for k, tensor in pl_module.state_dict().items()}
 
+    # Lightning judges the score in one of these two hooks, by how often it validates.
     def on_train_epoch_end(self, trainer: Trainer, pl_module: LightningModule) -> None:
-        super().on_train_epoch_end(trainer, pl_module)
-        if self.wait_count == 0:
-            self._best = self._validated
+        self._keep_if_better(super().on_train_epoch_end, trainer, pl_module)
+
+    def on_validation_end(self, trainer: Trainer, pl_module: LightningModule) -> None:
+        self._keep_if_better(super().on_validation_end, trainer, pl_module)
 
     def on_fit_end(self, trainer: Trainer, pl_module: LightningModule) -> None:
         if self._best is not None:
             pl_module.load_state_dict(self._best)
+
+    def _keep_if_better(self, judge: Callable[..., None], *arguments: Any) -> None:
+        before = float(self.best_score)
+        judge(*arguments)
+        if float(self.best_score) != before:
+            self._best = self._validated
 
 
 def build_callbacks(configs: Mapping[str, Any] | None) -> tuple[Callback, ...]:

@@ -59,7 +59,7 @@ def run_trainer(
     per_step = given.get("accumulate_grad_batches", 1)
     steps = settings.steps if given.get("max_steps", -1) < 0 else given["max_steps"]
     limits = {"max_steps": steps, "max_epochs": -1}
-    if (given.get("max_epochs") or 0) > 0:
+    if given.get("max_epochs") not in (None, -1):
         steps = given["max_epochs"] * math.ceil(per_epoch / per_step)
         limits = {}
     if not (validation or callbacks or given):  # nothing happens between epochs, which take time
@@ -146,7 +146,8 @@ class _Loader:
 class _CurveLogger(Logger):
     """Reports all that is logged at a step as one point."""
 
-    name, version = "errpnet", 0
+    name = "lightning_logs"  # where a ModelCheckpoint without a folder writes
+    version = 0
 
     def __init__(self, report: Callable[[CurvePoint], None]) -> None:
         super().__init__()
@@ -166,7 +167,8 @@ class _CurveLogger(Logger):
         """The run's config has them."""
 
     def flush(self) -> None:
-        point, self._point = self._point, {}
+        point = self._point
+        self._point = {}
         if point:
             self._report(point)
 

@@ -71,7 +71,7 @@ class Network(Decoder):
         return self.logits(self.transform(features))
 
     @torch.no_grad()
-    def prepare(self, features: Tensor, y: Tensor, context: FitContext) -> None:
+    def prepare_fit(self, features: Tensor, y: Tensor, context: FitContext) -> None:
         if context.start is None:
             self.fit_closed_form(features, y, context)
         else:
@@ -86,7 +86,7 @@ class Network(Decoder):
             features, y = features[~held], y[~held]
             if context.subjects is not None:
                 context = replace(context, subjects=context.subjects[~held.cpu()])
-        self.prepare(features, y, context)
+        self.prepare_fit(features, y, context)
         if self.training_settings.steps == 0:
             return
         with torch.no_grad():

@@ -109,7 +109,9 @@ class Detector:
             chosen = choose_rule(checkpoint, changes, per_event=bool(self.events))
         self.windows: list[Detection] = []
 
-        self._checkpoint, self._sfreq, self._name = checkpoint, sfreq, name
+        self._checkpoint = checkpoint
+        self._sfreq = sfreq
+        self._name = name
         self._eog = checkpoint.cleaning.eog_channels
         settings = source_settings(checkpoint, sfreq, name)
         self._front = FrontEnd(settings, sfreq, self._eog, name)

@@ -82,7 +82,9 @@ class FrontEnd:
         self.position = 0
         self.step = sfreq / settings.resample
         self.settling = settling_samples(settings, sfreq)
-        self._settings, self._sfreq, self._name = settings, sfreq, name
+        self._settings = settings
+        self._sfreq = sfreq
+        self._name = name
         self._sections = design_filter(settings, sfreq)
         self._reference = reference_matrix(settings)
         self._history = max(round(_HISTORY * sfreq), 8)
@@ -93,7 +95,8 @@ class FrontEnd:
 
     def push(self, x: Array) -> list[tuple[int, Array]]:
         """Unbroken pieces of output for ``(channels, samples)``, each with its first index."""
-        first, self.position = self.position, self.position + x.shape[1]
+        first = self.position
+        self.position = self.position + x.shape[1]
         finite = np.isfinite(x)
         all_finite = finite.all()
         if not all_finite:
@@ -107,7 +110,8 @@ class FrontEnd:
 
         frozen, jumps = self._faults(changes, x.shape[1])
         usable = finite.all(axis=0) & ~frozen & ~jumps
-        pieces, done = [], 0
+        pieces = []
+        done = 0
         for start, stop in [*stretches(usable), (len(usable), len(usable))]:
             if start > done:
                 if frozen[done] or jumps[done]:

@@ -37,7 +37,10 @@ class Pacer:
     """Pushes what has come to a detector, and skips what is too old to be worth scoring."""
 
     def __init__(self, detector: Detector, sfreq: float, max_lag: float, name: str) -> None:
-        self._detector, self._sfreq, self._max_lag, self._name = detector, sfreq, max_lag, name
+        self._detector = detector
+        self._sfreq = sfreq
+        self._max_lag = max_lag
+        self._name = name
         self._min_samples = math.ceil(detector.rule.count * sfreq / detector.rule.rate) + 1
         self._push_seconds = 0.0
         self._warned_at = -math.inf

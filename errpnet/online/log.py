@@ -22,7 +22,9 @@ class Log:
     def __init__(
         self, folder: Path, begin: Callable[[], None], columns: Sequence[str] = ()
     ) -> None:
-        self._folder, self._begin, self._columns = folder, begin, columns
+        self._folder = folder
+        self._begin = begin
+        self._columns = columns
         self._opened = False
         self.windows = self.detections = 0
 

@@ -69,7 +69,9 @@ class Inlet:
     """An open stream. Timestamps are its source's, moved onto this computer's LSL clock."""
 
     def __init__(self, info: Any) -> None:
-        self.name, self.uid, self.sfreq = info.name, info.uid, float(info.sfreq)
+        self.name = info.name
+        self.uid = info.uid
+        self.sfreq = float(info.sfreq)
         self.is_text = info.dtype == "string"
         self._inlet = library().StreamInlet(info, max_buffered=_BUFFER, recover=False)
         try:

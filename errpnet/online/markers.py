@@ -20,7 +20,8 @@ class Markers:
     """
 
     def __init__(self, info: Any, note: Callable[[str], None]) -> None:
-        self._name, self._note = info.name, note
+        self._name = info.name
+        self._note = note
         self._inlet: lsl.MarkerInlet | None = lsl.MarkerInlet(info)
         self._executor = ThreadPoolExecutor(1)
         self._search: Future[lsl.MarkerInlet | None] | None = None
@@ -36,7 +37,8 @@ class Markers:
             self._inlet = None
             self._set_lost(True)
         if self._search is not None and self._search.done():
-            found, self._search = self._search.result(), None
+            found = self._search.result()
+            self._search = None
             self._next_search = time.monotonic() + _CHECK
             if found is not self._inlet:
                 self._set_lost(True)

@@ -32,7 +32,8 @@ class Windows:
     """
 
     def __init__(self, settings: Preprocessing, margin: int, rate: float) -> None:
-        self.sfreq, self.margin = settings.resample, margin
+        self.sfreq = settings.resample
+        self.margin = margin
         self.rate = min(rate, self.sfreq)
         start, length = settings.window()
         self.end = (start + length - 1) / self.sfreq

@@ -16,7 +16,9 @@ from errpnet.report import scalp
 from errpnet.report.page import Plot, Section, Table
 from errpnet.report.style import BLUE, GREY, VERMILION, new_figure, styled
 
-_MAX_FIGURES, _MAX_MAPS, _MAX_OPEN_ROWS = 8, 8, 30
+_MAX_FIGURES = 8
+_MAX_MAPS = 8
+_MAX_OPEN_ROWS = 30
 # A step, which is also its setting, and its column in the summary.
 _COLUMNS = {
     "bad_channels": "Channels interpolated",

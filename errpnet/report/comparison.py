@@ -32,7 +32,8 @@ def deciding_test(comparison: Comparison) -> str:
 
 def verdict(comparison: Comparison) -> str:
     """The result in two sentences."""
-    best, across = comparison.scores.iloc[0], comparison.across
+    best = comparison.scores.iloc[0]
+    across = comparison.across
     count = int(across["significant"].sum())
     found = f"{count} of {len(across)} differences {'is' if count == 1 else 'are'} significant"
     if len(across) == 1:
@@ -94,9 +95,11 @@ def comparison_sections(comparison: Comparison, settings: Mapping[str, list[Any]
     pairs = comparison.across
     wide = comparison.subjects.pivot(index="subject", columns="run", values=comparison.metric)
     wide = wide[comparison.scores["run"]]
-    shown, which = pairs, ""
+    shown = pairs
+    which = ""
     if len(pairs) > _MAX_PAIRS and pairs["against"].nunique() > 1:
-        shown, which = pairs[pairs["run"] == pairs["run"].iloc[0]], " Only the best run's pairs."
+        shown = pairs[pairs["run"] == pairs["run"].iloc[0]]
+        which = " Only the best run's pairs."
     by_subject = wide.T.rename(index=names).rename_axis(index="Run", columns=None).reset_index()
     scores: list[str | Plot | Table] = [
         Plot(

@@ -16,7 +16,9 @@ from errpnet.report.page import Plot, Section, Table
 from errpnet.report.style import BLUE, GREY, INK, PALETTE, VERMILION, facets, new_figure, styled
 
 TITLE = "Coherence"
-_MIN_LINKS, _MAX_LINKS, _MAX_ROWS = 10, 30, 8
+_MIN_LINKS = 10
+_MAX_LINKS = 30
+_MAX_ROWS = 8
 _DIFFERENCE = "Error − correct coherence (Fisher's z)"
 _PAIR = ["channel_a", "channel_b", "band"]
 

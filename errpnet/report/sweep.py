@@ -71,7 +71,8 @@ def settings_text(job: dict[str, Any]) -> str:
 
 def job_table(summary: Summary) -> pd.DataFrame:
     """A row of text per job, the best first and the failed ones last."""
-    metric, scored = summary["metric"], _scored(summary)
+    metric = summary["metric"]
+    scored = _scored(summary)
     ranked = sorted(scored, key=lambda job: -job["mean"][metric])
     title = metric_named(metric).title + (" (simulated)" if summary["simulated"] else "")
     return pd.DataFrame(
@@ -139,13 +140,15 @@ def _history(summary: Summary) -> Figure:
 
 @styled
 def _effects(summary: Summary) -> Figure:
-    space, jobs = summary["space"], _scored(summary)
+    space = summary["space"]
+    jobs = _scored(summary)
     columns = min(len(space), 3)
     rows = math.ceil(len(space) / columns)
     figure = new_figure(min(9, 1.5 + 3.5 * columns), 2.9 * rows)
     panels = figure.subplots(rows, columns, sharey=True, squeeze=False)
     for axes, (key, dimension) in zip(panels.flat, space.items(), strict=False):
-        values, choices = [job["settings"][key] for job in jobs], dimension["choices"]
+        values = [job["settings"][key] for job in jobs]
+        choices = dimension["choices"]
         if choices is None:
             _dots(axes, list(map(float, values)), summary)
             if dimension["log"]:

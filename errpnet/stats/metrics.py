@@ -59,7 +59,8 @@ def check_headline(name: str, metrics: Mapping[str, Metric]) -> None:
 
 def roc_auc(y: NDArray[np.int64], score: NDArray[np.floating]) -> float:
     """The chance that an error outscores a correct trial, with ties counted as half."""
-    errors, correct = score[y == 1], np.sort(score[y == 0])
+    errors = score[y == 1]
+    correct = np.sort(score[y == 0])
     if not len(errors) or not len(correct):
         return math.nan
     beaten = np.searchsorted(correct, errors, "left") + np.searchsorted(correct, errors, "right")

@@ -112,7 +112,8 @@ def tang_permutation(subjects: Sequence[tuple[Array, Array]]) -> tuple[float, fl
     if sum(len(a) for a, _ in subjects) < 2:
         return math.nan, math.nan
     rng = np.random.default_rng(0)
-    observed, null = 0.0, np.zeros(_TANG_SHUFFLES)
+    observed = 0.0
+    null = np.zeros(_TANG_SHUFFLES)
     for a, b in subjects:
         observed += float(np.median(a) - np.median(b))
         mixed = rng.permuted(np.tile(np.sort(np.r_[a, b]), (_TANG_SHUFFLES, 1)), axis=1)

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from torch import Tensor
 
 from errpnet.data.trials import Trials
-from errpnet.messages import ErrpnetError
+from errpnet.messages import ErrpnetError, notify
 from errpnet.models.base import (
     Decoder,
     FitContext,
@@ -19,6 +19,7 @@ from errpnet.models.base import (
     unfitted,
 )
 from errpnet.models.meta.transferred import transferred
+from errpnet.models.network import Network
 from errpnet.preprocess.alignment import align_by_themselves, alignment_of, fit_alignment
 from errpnet.preprocess.cleaning import Cleaning
 from errpnet.preprocess.settings import Preprocessing
@@ -66,6 +67,11 @@ class Fitter:
             raise ErrpnetError(
                 f"A model cannot be trained on {errors} errors and {correct} correct trials: it "
                 f"needs {MIN_TO_TRAIN} of each. Add trials, or reject fewer."
+            )
+        has_network = any(isinstance(module, Network) for module in self._unfitted.modules())
+        if (context.callbacks or context.trainer_arguments) and not has_network:
+            notify(
+                f"{self.model['name']} has no network, so the Trainer's settings have no effect."
             )
         context = replace(
             context,

@@ -35,14 +35,16 @@ class RunFolder:
             raise ErrpnetError("resume=true needs the unfinished run. Set out to its folder.")
         with ExitStack() as stack:
             if out is not None and config.resume and _is_finished(out):
-                path, checkpoints = out, Path(read_config(out)["checkpoint_dir"])
+                path = out
+                checkpoints = Path(read_config(out).get("checkpoint_dir") or out)
             elif out is not None and Journal(out).started and not _is_finished(out):
                 if not config.resume:
                     raise ErrpnetError(
                         f"{out} holds an unfinished run. Add resume=true to go on with it, "
                         "or set out to a new folder."
                     )
-                path, checkpoints = out, Path(Journal(out).setting_values()["checkpoint_dir"])
+                path = out
+                checkpoints = Path(Journal(out).setting_values()["checkpoint_dir"])
             else:
                 path = stack.enter_context(output_folder(config.out, config.model["name"]))
                 checkpoints = stack.enter_context(_checkpoint_folder(config.checkpoint_dir, path))
@@ -81,7 +83,8 @@ class RunFolder:
         resolved = self.config.resolved
         trainer = resolved["trainer"] | {"device": self.config.trainer.fit_device.type}
         noted = resolved | {"trainer": trainer, "checkpoint_dir": str(self.checkpoints.resolve())}
-        outcomes, resumed = {}, self.journal.started
+        outcomes = {}
+        resumed = self.journal.started
         if resumed:
             outcomes = self.journal.resume(noted, plan.digests)
             for written in (self.path, self.path / "figures", self.checkpoints):

@@ -162,9 +162,11 @@ def _write_report(
 ) -> None:
     config, metrics = folder.config, results.metrics
     if config.online:
-        about, headline = "as a detector", online.headline(metrics)
+        about = "as a detector"
+        headline = online.headline(metrics)
     else:
-        about, headline = f"on {_data_name(config)}", training.headline(metrics, config.metric)
+        about = f"on {_data_name(config)}"
+        headline = training.headline(metrics, config.metric)
     settings = Section("Settings", [Listing(to_yaml(results.config), "The resolved config")])
     write_report(
         folder.path,

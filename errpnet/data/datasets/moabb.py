@@ -34,7 +34,8 @@ def sources(dataset: str | None, subjects: tuple[str, ...] = ()) -> list[Source]
         runs = _runs_of(name, everyone[subject])
         for index, (session, run) in enumerate(runs):
             if name == "BNCI2015_013" and len({s for s, _ in runs}) == 2 * _RUNS_A_DAY:
-                session, run = f"s{index // _RUNS_A_DAY + 1}", str(index % _RUNS_A_DAY + 1)
+                session = f"s{index // _RUNS_A_DAY + 1}"
+                run = str(index % _RUNS_A_DAY + 1)
             label = f"{name} subject {subject} session {session} run {run}"
             load = partial(_read, name, everyone[subject], index, label)
             found.append(Source(label, subject, session, run, load))

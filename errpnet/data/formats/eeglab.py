@@ -39,7 +39,8 @@ def parts(path: Path) -> list[Path]:
 def _check(path: Path) -> dict[str, Any]:
     """Refuse a recording whose samples are absent or end early. Gives EEGLAB's structure."""
     header = _header(path)
-    channels, samples = int(header["nbchan"]), int(header["pnts"]) * int(header["trials"])
+    channels = int(header["nbchan"])
+    samples = int(header["pnts"]) * int(header["trials"])
     check_shape(path, channels, samples)
     for file in _named_part(path, header):
         check_part(path, file)

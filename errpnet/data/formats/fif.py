@@ -11,7 +11,9 @@ from errpnet.data.from_mne import contents_of
 from errpnet.data.limits import truncated
 from errpnet.data.options import Options
 
-_FILE_ID, _BLOCK_START, _BLOCK_END = 100, 104, 105
+_FILE_ID = 100
+_BLOCK_START = 104
+_BLOCK_END = 105
 _REFERENCE_BLOCK, _EPOCHS_BLOCK = 118, 373
 
 

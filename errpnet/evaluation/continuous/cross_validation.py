@@ -110,7 +110,10 @@ def plan_detector(
 ) -> DetectorCrossValidation:
     """Plan the fits of each named group, and put its signals aside before the next is read."""
     assert config.online is not None and folders.checkpoints is not None
-    groups, tasks, digests, simulated = list[SubjectGroup](), [], {}, False
+    groups = list[SubjectGroup]()
+    tasks = []
+    digests = {}
+    simulated = False
     for name, blocked in parts:
         if not (splits := make_splits(blocked, config.cv)):
             continue

@@ -130,7 +130,8 @@ def trade_off(tally: Array, thresholds: Sequence[float], counts: Sequence[int]) 
     """The Pareto front of hits against false alarms, starting from the fewest of both."""
     scores = rates(tally)
     hits, false_alarms = scores["hit_rate"], scores["false_alarms_per_minute"]
-    points, best = [], 0.0
+    points = []
+    best = 0.0
     for index in np.lexsort([-hits.ravel(), false_alarms.ravel()]):
         row, column = np.unravel_index(index, hits.shape)
         if hits[row, column] > best:
@@ -154,7 +155,8 @@ def _summary(blocks: Sequence[BlockScore]) -> Scores:
     cells = np.array([CELLS.index(cell) for cell in trials["outcome"]], dtype=np.int64)
     counts = np.bincount(cells, minlength=len(CELLS)).tolist()
     latency = np.sort(detections["latency"].dropna().to_numpy(np.float64))
-    hits, false_alarms = len(latency), len(detections) - len(latency)
+    hits = len(latency)
+    false_alarms = len(detections) - len(latency)
     per_minute = 1 / minutes if minutes else math.nan
     values = {
         "mcc": trial_mcc(*counts, errors),  # type: ignore[call-arg]

@@ -21,7 +21,7 @@ class Estimator(Decoder, kind="estimator"):
 
     One that takes only tables gets each trial as a row. Its ``predict_proba`` gives the scores, or
     else its ``decision_function`` is read as log odds, or else its ``predict`` decides alone. It is
-    a Python object, so no checkpoint can hold it.
+    a Python object, so no checkpoint can hold it. A classifier on skorch gets float32.
 
     Args:
         spec: The channels, rate and window of the input.
@@ -43,6 +43,9 @@ class Estimator(Decoder, kind="estimator"):
             )
         self.estimator = estimator
         self._flat = False
+        parts = [estimator, *estimator.get_params().values()]
+        in_torch = any(c.__module__.startswith("skorch") for p in parts for c in type(p).__mro__)
+        self._input_type = torch.float32 if in_torch else torch.float64
 
     def fit(self, features: Tensor, y: Tensor, context: FitContext) -> None:
         settings = self.estimator.get_params()
@@ -78,4 +81,6 @@ class Estimator(Decoder, kind="estimator"):
         )
 
     def _array(self, features: Tensor) -> Array:
-        return (features.flatten(1) if self._flat else features).double().numpy(force=True)
+        return (
+            (features.flatten(1) if self._flat else features).to(self._input_type).numpy(force=True)
+        )

@@ -63,7 +63,8 @@ class CommonPatterns(BandDecoder, kind="common_patterns"):
         super().__init__(spec, bands, rate, shrinkage)
         check_choice("model.domain", domain, ["space", "time", "both"])
         check_number("model.pairs", pairs, 1, whole=True)
-        channels, times = len(spec.channels), self.bank.n_times
+        channels = len(spec.channels)
+        times = self.bank.n_times
         size = {"space": channels, "time": times, "both": min(channels, times)}[domain]
         self.domain = domain
         self.pairs = min(pairs, size // 2)

@@ -67,7 +67,9 @@ class Tuned(Decoder, kind="tuned"):
         self.base = dict(model)
         self.trials = trials
         self.space = parse_space(space) if chosen is None else {}
-        self.folds, self.cost, self.chosen = folds, cost, chosen
+        self.folds = folds
+        self.cost = cost
+        self.chosen = chosen
         self._with(dict.fromkeys(space))  # refuses a key that the model lacks
         self.inner = build_decoder(with_cost(self._with(chosen or {}), cost), spec)
 

@@ -17,7 +17,9 @@ from errpnet.preprocess.scalp import centred, concatenated, principal_axes, spac
 from errpnet.preprocess.settings import Preprocessing
 
 _WINDOW_SECONDS = 0.5
-_MIN_CHANNELS, _MIN_WINDOWS, _MAX_WINDOWS = 4, 40, 1200
+_MIN_CHANNELS = 4
+_MIN_WINDOWS = 40
+_MAX_WINDOWS = 1200
 _MAX_REMOVED = 0.66  # of a window's dimensions
 _CLEAN_Z, _MAX_UNCLEAN = 5.5, 0.075  # a z score, and the fraction of channels allowed past it
 # The weighting that attenuates alpha and amplifies drifts and muscle: hertz and gain.

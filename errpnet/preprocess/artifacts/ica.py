@@ -28,8 +28,13 @@ _MAX_SAMPLES = 40_000
 _SAMPLES_PER_WEIGHT = 20
 _MAX_TRIALS = 2000  # by which the components are judged
 _EYE_SMOOTHING = 0.05  # seconds
-_EYE_HIGH_R, _EYE_MIN_R, _EYE_Z, _EYE_GROWTH = 0.7, 0.4, 3.0, 3.0
-_MUSCLE_BAND, _MUSCLE_SLOPE, _MUSCLE_RADIUS = (7.0, 45.0), -0.5, 0.25
+_EYE_HIGH_R = 0.7
+_EYE_MIN_R = 0.4
+_EYE_Z = 3.0
+_EYE_GROWTH = 3.0
+_MUSCLE_BAND = (7.0, 45.0)
+_MUSCLE_SLOPE = -0.5
+_MUSCLE_RADIUS = 0.25
 
 
 def fit_ica(
