@@ -88,9 +88,23 @@ def test_what_no_checkpoint_can_hold_is_scored_and_not_saved():
         nn.Sequential(nn.Flatten(), nn.Linear(8 * 80, 2)),
     ],
 )
-def test_any_factory_or_module_learns_from_scaled_trials(model):
+def test_any_factory_or_module_learns(model):
     trials = errpnet.Trials.from_arrays(*planted(), 100)
     assert errpnet.cross_validate(trials, model, 2, trainer=BRIEFLY).metrics["mean"]["auc"] > 0.85
+
+
+def test_a_network_gets_unit_variance_and_the_shapes_at_its_rate():
+    given = []
+
+    def factory(n_channels, n_times, sfreq):
+        given.append((n_channels, n_times, sfreq))
+        return nn.Sequential(nn.Flatten(), nn.Linear(n_channels * n_times, 2))
+
+    model = errpnet.build_model("module", architecture=factory, rate=50)
+    decoder = errpnet.build_decoder(model, ONE)
+    decoder.net.register_forward_pre_hook(lambda _, inputs: given.append(float(inputs[0].std())))
+    decoder(torch.from_numpy(ONE.x))
+    assert given[-2:] == [(8, 40, 50), pytest.approx(1, abs=1e-3)]
 
 
 @pytest.mark.slow

@@ -177,12 +177,12 @@ class Scores(Callback):
 def test_early_stopping_ends_on_the_best_validated_weights(more):
     found = []
     scores = Scores(lambda *values: found.extend(values))
-    model = errpnet.build_model("module", architecture="linear", training={"lr": 0.01})
+    model = errpnet.build_model("module", architecture="linear", training={"lr": 0.01, "mixup": 1})
     callbacks = [{"name": "early_stopping", "patience": 3}, *more, scores]
     errpnet.fit(make_trials(erp=0.2, power=0), model, callbacks=callbacks)
     losses, final = found
     assert len(losses) == np.argmin(losses) + 4 < 100
-    assert final == pytest.approx(min(losses), abs=1e-4)
+    assert final == pytest.approx(min(losses), abs=1e-5) != losses[-1]
 
 
 def test_weight_averaging_keeps_the_average_of_the_steps_weights():
