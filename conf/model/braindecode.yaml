@@ -4,6 +4,7 @@ kind: braindecode
 architecture: EEGInceptionERP  # a class of braindecode.models
 options: {}  # that class's own arguments: +model.options.drop_prob=0.25
 rate: 128  # Hz; the network sees the trial at this rate. null keeps the recording's
+pretrained: null  # weights to fine-tune: a folder from save_pretrained, or a Hugging Face hub name
 training:
   steps: 400
   batch_size: 32
