@@ -9,7 +9,7 @@ from errpnet.config import Config
 from errpnet.evaluation.continuous.scoring import DETECTOR_METRICS
 from errpnet.evaluation.continuous.settings import OnlineSettings
 from errpnet.execution.resources import TrainerSettings
-from errpnet.messages import ErrpnetError, check_choice
+from errpnet.messages import ErrpnetError, check_choice, collect_notes
 from errpnet.models.base import ModelConfig, completed
 from errpnet.models.callbacks import build_callbacks
 from errpnet.models.meta.tuned import tuned
@@ -63,6 +63,7 @@ class TrainConfig(RunSettings):
         data, preprocess: None for a run on trials that are already in memory.
         model: A model's settings are its own class's to check, and stay as a checkpoint holds them.
         resolved: All of it as plain values, for the run's own record.
+        notes: Those that were given while it was read, for the report.
     """
 
     data: Config | None = None
@@ -78,6 +79,7 @@ class TrainConfig(RunSettings):
     breakdown: Text | None = None
     cost: Cost = None
     resolved: Config
+    notes: list[str]
 
     @classmethod
     def read(cls, config: Mapping[str, Any]) -> Self:
@@ -87,8 +89,9 @@ class TrainConfig(RunSettings):
             raise ErrpnetError(
                 "The model's YAML file has no kind. Add that of its class: kind: mine"
             )
-        config = {**config, "model": completed({"name": model["kind"], **model})}
-        return cls.parse({**config, "resolved": described(config)})
+        with collect_notes() as notes:
+            config = {**config, "model": completed({"name": model["kind"], **model})}
+        return cls.parse({**config, "resolved": described(config), "notes": notes.lines()})
 
     @property
     def decoder(self) -> ModelConfig:

@@ -17,7 +17,7 @@ from errpnet.evaluation.results import Results, write_results
 from errpnet.execution.journal import Journal
 from errpnet.execution.local import Watcher
 from errpnet.execution.run import run_tasks
-from errpnet.messages import Notes, collect_notes, notify
+from errpnet.messages import collect_notes, notify
 from errpnet.models.base import CurvePoint
 from errpnet.models.stored import check_storable, is_storable
 from errpnet.report import online, training
@@ -68,9 +68,9 @@ def train(
                 results, sections = _conclude(plan, outcomes, progress)
                 results.config = config.resolved if temporary else folder.record
                 results.metrics |= {"trials_sha256": plan.digests, "headline": config.metric}
-                results.metrics["notes"] = notes.lines()
+                results.metrics["notes"] = [*config.notes, *notes.lines()]
                 if config.report:
-                    _write_report(folder, results, sections, notes)
+                    _write_report(folder, results, sections)
                 if not temporary:
                     write_results(folder.path, results)
                 folder.journal.close()
@@ -157,9 +157,7 @@ def _conclude(
     ]
 
 
-def _write_report(
-    folder: RunFolder, results: Results, sections: list[Section], notes: Notes
-) -> None:
+def _write_report(folder: RunFolder, results: Results, sections: list[Section]) -> None:
     config, metrics = folder.config, results.metrics
     if config.online:
         about = "as a detector"
@@ -173,7 +171,7 @@ def _write_report(
         f"{config.model['name']} {about}, {config.cv.name}",
         headline,
         [*sections, settings],
-        notes.lines(),
+        metrics["notes"],
         simulated=metrics["simulated"],
     )
 

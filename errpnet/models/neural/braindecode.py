@@ -290,7 +290,8 @@ def _explain(
             return False
         return True
 
-    short, enough = n_times, 2 ** n_times.bit_length()
+    short = n_times
+    enough = 2 ** n_times.bit_length()
     while enough <= _LONGEST_TRIED and not works(enough):
         short, enough = enough, 2 * enough
     if enough > _LONGEST_TRIED:

@@ -18,7 +18,7 @@ _WEIGHT_FILES = ("model.safetensors", "pytorch_model.bin")  # the first that exi
 _HUB_NAME = re.compile(r"\w[\w.-]*/\w[\w.-]*", re.ASCII)
 _FILE_ENDINGS = (".safetensors", ".bin", ".json", ".pt", ".pth", ".ckpt")
 _HEAD = "final_layer"  # braindecode's name for the classifier of every network
-_LEAST_SHARE = 0.25  # of the kernels and matrices before the head, which must fit
+_MIN_FITTING = 0.25  # of the kernels and matrices before the head, which must fit
 _COPY_AGAIN = "Copy or download it again."
 
 
@@ -120,30 +120,34 @@ def load_weights(net: nn.Module, published: Published) -> None:
     if _sha256(file) != published.sha256:
         raise ErrpnetError(f"{file} has changed since the run began. Restore it, or start anew.")
     renamed = getattr(net, "mapping", None) or {}  # the layer names of older braindecodes
-    own = net.state_dict(keep_vars=True)
+    tensors = net.state_dict(keep_vars=True)
     saved = {
-        name if name in own else renamed.get(name, name): tensor
+        name if name in tensors else renamed.get(name, name): tensor
         for name, tensor in _read_tensors(file).items()
     }
-    fitting = [name for name in own if name in saved and saved[name].shape == own[name].shape]
-    loaded = {id(own[name]) for name in fitting}  # a shared tensor is saved under one of its names
-    anew = [name for name in own if id(own[name]) not in loaded]
+    fitting = [
+        name for name in tensors if name in saved and saved[name].shape == tensors[name].shape
+    ]
+    loaded = {
+        id(tensors[name]) for name in fitting
+    }  # a shared tensor is saved under one of its names
+    anew = [name for name in tensors if id(tensors[name]) not in loaded]
 
     body = [name for name, p in net.named_parameters() if p.ndim > 1 and _HEAD not in name]
     kept = [name for name in body if name not in anew]
-    if not fitting or len(kept) < _LEAST_SHARE * len(body):
+    if not fitting or len(kept) < _MIN_FITTING * len(body):
         raise ErrpnetError(
             f"Next to nothing of {file} fits this {type(net).__name__}: {len(kept)} of its "
             f"{len(body)} kernels and matrices. Check model.architecture, leave the sizes in "
             "model.options to the weights, and use the channels that they were trained on."
         )
     for name in fitting:
-        own[name].copy_(saved[name])
+        tensors[name].copy_(saved[name])
 
-    note = f"{counted(len(own) - len(anew), 'tensor')} of {len(own)} start from {published.source}."
+    note = f"{counted(len(tensors) - len(anew), 'tensor')} of {len(tensors)} start from {published.source}."
     if anew:
         note += f" Started anew: {listing(anew)}."
-    if unused := [name for name in saved if name not in own]:
+    if unused := [name for name in saved if name not in tensors]:
         note += f" The network has no place for: {listing(unused, 4)}."
     if not any(_HEAD in name for name in anew):
         note += " The head is kept, and its second class is taken to be the error."
