@@ -172,7 +172,7 @@ def group_config(group: str, name: str, settings: Mapping[str, Any] | None = Non
     """One entry of a group, with some of its keys changed: nested dictionaries or dotted keys."""
     plugins.load_plugins()
     implied = _implied_entries().get(group, {}).get(name)
-    entry = implied or _entry(group, str(name))
+    entry = implied or (_entry if plugins.CONF_FOLDERS else _built_in_entry)(group, str(name))
     config = with_settings(copy.deepcopy(entry), settings or {}, group)
     for key, value in config.items():
         if isinstance(value, str) and value == MISSING:
@@ -182,6 +182,12 @@ def group_config(group: str, name: str, settings: Mapping[str, Any] | None = Non
 
 @lru_cache(256)
 def _entry(group: str, name: str) -> Config:
+    return compose("train", [f"{group}={name}"])[group]
+
+
+@lru_cache(256)
+def _built_in_entry(group: str, name: str) -> Config:
+    """Kept apart from `_entry`, since no plugin's folder has had a say in these."""
     return compose("train", [f"{group}={name}"])[group]
 
 
