@@ -19,6 +19,7 @@ PEERS = ("windowed_means", "tangent_space_paper", "mdm", "eegnet")
 # The page names these, which would take two cores too long.
 TOO_SLOW = {"convnet_paper", "convnet_fcz_cz", "braindecode", "shallow", "deep4", "dbn"}
 TOO_SLOW |= {"majority_vote", "crest", "crest_wm", "drm_s", "drm_t", "drm_st"}
+NEEDS_PLUGIN = {"module"}
 WITHIN_ONLY = ("tangent_net", "coherence", "gaussian", "csp", "ctp", "csp_ctp")
 SEEDED = (("fusion", "within"), ("convnet", "within"))
 CALIBRATED = (
@@ -45,7 +46,7 @@ def scores(runs: Runs) -> str:
         minutes = runs.cpu_seconds(model, protocol) / 60
         return [f"{mean['auc']:.3f}", f"{mean['balanced_accuracy']:.3f}", f"{minutes:.1f}"]
 
-    models = sorted(set(options("model")) - TOO_SLOW)
+    models = sorted(set(options("model")) - TOO_SLOW - NEEDS_PLUGIN)
     models.sort(key=lambda model: -runs.mean(model, "within")["auc"])
     columns = ["Within: AUC", "bal. acc.", "CPU min", "Across: AUC", "bal. acc.", "CPU min"]
     rows = [[label(model), *cells(model, "within"), *cells(model, "across")] for model in models]
