@@ -1,9 +1,14 @@
-"""``experiment=corbin_2019`` and ``experiment=mayor_torres_2018``."""
+"""The papers' experiments, on less data and with smaller models."""
+
+import pytest
 
 import errpnet
 from tests.helpers import SMALL
 
+pytestmark = pytest.mark.slow
+
 ONE_SESSION = (*SMALL, "data.n_subjects=1", "data.n_sessions=1", "out=run", "checkpoint_dir=saved")
+ONE_SESSION += ("report=false",)
 
 
 def test_corbin_scores_39_samples_by_mcc_and_by_error_size_against_chance(cli):
@@ -28,3 +33,25 @@ def test_mayor_torres_gives_the_convnet_64_channels_of_563_samples(cli):
     assert (decoder.kind, decoder.spec.n_times) == ("convnet_paper", 563)
     assert decoder.crop.shape == (64, 64)
     assert errpnet.load_run("run").metrics["headline"] == "recall_error"
+
+
+def test_tang_scores_128_samples_by_accuracy_in_repeated_folds(cli):
+    fewer = ("data.sfreq=256", "cv.folds=2", "cv.repeats=2")
+    cli("train", "experiment=tang_2021", *ONE_SESSION, *fewer)
+    results, checkpoint = errpnet.load_run("run"), errpnet.load_checkpoint("saved/S01.ckpt")
+    spec = checkpoint.decoder.spec
+    assert (checkpoint.decoder.kind, spec.sfreq, spec.n_times) == ("tangent_space", 256, 128)
+    assert checkpoint.cleaning.steps
+    assert results.predictions.groupby("repeat")["trial"].nunique().tolist() == [50, 50]
+    assert results.metrics["headline"] == "accuracy" and results.metrics["mean"]["auc"] > 0.7
+
+
+def test_mousavi_scores_90_samples_by_accuracy_in_balanced_holdouts(cli):
+    fewer = ("data.error_rate=0.4", "cv.repeats=2", "model.bands=[[2,5],[4,7]]")
+    cli("train", "experiment=mousavi_2019", *ONE_SESSION, *fewer)
+    results, checkpoint = errpnet.load_run("run"), errpnet.load_checkpoint("saved/S01.ckpt")
+    spec = checkpoint.decoder.spec
+    assert (checkpoint.decoder.kind, spec.sfreq, spec.n_times) == ("crest", 100, 90)
+    assert checkpoint.cleaning.steps
+    assert results.predictions.groupby("repeat")["label"].mean().tolist() == [0.5, 0.5]
+    assert results.metrics["headline"] == "accuracy" and results.metrics["mean"]["auc"] > 0.7

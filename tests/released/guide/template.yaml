@@ -1,0 +1,3 @@
+name: template
+kind: template
+gain: 2.0
