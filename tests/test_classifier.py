@@ -30,6 +30,7 @@ def fitted():
     return classifier().fit(X, Y)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("model", ["tangent_space", "svm", EEGNET])
 def test_gives_the_probabilities_of_fit_also_after_pickling(model):
     expected = errpnet.fit(make_trials(120), model, seed=3).p_error(make_trials(60, seed=1))
@@ -39,6 +40,7 @@ def test_gives_the_probabilities_of_fit_also_after_pickling(model):
         np.testing.assert_allclose(found, np.c_[1 - expected, expected], atol=1e-6)
 
 
+@pytest.mark.slow
 def test_works_in_a_pipeline_and_a_grid_search():
     pipeline = make_pipeline(FunctionTransformer(lambda x: 1e6 * x), classifier())
     assert is_classifier(pipeline)
@@ -48,6 +50,7 @@ def test_works_in_a_pipeline_and_a_grid_search():
     assert search.best_estimator_.decoder_.config["c"] == 0.1
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("labels", [("good", "bad"), (7, -1), (False, True)])
 def test_takes_any_two_labels(labels):
     names = np.array(labels)
@@ -91,6 +94,7 @@ def test_epochs_give_only_their_eeg_and_are_matched_by_name():
         own.predict(epochs.copy().pick(["EOG"]))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("settings", "x", "y", "message"),
     [
@@ -125,6 +129,7 @@ def test_refuses_to_score_other_shapes_or_units(fitted):
         fitted.predict(1e6 * X)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("epochs", [False, True])
 def test_runs_inside_a_moabb_evaluation(epochs, tmp_path, monkeypatch):
     monkeypatch.setenv("_MNE_FAKE_HOME_DIR", str(tmp_path))  # MOABB writes to MNE's config

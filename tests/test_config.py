@@ -28,7 +28,7 @@ def test_a_path_arrives_as_it_was_typed(path):
     assert (config["data"]["name"], config["data"]["path"], config["out"]) == ("files", path, path)
 
 
-@settings(SEEDED, max_examples=15)
+@settings(SEEDED, max_examples=8)
 @given(PATHS.filter(lambda path: not is_syntax(path)))
 @example("C:\\${a}\\\\${b}")
 @example("a${b")

@@ -96,6 +96,7 @@ def test_the_stand_in_keeps_cudas_rules():
     assert {call for _, call in gpu.waits} == {"index", "__float__"}
 
 
+@pytest.mark.slow
 @every_model
 def test_no_model_has_a_stray_tensor_or_waits_within_a_step(name, gpu):
     trials, model = data(name, 40, 0), few_steps(name)

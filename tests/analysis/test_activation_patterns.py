@@ -43,6 +43,7 @@ def test_a_pattern_in_the_wrong_place_gives_a_warning(channel, time, sign, warni
     assert [warning in text for text in artifact_warnings] == ([True] if warning else [])
 
 
+@pytest.mark.slow
 def test_attribution_lies_on_the_potential_and_sums_to_the_gap_in_log_odds():
     trials = make_trials(128, error_rate=0.5, power=0)
     model = errpnet.build_model("convnet", training={"steps": 30})

@@ -53,6 +53,7 @@ def test_a_planted_link_is_found_with_its_band_pair_direction_and_time(model):
     assert after < -0.15 and abs(before) < 0.05
 
 
+@pytest.mark.slow
 def test_two_classes_of_one_process_do_not_differ_however_unequal_their_counts():
     chosen = settings(order=4, step=0.5)
     found = [subject_connectivity("S", network(200, 0.1, seed=seed), chosen) for seed in range(30)]

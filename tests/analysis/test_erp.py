@@ -39,6 +39,7 @@ def test_the_planted_potential_is_found_where_and_when_it_is(n_subjects):
     assert (clusters["start"] < [0.24, 0.36]).all() and (clusters["stop"] > [0.24, 0.36]).all()
 
 
+@pytest.mark.slow
 def test_no_potential_gives_no_cluster():
     assert (tables(2, erp=0)["clusters"]["p"] > 0.05).all()
 

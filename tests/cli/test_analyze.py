@@ -12,6 +12,8 @@ from errpnet.cli import main
 from errpnet.config import compose
 from tests.helpers import make_trials
 
+pytestmark = pytest.mark.slow
+
 NETWORK = (
     "data.channels=[Fp1,Fz,FCz,C3,C4,Pz]",
     "data.n_sessions=1",

@@ -17,6 +17,7 @@ def command_in(printed):
     return shlex.split(printed.splitlines()[-1])[1:]
 
 
+@pytest.mark.slow
 def test_it_shows_what_is_there_and_a_command_that_runs(cli):
     folder = Path("my data (März), 2")
     for seed, name in enumerate(["S01_Sess1", "S01_Sess2", "S02_Sess1"]):
@@ -33,6 +34,7 @@ def test_it_shows_what_is_there_and_a_command_that_runs(cli):
     assert "60 trials with 18 errors" in cli(*command_in(printed), *extra)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("correct", "error", "guessed"),
     [

@@ -24,6 +24,7 @@ def predict(cli, recording, name, *words, status=0):
     return printed if status else pd.read_csv(Path(out) / "predictions.csv")
 
 
+@pytest.mark.slow
 def test_labelled_trials_are_scored_whatever_the_order_of_the_channels(cli):
     table = predict(cli, make_epochs(seed=1), "a-epo.fif")
     turned = predict(cli, make_epochs(seed=1).reorder_channels(list(CHANNELS[::-1])), "b-epo.fif")
@@ -33,6 +34,7 @@ def test_labelled_trials_are_scored_whatever_the_order_of_the_channels(cli):
     assert json.loads(Path("a-epo/metrics.json").read_text())["mean"]["auc"] > 0.9
 
 
+@pytest.mark.slow
 def test_continuous_data_without_labels(cli):
     raw = make_raw(seed=1)
     errors = raw.annotations.description == "bad"
@@ -45,6 +47,7 @@ def test_continuous_data_without_labels(cli):
     assert (table["decision"] == errors).mean() > 0.85
 
 
+@pytest.mark.slow
 def test_an_absent_channel_is_named(cli):
     printed = predict(cli, make_epochs().drop_channels(["FCz"]), "a-epo.fif", status=1)
     assert "a-epo.fif" in printed and "FCz" in printed and "Traceback" not in printed

@@ -4,7 +4,11 @@ import json
 import subprocess
 import sys
 
+import pytest
+
 from tests.workflows.runs import write_subjects
+
+pytestmark = pytest.mark.slow
 
 SCRIPT = """
 import json, sys

@@ -23,6 +23,7 @@ def eeg(tmp_path):
     return tmp_path / "eeg"
 
 
+@pytest.mark.slow
 def test_a_run_leaves_scores_a_report_and_a_checkpoint_per_subject(cli):
     printed = cli("train", *SMALL, "model.training.steps=30", "cv.folds=2", "out=run")
 
@@ -46,6 +47,7 @@ def test_a_run_leaves_scores_a_report_and_a_checkpoint_per_subject(cli):
     assert errpnet.load_run("run").metrics["mean"]["auc"] == metrics["mean"]["auc"]
 
 
+@pytest.mark.slow
 def test_an_earlier_run_and_its_checkpoints_are_never_overwritten(cli, eeg):
     words = ("train", *FILES, "model=dummy", "cv.folds=2")
     cli(*words, "out=run", "checkpoint_dir=kept")
@@ -56,6 +58,7 @@ def test_an_earlier_run_and_its_checkpoints_are_never_overwritten(cli, eeg):
     assert {path: path.read_bytes() for path in Path().glob("[rk]*/*.*")} == before
 
 
+@pytest.mark.slow
 def test_chance_levels_and_a_breakdown(cli, eeg):
     options = ("cv.folds=3", "cv.permutations=19", "breakdown=event", "out=run")
     printed = cli("train", *FILES, "model=windowed_means", *options)
@@ -85,6 +88,7 @@ def with_nan(folder):
     spoiled.save(folder / "S01_Sess01-epo.fif", overwrite=True)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("spoil", "words", "expected"),
     [
@@ -110,6 +114,7 @@ def test_bad_input_gets_one_message_and_leaves_nothing(cli, eeg, spoil, words, e
     assert not Path("run").exists() and not Path("checkpoints").exists()
 
 
+@pytest.mark.slow
 def test_window_means_reach_their_known_score_on_real_errps(real_data):
     trials = errpnet.load_trials(real_data / "ner2015", error="bad", correct="good")
     cv = {"name": "within_subject", "folds": 5, "shuffle": False}

@@ -23,6 +23,7 @@ def write_bids(task):
     pd.DataFrame(events).sort_values("onset").to_csv(f"{stem}_events.tsv", sep="\t", index=False)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("layout", ["bids", "original"])
 def test_a_response_is_an_error_where_hand_and_target_differ(layout):
     for task in ("ERN", "N2pc"):

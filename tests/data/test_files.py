@@ -33,6 +33,7 @@ def assert_same(found, clean):
     np.testing.assert_allclose(found.x, clean.x, atol=1e-10)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "names",
     [
@@ -73,6 +74,7 @@ def test_mixed_rates(clean):
     np.testing.assert_allclose(found.x[len(clean) :], clean.x, atol=1e-10)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("form", ["S  {}", "Stimulus/S  {}", "{}.0", "s{}"])
 def test_event_spellings(form, clean):
     assert_same(trials(w.export(w.raw(labels=map(form.format, CODES)), "a_raw.fif")), clean)
@@ -110,6 +112,7 @@ def test_flat_and_clipped_channels_are_named_and_leave_the_others_alone(clean):
     assert np.isfinite(found.x).all()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("lost_rows", [False, True])
 def test_a_gap_or_nan_stretch_costs_only_its_trial(lost_rows):
     table, stretch = w.frame(), range(SAMPLES[3] + 20, SAMPLES[3] + 50)
@@ -167,6 +170,7 @@ def test_the_unit_that_is_set_wins():
     assert "Check the unit" in notes()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("model", ["windowed_means", "tangent_space"])
 def test_scores_and_checkpoints_do_not_depend_on_the_unit(model):
     data, classes = make_raw(n=40), {"error": "bad", "correct": "good"}
@@ -210,6 +214,7 @@ def test_a_channel_of_nan_is_named_and_can_be_excluded(clean):
     assert "Mostly NaN: Pz." in notes()
 
 
+@pytest.mark.slow
 def test_names_from_files_stay_text_in_the_report_and_the_table(cli):
     formula, tag = "=SUM(A1)", "<img src=x onerror=f()>"
     data = make_raw(n=20).rename_channels({"Pz": tag})

@@ -13,6 +13,8 @@ from errpnet.messages import ErrpnetError
 from tests.data import writers as w
 from tests.data.writers import CODES, RATE, SAMPLES
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.fixture
 def datasets(tmp_path, monkeypatch):

@@ -26,6 +26,7 @@ def competition(_isolated):
     Path("SampleSubmission.csv").write_text("IdFeedBack,Prediction\nS01_Sess01_FB001,0\n")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("path", [".", "train"])
 def test_prediction_0_is_the_error(path):
     trials = api.load_trials({"name": "ner2015", "path": path}, preprocess={"tmax": 0.6})
@@ -54,6 +55,7 @@ def test_a_folder_of_other_files():
         sources("other")
 
 
+@pytest.mark.slow
 def test_sessions_without_labels_can_be_predicted(cli):
     trials = api.load_trials({"name": "ner2015", "path": "train"}, preprocess={"tmax": 0.6})
     api.fit(trials, "windowed_means").save("a.ckpt")

@@ -11,6 +11,8 @@ from errpnet.data.events import event_key
 from errpnet.data.files import read_file, sources
 from tests.data.writers import noting
 
+pytestmark = pytest.mark.slow
+
 
 def counts(found):
     return pd.concat([one.events for one in found])["event"].value_counts().to_dict()

@@ -205,6 +205,7 @@ def random_table(rng):
     return content.encode(encoding), rate, names, x, samples, words
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(4))
 def test_any_mix_of_styles_gives_what_was_written(seed):
     for case in range(30 * seed, 30 * seed + 30):
@@ -216,6 +217,7 @@ def test_any_mix_of_styles_gives_what_was_written(seed):
         assert recording.events["event"].tolist() == words.tolist(), case
 
 
+@pytest.mark.slow
 def test_a_table_cut_anywhere_gives_its_beginning_or_a_message():
     content, rng, outcomes = text().encode(), np.random.default_rng(0), set()
     for length in rng.integers(1, len(content) // 4, 60):

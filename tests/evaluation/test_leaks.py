@@ -63,6 +63,7 @@ def test_a_channel_that_gives_the_label_away(kind):
     assert "the label can be read from C3 alone" in said(check_trials, trials)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("spacing", "leaks"), [(40, True), (80, False), (150, False)])
 def test_epochs_that_were_cut_with_overlap(spacing, leaks):
     events = np.c_[100 + spacing * np.arange(40), np.zeros(40, int), 1 + np.arange(40) % 2]
@@ -79,6 +80,7 @@ def test_test_windows_that_overlap_training_windows():
     assert said(check_folds, meta.assign(onset=np.nan), folds, 0.6) == ""
 
 
+@pytest.mark.slow
 def test_a_study_gives_the_warnings():
     data = make_raw(n=20)
     data.annotations.append(data.annotations.onset[:2], 0, ["also", "also"])

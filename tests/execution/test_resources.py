@@ -42,6 +42,7 @@ def test_with_mps_all_but_the_gradient_stage_stays_on_the_cpu(monkeypatch):
     assert (context.device.type, context.mps) == ("cpu", True)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "settings", "message"),
     [

@@ -9,6 +9,8 @@ import errpnet
 from errpnet.models.base import InputSpec, build_decoder, seeded
 from tests.helpers import CHANNELS, SMALL
 
+pytestmark = pytest.mark.slow
+
 SPEC = InputSpec(CHANNELS, 100.0, 0.0, 60)
 config = cache(errpnet.build_model)
 

@@ -66,6 +66,7 @@ def test_principal_axes_are_scikit_learns(fraction):
     np.testing.assert_allclose(np.abs(found), np.abs(PCA(fraction).fit(x).components_), atol=1e-8)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "option",
     [
@@ -79,6 +80,7 @@ def test_each_of_the_papers_alternatives_learns(option):
     assert roc_auc_score(TEST.y, errpnet.fit(TRAIN, MODEL | option).p_error(TEST)) > 0.8
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["car", "laplacian"])
 def test_the_fixed_filters_ignore_the_reference(name):
     checkpoint = errpnet.fit(TRAIN, MODEL | {"spatial_filter": name})

@@ -7,6 +7,7 @@ import errpnet
 from tests.helpers import make_trials
 
 
+@pytest.mark.slow
 def test_it_decodes_which_channel_leads_where_means_and_power_say_nothing():
     trials = make_trials(channels=("Fz", "Pz"), sfreq=50.0, error_rate=0.5)
     rng = np.random.default_rng(0)
@@ -24,6 +25,7 @@ def test_it_decodes_which_channel_leads_where_means_and_power_say_nothing():
     assert coherence > 0.95 and means < 0.65
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("settings", "message"),
     [

@@ -96,6 +96,7 @@ class Leaks(Honest):
         return super().classify(features) + as_logits(torch.tensor(hints))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("model", "rule"),
     [

@@ -54,6 +54,7 @@ def test_where_crops_start(mode, jitter, training, test):
     assert crop.eval()(x, start).unique().tolist() == [test]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("error_rate", "balance"), [(0.05, "batches"), (0.2, "loss")])
 def test_both_classes_are_learned_when_errors_are_rare(error_rate, balance):
     model = errpnet.build_model("convnet", training={"steps": 100, "balance": balance})
@@ -64,6 +65,7 @@ def test_both_classes_are_learned_when_errors_are_rare(error_rate, balance):
     assert recall_score(later.y, checkpoint.p_error(later) > 0.5, average=None).min() > 0.75
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("whitening", ["train", "trial", "none"])
 def test_the_seed_alone_decides_the_result(whitening):
     model = errpnet.build_model("convnet", whitening=whitening, training={"steps": 5})

@@ -40,6 +40,7 @@ def window_means(train):
     return plain.lda(means, Y, train)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "features", "domains", "head"),
     [
@@ -68,6 +69,7 @@ def test_in_sample_stacking_agrees_with_the_plain_method():
     )
 
 
+@pytest.mark.slow
 def test_the_stack_is_fitted_on_scores_of_trials_that_its_members_did_not_see():
     stacked = members(TRAIN)
     for start in (0, 1):
@@ -76,6 +78,7 @@ def test_the_stack_is_fitted_on_scores_of_trials_that_its_members_did_not_see():
     assert_agrees("crest", plain.logistic(stacked, Y, TRAIN), 3e-3, bands=BANDS, inner_folds=2)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("name", "inner_folds"), [("crest", None), ("crest_wm", 2)])
 def test_stacks_stay_at_chance_under_cross_validation_of_shuffled_labels(name, inner_folds):
     model = config(name, inner_folds=inner_folds, **QUICK)
@@ -84,6 +87,7 @@ def test_stacks_stay_at_chance_under_cross_validation_of_shuffled_labels(name, i
     assert abs(roc_auc_score(table["label"], table["p_error"]) - 0.5) < 0.1  # its error is 0.036
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "settings", "sees_power"),
     [

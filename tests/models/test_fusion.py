@@ -17,6 +17,7 @@ def later():
     return make_trials(1500, seed=1, **WEAK)
 
 
+@pytest.mark.slow
 def test_probabilities_are_calibrated_and_the_threshold_suits_the_balance(later):
     model = errpnet.build_model("fusion", members={"network": None})
     checkpoint = errpnet.fit(make_trials(300, **WEAK), model)
@@ -44,6 +45,7 @@ def test_any_model_decides_at_the_cost_that_is_given(later):
     assert paid(decisions[10], 10) < paid(decisions[1], 10)
 
 
+@pytest.mark.slow
 def test_with_few_errors_the_threshold_favours_neither_class():
     model = with_cost(errpnet.build_model("toeplitz_lda"), "balanced")
     effects = {"erp": 0.5, "power": 0, "error_rate": 0.1}
@@ -76,6 +78,7 @@ def test_members_count_by_their_weights_whatever_their_scale():
     assert first == pytest.approx(2 * second)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("settings", "message"),
     [({"cost": -1}, "cost=-1"), ({"weights": {"theta": 0}}, "model.weights.theta")],

@@ -22,6 +22,7 @@ def alone():
     return np.array([errpnet.fit(TRAIN, config(name)).p_error(TEST) for name in NAMES])
 
 
+@pytest.mark.slow
 def test_hard_voting_follows_the_majority_and_soft_voting_the_mean(alone):
     members, majority = {name: config(name) for name in NAMES}, (alone > 0.5).sum(0) >= 2
     assert (majority != (alone.mean(0) > 0.5)).any()

@@ -50,6 +50,7 @@ def test_agrees_with_pyriemann_trial_by_trial(name, method, prepare):
     np.testing.assert_allclose(log_odds(fitted(name, train), test), expected, atol=2e-3)
 
 
+@pytest.mark.slow
 def test_agrees_with_pyriemann_on_real_eeg(real_data):
     data = {"path": str(real_data / "ner2015"), "subjects": ["S02"]}
     trials = errpnet.load_trials(data, error="bad", correct="good")

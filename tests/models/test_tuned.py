@@ -29,6 +29,7 @@ def test_it_finds_the_setting_that_suits_the_data_and_keeps_it():
     np.testing.assert_allclose(loaded.p_error(new), plain.p_error(new), atol=1e-6)
 
 
+@pytest.mark.slow
 def test_a_folds_test_trials_have_no_say_in_its_choice():
     trials, model = make_trials(90, erp=0.3), tuning({"model.window": "interval(0.02,0.4)"})
     x, y = trials.x.copy(), trials.y.copy()
@@ -49,6 +50,7 @@ def test_a_setting_that_cannot_be_used_is_passed_over():
     assert any("model.window=-1" in line for line in notes.lines())
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("space", "message"),
     [

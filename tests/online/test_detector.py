@@ -29,6 +29,7 @@ def log_odds(p):
     return np.log(np.clip(p, 1e-300, None)) - np.log(np.clip(1 - p, 1e-6, None))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("chain", CHAINS)
 def test_chunks_of_any_size_give_the_offline_causal_posteriors(chain):
     model, sfreq, preprocess = CHAINS[chain]
@@ -51,6 +52,7 @@ def test_chunks_of_any_size_give_the_offline_causal_posteriors(chain):
         np.testing.assert_array_equal(found[:, ::2], detections[:, ::2])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("sfreq", [128.0, 250.0])
 @pytest.mark.parametrize("future", [3e-5, 1.0, np.nan])
 def test_future_samples_change_no_earlier_output(checkpoint, sfreq, future):
@@ -124,6 +126,7 @@ def test_marker_mode_scores_as_predict_does_whenever_the_marker_comes(checkpoint
     assert [w.onset for w in found] == table["onset"][table["decision"] == 1].tolist() != []
 
 
+@pytest.mark.slow
 def test_a_model_keeps_its_own_rule(raw, caplog):
     off = dict.fromkeys(["covariance", "focused", "delta", "theta", "network"])
     checkpoint = trained({"name": "fusion", "members": off, "cost": 4})

@@ -19,6 +19,8 @@ import errpnet
 from errpnet.online import live, lsl, markers
 from tests.online.signals import onsets, save
 
+pytestmark = pytest.mark.slow
+
 EPOCH = 1000.0  # the timestamp of a recording's first sample
 
 

@@ -27,6 +27,7 @@ def test_fire_equals_a_plain_loop(above, pause):
     np.testing.assert_array_equal(fire(above, pause), expected)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("fault", [None, "nan", "frozen", "jump", "gap"])
 @settings(SEEDED, max_examples=8)
 @example(sfreq=128, sizes=[1], count=2, combine="consecutive")

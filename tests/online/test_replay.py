@@ -13,6 +13,8 @@ from errpnet.online.log import Log
 from tests.helpers import make_epochs
 from tests.online.signals import feed, onsets, save, trained
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.fixture
 def detect(cli, checkpoint_file, raw):

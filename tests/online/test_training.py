@@ -25,6 +25,8 @@ from errpnet.preprocess.prepare import Request
 from tests.helpers import SMALL
 from tests.online.signals import continuous, feed, save
 
+pytestmark = pytest.mark.slow
+
 ONLINE = ("experiment=corbin_2019_online", "trainer.workers=1", "report=false")
 
 

@@ -24,6 +24,7 @@ def calibrated():
     return clean, dirty, fit_asr(dirty, GOOD, 20)
 
 
+@pytest.mark.slow
 def test_bursts_go_and_other_trials_stay_exactly():
     clean, dirty, arrays = calibrated()
     repaired = apply_asr(arrays, dirty.x)
@@ -49,6 +50,7 @@ def test_the_repair_is_meegkits():
     assert_allclose(apply_asr(unweighted, window)[0], expected, atol=1e-9)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("change", ["unit", "offsets"])
 def test_neither_the_unit_nor_unfiltered_offsets_matter(change):
     _, dirty, _ = calibrated()

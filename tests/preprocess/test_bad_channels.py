@@ -20,6 +20,7 @@ from tests.preprocess.signals import noise, prepare, rms, simulated, simulated_t
 PLANTED = {"flat_channels": ("C3",), "noisy_channels": ("P4", "FC6")}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", [0, 1])
 def test_the_planted_channels_are_the_ones_found(seed):
     found = find_bad_channels(simulated_trials(seed=seed, **PLANTED), seed)
@@ -90,6 +91,7 @@ def test_a_channel_without_a_place_becomes_the_mean(caplog):
     assert "No position to interpolate at" in caplog.text
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("reference", ["average", "laplacian", ["T7", "T8"]])
 def test_the_reference_waits_so_that_a_bad_channel_does_not_spread(reference):
     config, settings = {"bad_channels": True}, {"preset": "default", "reference": reference}

@@ -78,6 +78,7 @@ def test_other_content_settings_or_labels_miss(reads):
     assert len(reads) == 4
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "damage",
     [
@@ -149,6 +150,7 @@ def job(start):
         assert_array_equal(ramp(key), key + np.arange(12_500.0))
 
 
+@pytest.mark.slow
 @pytest.mark.skipif("fork" not in multiprocessing.get_all_start_methods(), reason="needs fork")
 def test_parallel_jobs_write_read_and_evict_the_same_entries(monkeypatch):
     monkeypatch.setenv("ERRPNET_CACHE_GB", "0.00035")

@@ -43,6 +43,7 @@ def fitted_before_and_after_changing_test_trials(config):
     ]
 
 
+@pytest.mark.slow
 def test_test_trials_change_no_fitted_step(monkeypatch):
     monkeypatch.setenv("ERRPNET_CACHE_GB", "0")
     first, second = fitted_before_and_after_changing_test_trials(EVERY_STEP)
@@ -56,6 +57,7 @@ def test_fitting_on_all_trials_reads_them_and_says_so(caplog):
     assert "test trials included, without their labels" in caplog.text
 
 
+@pytest.mark.slow
 def test_every_step_survives_a_checkpoint_and_cleans_each_trial_by_itself():
     trials = simulated_trials(EVERY_STEP, **SMALL)
     checkpoint = errpnet.fit(trials, "windowed_means")
@@ -103,6 +105,7 @@ def test_rejection_drops_training_trials_only_and_reads_the_window_only():
         Cleaning.fit(CleaningSettings.parse({"reject": 5}), trials, 0)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", METHODS)
 def test_real_blinks_go_and_the_parietal_erp_stays(real_data, method):
     data = Blinks(real_data / "eeglab", 0.0, 0.6)

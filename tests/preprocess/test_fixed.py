@@ -61,6 +61,7 @@ def test_laplacian_without_positions_gives_way_to_the_average(caplog):
     assert "the average reference stands in" in caplog.text
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("causal", [False, True])
 @pytest.mark.parametrize(("low", "high", "order"), [(1, 40, 4), (1, None, 2), (None, 10, 6)])
 def test_band_edges_are_mnes_butterworth(low, high, order, causal):

@@ -28,6 +28,7 @@ def test_sources_are_recovered_from_a_mixture_of_low_rank():
     assert min(likeness(patterns, column).max() for column in mixing.T) > 0.99
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("rule", "seed"), [("adjust", 0), ("adjust", 1), ("eye", 0)])
 def test_the_planted_blink_source_is_removed_and_no_brain_source(rule, seed):
     recording, truth = simulated(seed=seed)

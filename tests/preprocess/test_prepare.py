@@ -91,6 +91,7 @@ def test_channels_are_matched_by_name_and_averaged_over_the_shared_ones(caplog):
         prepare(continuous(X, 100), continuous(X, 100, "abcdef"))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("settings", "message"),
     [

@@ -15,6 +15,8 @@ from errpnet.preprocess.settings import Preprocessing
 from tests.helpers import make_epochs
 from tests.preprocess.signals import simulated
 
+pytestmark = pytest.mark.slow
+
 QUICK = ("model=windowed_means", "cv.folds=2", "trainer.workers=1", "out=run", "checkpoint_dir=ck")
 STEPS = {
     "mayor_torres_2018": ["asr", "bad_channels", "reference", "ica"],

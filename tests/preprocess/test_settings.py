@@ -18,6 +18,7 @@ def requested(**changes):
     return PreprocessSettings.parse(group_config("preprocess", "default") | changes)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("key", "given", "parsed"),
     [
@@ -39,6 +40,7 @@ def test_shorthands_are_understood(key, given, parsed):
     assert getattr(requested(**{key: given}), key) == parsed
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("changes", "message"),
     [

@@ -43,6 +43,7 @@ def test_a_call_that_worked_still_binds_alike(name):
     assert all(parameter.default is not parameter.empty for parameter in added)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("line", RELEASED["keys"])
 def test_a_command_keeps_its_config_keys(line):
     command, *overrides = line.split()

@@ -33,6 +33,7 @@ def test_a_checkpoint_gives_its_scores(name):
     assert table["decision"].tolist() == EXPECTED["checkpoints"][name]["decision"]
 
 
+@pytest.mark.slow
 def test_the_checkpoints_hold_every_released_kind_and_cleaning_step():
     contents = [torch.load(file) for file in (STORED / "checkpoints").iterdir()]
     released = set(options("model")) & set(EXPECTED["checkpoints"])
@@ -69,12 +70,14 @@ def test_a_run_folder_opens_whole():
     assert detector.metrics["mean"]["n_hits"] == 18
 
 
+@pytest.mark.slow
 def test_a_run_folder_compares_with_a_new_run():
     new = errpnet.cross_validate(errpnet.load_trials(OLD), "windowed_means", {"folds": 3})
     scores = errpnet.compare([STORED / "run", new]).scores.set_index("run")
     assert scores.loc["convnet", "auc"] == EXPECTED["run"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["run", "unfinished-run"])
 def test_a_run_resumes(name, cli):
     shutil.copytree(STORED / name, name)
@@ -90,6 +93,7 @@ def test_a_pickled_classifier_gives_its_scores():
     assert_same(scores, EXPECTED["pickles"]["classifier"])
 
 
+@pytest.mark.slow
 def test_pickled_trials_results_and_checkpoints_open():
     checkpoint, trials = unpickled("checkpoint"), unpickled("trials")
     assert isinstance(checkpoint, errpnet.Checkpoint)

@@ -32,6 +32,7 @@ def test_opening_a_checkpoint_runs_no_code(saved):
     assert not pathlib.Path("ran").exists()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("changes", "message"),
     [

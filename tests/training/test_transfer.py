@@ -29,6 +29,7 @@ def curve(results):
     return {point["size"]: point["auc"] for point in results.metrics["learning_curve"]}
 
 
+@pytest.mark.slow
 def test_other_subjects_shorten_a_calibration_and_are_declared():
     trials = subjects(erp=0.5, power=0)
     alone = errpnet.cross_validate(trials, "toeplitz_lda", CALIBRATION)
@@ -39,6 +40,7 @@ def test_other_subjects_shorten_a_calibration_and_are_declared():
     assert alone.metrics["caveats"] == [] and "other subjects" in repr(helped)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("model", "cv", "transfer"),
     [
@@ -62,6 +64,7 @@ def test_a_score_owes_nothing_to_other_test_trials_or_to_test_labels(model, cv, 
     assert scores[0] == pytest.approx(scores[1], abs=1e-5)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", ["euclidean", "riemann"])
 def test_causal_alignment_uses_earlier_trials_only_and_says_so(method):
     trials = subjects(2, 40)
@@ -78,6 +81,7 @@ def test_causal_alignment_uses_earlier_trials_only_and_says_so(method):
     assert "Causal alignment" in repr(before)
 
 
+@pytest.mark.slow
 def test_alignment_mends_a_subject_whose_channels_have_other_gains():
     gains = np.random.default_rng(0).lognormal(0, 1.2, (3, len(CHANNELS))).astype(np.float32)
     trials = subjects(gains=gains, erp=0.35, power=0)
@@ -108,6 +112,7 @@ def test_an_absent_channel_is_interpolated_from_its_neighbours():
         channel_map(["Fz", "Cz", "Pz"], ["E7"], {})
 
 
+@pytest.mark.slow
 def test_fine_tuning_on_another_cap_gives_a_checkpoint_for_that_cap(cli, tmp_path):
     make_epochs(120).save("sub-old_epo.fif")
     cap = ["Pz", "Cz", "FC2", "FC1", "Fz", "C3"]
@@ -131,6 +136,7 @@ def test_fine_tuning_on_another_cap_gives_a_checkpoint_for_that_cap(cli, tmp_pat
     assert (table["decision"] == table["label"]).mean() > 0.8
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("count", "cv", "transfer", "message"),
     [

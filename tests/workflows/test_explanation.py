@@ -1,7 +1,11 @@
 from pathlib import Path
 
+import pytest
+
 from errpnet.workflows import explanation
 from tests.helpers import make_epochs
+
+pytestmark = pytest.mark.slow
 
 CHANNELS = ("Fp1", "Fz", "FCz", "Cz", "Pz")
 FILES = ("data.path=S01-epo.fif", "data.error=bad", "data.correct=good", "trainer.workers=1")

@@ -11,6 +11,8 @@ from errpnet.config import compose, options
 from errpnet.search import parse_space
 from tests.workflows.runs import write_subjects
 
+pytestmark = pytest.mark.slow
+
 SEARCH = "model=windowed_means", "sweep=optuna", "model.window=tag(log,interval(0.02,0.4))"
 
 

@@ -22,6 +22,8 @@ from errpnet.workflows import folders
 from errpnet.workflows.tracking import Tracker
 from tests.workflows.runs import NETWORK, predictions, write_subjects
 
+pytestmark = pytest.mark.slow
+
 forks = pytest.mark.skipif(
     sys.platform != "linux" or torch.cuda.is_available(), reason="needs forked processes"
 )
