@@ -128,9 +128,8 @@ def load_weights(net: nn.Module, published: Published) -> None:
     fitting = [
         name for name in tensors if name in saved and saved[name].shape == tensors[name].shape
     ]
-    loaded = {
-        id(tensors[name]) for name in fitting
-    }  # a shared tensor is saved under one of its names
+    # A shared tensor is saved under one of its names.
+    loaded = {id(tensors[name]) for name in fitting}
     anew = [name for name in tensors if id(tensors[name]) not in loaded]
 
     body = [name for name, p in net.named_parameters() if p.ndim > 1 and _HEAD not in name]
@@ -144,7 +143,8 @@ def load_weights(net: nn.Module, published: Published) -> None:
     for name in fitting:
         tensors[name].copy_(saved[name])
 
-    note = f"{counted(len(tensors) - len(anew), 'tensor')} of {len(tensors)} start from {published.source}."
+    taken = counted(len(tensors) - len(anew), "tensor")
+    note = f"{taken} of {len(tensors)} start from {published.source}."
     if anew:
         note += f" Started anew: {listing(anew)}."
     if unused := [name for name in saved if name not in tensors]:
