@@ -25,6 +25,7 @@ def tables(n_subjects, **effects):
     return group.tables()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("n_subjects", [1, 7])
 def test_the_planted_potential_is_found_where_and_when_it_is(n_subjects):
     found = tables(n_subjects, erp=4)

@@ -60,6 +60,7 @@ def marker_column(labels):
     return column
 
 
+@pytest.mark.slow
 def test_classes_that_are_set_are_kept_and_a_wrong_one_is_named(cli):
     w.export(w.raw(), "a.fif")
     printed = cli("inspect", "data.path=a.fif", "data.error=1", "data.correct=2")

@@ -54,6 +54,7 @@ def test_an_absent_channel_is_named(cli):
     assert not Path("a-epo").exists()
 
 
+@pytest.mark.slow
 def test_the_example_checkpoint_gives_the_scores_that_it_was_released_with():
     example = Path(__file__).parents[2] / "checkpoints" / "simulated-example.ckpt"
     unseen_day = {"name": "simulated", "n_subjects": 1, "n_sessions": 3, "n_runs": 1}

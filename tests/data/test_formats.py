@@ -61,6 +61,7 @@ def test_a_fif_file_that_starts_late():
     assert_clean(read(w.export(late, "b_raw.fif")))
 
 
+@pytest.mark.slow
 def test_a_split_fif_file_is_one_recording():
     long = mne.concatenate_raws([w.raw(labels=None) for _ in range(100)], verbose="error")
     assert len(long.save("a_raw.fif", split_size="2MB", verbose="error")) > 1

@@ -17,6 +17,7 @@ def simulation(**changes):
     return Simulation(**{key: settings[key] for key in fields})
 
 
+@pytest.mark.slow
 def test_a_run_depends_on_its_seed_subject_day_and_number_alone():
     first = simulation().run(0, 0, 0)[0].signals
     np.testing.assert_array_equal(simulation(n_subjects=5).run(0, 0, 0)[0].signals, first)
@@ -28,6 +29,7 @@ def test_a_run_depends_on_its_seed_subject_day_and_number_alone():
         assert not np.array_equal(recording.signals[..., :100], first[..., :100])
 
 
+@pytest.mark.slow
 def test_the_errp_is_fronto_central_with_a_trough_and_then_a_peak():
     data = {"name": "simulated", **SMALL, "n_trials": 200, "erp": 20, "blinks": 0}
     trials = errpnet.load_trials(data)

@@ -97,6 +97,7 @@ MESSY = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("form", MESSY)
 def test_a_messy_table_gives_the_clean_result(form):
     recording = read(saved(MESSY[form]()))

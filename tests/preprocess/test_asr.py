@@ -32,6 +32,7 @@ def test_bursts_go_and_other_trials_stay_exactly():
     assert rms(repaired[HIT] - clean.x[HIT]) < 0.05 * rms(dirty.x[HIT] - clean.x[HIT])
 
 
+@pytest.mark.slow
 def test_a_trial_is_repaired_the_same_alone():
     _, dirty, arrays = calibrated()
     assert_array_equal(apply_asr(arrays, dirty.x[41:42])[0], apply_asr(arrays, dirty.x)[41])
