@@ -28,7 +28,7 @@ from errpnet.data.trials import Trials
 from errpnet.evaluation.config import TrainConfig
 from errpnet.evaluation.results import Results, read_results
 from errpnet.execution.resources import pick_device
-from errpnet.messages import ErrpnetError, notes_once
+from errpnet.messages import ErrpnetError, check_number, notes_once
 from errpnet.models.base import Decoder, wanted_margin
 from errpnet.preprocess.prepare import check_events, prepare_trials
 from errpnet.preprocess.settings import Preprocessing, PreprocessSettings
@@ -232,10 +232,9 @@ def fit(
     Example:
         >>> errpnet.fit(trials, "fusion", cost=2).save("S01.ckpt")
     """
-    config = train_config(
-        model, seed=seed, trainer=trainer, cost=cost, sweep=sweep, callbacks=callbacks
-    )
-    return _fit(usable(trials), config)
+    config = train_config(model, trainer=trainer, cost=cost, sweep=sweep, callbacks=callbacks)
+    check_number("seed", seed, whole=True)  # no folds are drawn from it, so it may be negative
+    return _fit(usable(trials), config.changed(seed=int(seed)))
 
 
 def build_decoder(model: Model, trials: Trials, *, seed: int = 0, **settings: Any) -> Decoder:

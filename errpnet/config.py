@@ -23,7 +23,7 @@ from omegaconf import MISSING, OmegaConf
 from omegaconf.errors import MissingMandatoryValue, OmegaConfBaseException
 
 from errpnet import plugins
-from errpnet.messages import ErrpnetError, listing
+from errpnet.messages import ErrpnetError, listing, notify
 from errpnet.values import plain
 
 Config = dict[str, Any]
@@ -45,13 +45,19 @@ def options(group: str) -> list[str]:
     return sorted(files | set(_implied_entries().get(group, ())))
 
 
-def import_plugins(overrides: Sequence[str]) -> None:
-    """Import the plugins that a command line names, which may bring YAML files of their own."""
+def import_plugins(overrides: Sequence[str], config_dir: str | None) -> None:
+    """Import the plugins of a command line or its experiment, before their YAML is needed."""
     plugins.load_plugins()
     for override in overrides:
-        if override.lstrip("+").startswith("plugins="):
-            parsed = parse_override(_quoted(override))
-            plugins.load_plugins(cast(Any, parsed).value())
+        key, _, text = override.lstrip("+").partition("=")
+        if key == "plugins":
+            plugins.load_plugins(cast(Any, parse_override(_quoted(override))).value())
+        elif key == "experiment" and config_dir is not None:
+            experiment = None
+            with suppress(OSError, ValueError, YAMLError):  # composing will say what is wrong
+                experiment = yaml.safe_load(Path(config_dir, key, f"{text}.yaml").read_bytes())
+            if isinstance(experiment, dict):
+                plugins.load_plugins(experiment.get("plugins"))
 
 
 def compose(command: str, overrides: Sequence[str] = (), config_dir: str | None = None) -> Config:
@@ -62,7 +68,7 @@ def compose(command: str, overrides: Sequence[str] = (), config_dir: str | None 
     With ``sweep=``, a setting that is given several values joins ``sweep.space``, and one that is
     given a single value leaves it.
     """
-    import_plugins(overrides)
+    import_plugins(overrides, config_dir)
     fixed, swept = split_sweep(overrides)
     if swept and (command != "train" or not _has_sweep(fixed, config_dir)):
         key = next(iter(swept))
@@ -73,12 +79,24 @@ def compose(command: str, overrides: Sequence[str] = (), config_dir: str | None 
         )
     config = _compose(command, fixed, config_dir)
     plugins.load_plugins(config.get("plugins"))  # a YAML file may name some too
+    _note_hidden_entries(config)
     if config.get("sweep"):
         given = {override.partition("=")[0].lstrip("+") for override in fixed}
         space = dict(flatten(config["sweep"]["space"] or {}))
         swept = {key.lstrip("+"): values for key, values in swept.items()}
         config["sweep"]["space"] = {key: space[key] for key in space if key not in given} | swept
     return config
+
+
+def _note_hidden_entries(config: Config) -> None:
+    """Where a plugin has taken a name of errpnet's own, Hydra finds errpnet's."""
+    decoders = [kind for kind, cls in plugins.DECODERS.items() if not plugins.is_built_in(cls)]
+    for group, registered in (("model", decoders), ("data", list(plugins.DATASETS))):
+        entry = config.get(group)
+        name = entry.get("name") if isinstance(entry, dict) else None
+        homes = {f for f in (CONF, *plugins.CONF_FOLDERS) if (f / group / f"{name}.yaml").is_file()}
+        if CONF in homes and (len(homes) > 1 or name in registered):
+            notify(f"{group}={name} is errpnet's own. To use a plugin's of that name, rename it.")
 
 
 def _has_sweep(typed: list[str], config_dir: str | None) -> bool:
@@ -141,6 +159,10 @@ def _implied_entries() -> dict[str, dict[str, Config]]:
         for kind, cls in plugins.DECODERS.items()
         if not plugins.is_built_in(cls)
     }
+    for model in models.values():
+        if model.get("training") == MISSING:  # a network's
+            module = yaml.safe_load((CONF / "model" / "module.yaml").read_bytes())
+            model["training"] = module["training"]
     folders = [CONF, *plugins.CONF_FOLDERS]
     return {
         group: {

@@ -14,11 +14,12 @@ import re
 import sys
 import sysconfig
 import traceback
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass, replace
 from functools import cache
 from importlib.metadata import entry_points
+from itertools import takewhile
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -178,6 +179,32 @@ def source_of(entry: Any) -> Path | None:
     return None
 
 
+def code_in(model: Any) -> list[Any]:
+    """The classes and functions of a user's own that a model's config, or any within it, names."""
+    if not isinstance(model, Mapping):
+        return []
+    found = [DECODERS.get(str(model.get("kind")))]
+    if model.get("kind") == "module":
+        network = model.get("architecture")
+        found.append(network if callable(network) else MODULES.get(str(network)))
+    within = [code for value in model.values() for code in code_in(value)]
+    return [code for code in found if code is not None and not is_built_in(code)] + within
+
+
+def source_hash(code: Sequence[Any]) -> str:
+    """A hash of the files that define some classes and functions, as far as they have any.
+
+    Of the script that is running, only the definitions count: it is edited to resume a run.
+    """
+    digest = hashlib.sha256()
+    for definition in code:
+        with suppress(TypeError, OSError):
+            digest.update(inspect.getsource(definition).encode())
+            if definition.__module__ != "__main__" and (file := source_of(definition)):
+                digest.update(file.read_bytes())
+    return digest.hexdigest()[:16]
+
+
 def load_plugins(plugins: str | Path | Sequence[str | Path] | None = None) -> None:
     """Import the installed plugins, and the named files or modules. Each is imported once."""
     _load_installed()
@@ -278,6 +305,10 @@ def _import_file(path: Path) -> None:
     imported = getattr(sys.modules.get(home.stem), "__file__", None)
     if _loaded.get(str(file)) == content or (imported and Path(imported).resolve() == file):
         return
+    package = list(takewhile(lambda folder: (folder / "__init__.py").is_file(), file.parents))
+    if package and home is file and _is_importable(package[-1]):  # for its relative imports
+        load_plugins(".".join(file.relative_to(package[-1].parent).with_suffix("").parts))
+        return
     # The module's name is the same in every process, and hides no other module.
     name = f"errpnet_plugin_{hashlib.sha256(bytes(file)).hexdigest()[:8]}"
     spec = importlib.util.spec_from_file_location(name, file)
@@ -289,6 +320,13 @@ def _import_file(path: Path) -> None:
         spec.loader.exec_module(sys.modules[name])
     _loaded[str(file)] = content
     _add_conf(file)
+
+
+def _is_importable(package: Path) -> bool:
+    """Whether a folder is what its name imports, once its parent is searched too."""
+    _search_also(package.parent)
+    spec = importlib.util.find_spec(package.name) if package.name.isidentifier() else None
+    return spec is not None and Path(spec.origin or "").resolve().parent == package
 
 
 @contextmanager

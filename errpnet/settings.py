@@ -83,7 +83,7 @@ class RunSettings(Settings):
     seed: Whole
     out: Text | None
     checkpoint_dir: Text | None
-    resume: Flag
+    resume: Flag | None
     report: Flag
     metric: Text
 

@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from errpnet import api
 from errpnet.arguments import Model, model_config
 from errpnet.data.trials import Trials
-from errpnet.messages import collect_notes
+from errpnet.messages import ErrpnetError, collect_notes
 from errpnet.models.base import wanted_margin
 from errpnet.models.stored import is_storable
 from errpnet.stats.metrics import roc_auc
@@ -76,16 +76,13 @@ def check_decoder(
 
     if is_storable(config):
         with tempfile.TemporaryDirectory(prefix="errpnet-") as folder:
-            checkpoint.save(Path(folder) / "model.ckpt")
+            try:
+                checkpoint.save(Path(folder) / "model.ckpt")
+            except ErrpnetError as error:
+                raise AssertionError(str(error)) from error
             loaded = api.load_checkpoint(Path(folder) / "model.ckpt")
-        rule = (
-            "give the same scores after loading: keep all that it learns in parameters or buffers"
-        )
-        try:
-            same = np.allclose(loaded.p_error(test), scores, atol=1e-6)
-        except (AttributeError, TypeError, RuntimeError) as error:
-            raise AssertionError(f"A decoder must {rule}.") from error
-        _require(same, rule)
+        same = np.allclose(loaded.p_error(test), scores, atol=1e-6)
+        _require(same, "give the same scores after loading")
 
     deficient = _rank_deficient(simulated(180, 3))
     scores = api.fit(deficient[:120], config).p_error(deficient[120:])

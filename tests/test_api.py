@@ -93,6 +93,30 @@ def test_any_factory_or_module_learns(model):
     assert errpnet.cross_validate(trials, model, 2, trainer=BRIEFLY).metrics["mean"]["auc"] > 0.85
 
 
+@pytest.mark.parametrize(("outputs", "last"), [(1, nn.Sigmoid()), (2, nn.Softmax(1))])
+def test_a_networks_probabilities_are_taken_as_such(outputs, last):
+    net = nn.Sequential(nn.Flatten(), nn.Linear(8 * 80, outputs), last, nn.Unflatten(1, (1, -1)))
+    decoder, x = errpnet.build_decoder(net, ONE), torch.from_numpy(ONE.x)
+    expected = decoder.net(decoder.transform(x))[:, 0, -1].detach()
+    np.testing.assert_allclose(decoder.p_error(x), expected, atol=1e-6)
+
+
+def test_an_auc_that_no_fold_defines_is_explained():
+    results = errpnet.cross_validate(ONE[:12], "dummy", ms.LeaveOneOut())
+    assert "no fold tests both classes" in results.metrics["notes"][-1]
+
+
+@pytest.mark.slow
+def test_a_run_is_not_resumed_on_other_given_folds():
+    def run(seed):
+        folds = list(ms.KFold(2, shuffle=True, random_state=seed).split(ONE.x))
+        errpnet.cross_validate(ONE, "dummy", folds, out="run", resume=True)
+
+    run(0)
+    with pytest.raises(ErrpnetError, match="started with cv.splitter"):
+        run(1)
+
+
 def test_a_network_gets_unit_variance_and_the_shapes_at_its_rate():
     given = []
 
@@ -238,6 +262,13 @@ def test_python_and_the_command_give_the_same_run(cli):
         errpnet.predict(f"checkpoints/{run}/S01.ckpt", "eeg") for run in ("command", "python")
     ]
     pd.testing.assert_frame_equal(*scores)
+
+
+def test_saved_results_open_whatever_their_settings_hold():
+    results = errpnet.cross_validate(ONE, "dummy", 2)
+    results.config["out"] = "a${b"
+    results.save("run")
+    assert errpnet.load_run("run").config["out"] == "a${b"
 
 
 def test_the_version_is_the_installed_one():

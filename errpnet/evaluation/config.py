@@ -5,6 +5,7 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import BeforeValidator, ConfigDict, Field, model_validator
 
+from errpnet import plugins
 from errpnet.config import Config
 from errpnet.evaluation.continuous.scoring import DETECTOR_METRICS
 from errpnet.evaluation.continuous.settings import OnlineSettings
@@ -91,6 +92,8 @@ class TrainConfig(RunSettings):
             )
         with collect_notes() as notes:
             config = {**config, "model": completed({"name": model["kind"], **model})}
+        if code := plugins.code_in(config["model"]):  # so that a resumed run does not mix models
+            config = {**config, "model_source_sha256": plugins.source_hash(code)}
         return cls.parse({**config, "resolved": described(config), "notes": notes.lines()})
 
     @property
@@ -102,6 +105,8 @@ class TrainConfig(RunSettings):
     def _fit_together(self) -> Self:
         check_headline(self.metric, DETECTOR_METRICS if self.online else trial_metrics())
         check_registered_metrics()
+        if self.sweep is not None and self.model["kind"] == "estimator":
+            raise ErrpnetError("sweep cannot tune an estimator. Wrap that in a GridSearchCV.")
         if self.online is not None:
             _check_for_a_detector(self)
         elif self.transfer.others and not self.cv.scope:

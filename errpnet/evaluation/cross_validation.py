@@ -102,6 +102,8 @@ class CrossValidation(Plan):
         predictions = self._predictions(outcomes, shuffle=0)
         fits = [(fit.fold, outcomes[fit.task.key]) for fit in self.folds if not fit.shuffle]
         metrics = self.description() | score_levels(predictions, scheme)
+        if np.isnan(metrics["mean"]["auc"]):
+            notify("There is no ROC AUC: it is a mean over folds, and no fold tests both classes.")
         n_trials = sum(len(group.y) for group in self.groups)
         metrics["n_unscored"] = n_trials - metrics["mean"]["n_trials"]
         metrics["fit_seconds"] = sum(outcome.seconds for _, outcome in fits)

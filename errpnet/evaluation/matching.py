@@ -16,6 +16,7 @@ _TRIAL = ["subject", "session", "trial"]
 _INCIDENTAL = (
     *("out", "checkpoint_dir", "resume", "report", "plugins", "metric", "breakdown", "logger"),
     *("versions", "trainer.workers", "trainer.threads", "cv.permutations", "model.kind"),
+    "model_source_sha256",
 )
 
 

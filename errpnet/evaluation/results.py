@@ -12,8 +12,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike, NDArray
-from omegaconf import OmegaConf
-from yaml import YAMLError
+from yaml import YAMLError, safe_load
 
 from errpnet.config import Config, to_yaml
 from errpnet.data.events import with_metadata
@@ -118,8 +117,8 @@ def write_config(folder: Path, config: Config) -> None:
 
 def read_config(folder: Path) -> Config:
     try:
-        config: Any = OmegaConf.to_container(OmegaConf.load(folder / "config.yaml"))
-    except (OSError, ValueError, YAMLError) as error:
+        config = dict(safe_load((folder / "config.yaml").read_bytes()))
+    except (OSError, ValueError, TypeError, YAMLError) as error:
         raise ErrpnetError(f"{folder} is damaged ({error}). Copy it or run it again.") from error
     return {key: value for key, value in config.items() if key != "format_version"}
 

@@ -18,7 +18,14 @@ from errpnet.data.channels import find_channels
 from errpnet.data.trials import Trials
 from errpnet.messages import ErrpnetError, listing, notify
 from errpnet.models.steps import TrainerSteps, evaluating
-from errpnet.models.stored import Content, is_storable, read_checkpoint, stamped, write_checkpoint
+from errpnet.models.stored import (
+    Content,
+    check_storable,
+    is_storable,
+    read_checkpoint,
+    stamped,
+    write_checkpoint,
+)
 from errpnet.moved import model_module
 
 # A resolved entry of conf/model: ``name``, ``kind``, and the keyword arguments of the kind's class.
@@ -220,13 +227,18 @@ class Decoder(TrainerSteps):
                 f"{found}. Prepare its trials like those that it was built on."
             )
         with torch.autocast(x.device.type, enabled=False):
-            return self.embed_all(x.float())
+            return self.embed_all(x.to(self.dtype))
 
     @torch.no_grad()
     def log_odds(self, features: Tensor) -> Tensor:
         """The log odds of an error, ``(trials,)`` in float64 on the CPU, from embedded trials."""
         with evaluating(self):
             logits = torch.cat([self.classify(chunk) for chunk in features.split(_CHUNK)])
+        if logits.shape != (len(features), 2):
+            raise ErrpnetError(
+                f"{type(self).__name__}.classify gives {tuple(logits.shape)} for {len(features)} "
+                "trials. Make it give logits (batch, 2), for correct and error."
+            )
         logits = logits.cpu().double()
         return logits[:, 1] - logits[:, 0]
 
@@ -249,6 +261,9 @@ class Decoder(TrainerSteps):
                 "errpnet.build_decoder, errpnet.fit or a checkpoint."
             )
         state = {name: tensor.detach().cpu().clone() for name, tensor in self.state_dict().items()}
+        check_storable(self.config)
+        if plugins.code_in(self.config):
+            self._check_complete(state)
         write_checkpoint(path, self._description() | {"state_dict": state})
 
     def on_save_checkpoint(self, checkpoint: dict[str, Any]) -> None:
@@ -258,11 +273,17 @@ class Decoder(TrainerSteps):
 
     @classmethod
     def load_from_checkpoint(  # type: ignore[override]
-        cls, checkpoint_path: str | Path, map_location: Any = "cpu", weights_only: bool = True
+        cls,
+        checkpoint_path: str | Path,
+        map_location: Any = "cpu",
+        *,
+        strict: bool | None = None,
+        weights_only: bool | None = None,
     ) -> Self:
         """The decoder in a file of errpnet's or of a Trainer's. No code in the file is run.
 
         It takes trials that are preprocessed and cleaned. `errpnet.predict` does that too.
+        ``strict`` and ``weights_only`` are always on.
         """
         path = Path(checkpoint_path).expanduser()
         content = read_checkpoint(path)
@@ -299,6 +320,23 @@ class Decoder(TrainerSteps):
                 parameter.data = tensors[name].data
                 parameter.requires_grad = tensors[name].requires_grad
             self.train(self.training)
+
+    def _check_complete(self, state: Mapping[str, Tensor]) -> None:
+        """Refuse to save a user's model that would score differently once it is loaded."""
+        noise = torch.randn(4, *self.spec.shape, generator=torch.Generator().manual_seed(0))
+        x = self.provenance["amplitude"] * noise
+        expected = self.log_odds(self.embed_all(x))
+        try:
+            loaded = unfitted(self.config, self.spec)
+            loaded.restore(state)
+            found = loaded.to(self.device).log_odds(loaded.embed_all(x))
+        except Exception:  # such as an attribute that only `fit` sets
+            found = None
+        if found is None or not found.allclose(expected, rtol=1e-4, atol=1e-5, equal_nan=True):
+            raise ErrpnetError(
+                f"The model {self.config['name']} is not saved, since it would score differently "
+                "after loading. Keep all that it learns in parameters or buffers (register_buffer)."
+            )
 
     def _assign_buffers(self, state: Mapping[str, Tensor]) -> None:
         for name, _ in list(self.named_buffers()):

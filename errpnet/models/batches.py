@@ -1,14 +1,14 @@
 """A network's ``training`` settings, and the batches that follow from them."""
 
 from collections.abc import Iterator
-from typing import Annotated, Literal, NamedTuple
+from typing import Annotated, Any, Literal, NamedTuple
 
 import torch
 from pydantic import Field
 from torch import Tensor
 from torch.nn import functional as F
 
-from errpnet.models.steps import class_weights
+from errpnet.models.steps import Embedded, class_weights
 from errpnet.settings import NonNegative, Settings, Whole
 
 OPTIMIZERS = {"adamw": torch.optim.AdamW, "adam": torch.optim.Adam, "sgd": torch.optim.SGD}
@@ -110,6 +110,19 @@ class Batches:
             noise = self.background.index_select(0, self.donors[step])
             parts[0].addcmul_(noise, _per_trial(self.signs[step], noise))
         return Batch(*(part[self.shard] for part in parts))
+
+
+class Pairs(Batches):
+    """The same draws as pairs of embedded trials and labels, without augmentation."""
+
+    def __init__(
+        self, features: Tensor, y: Tensor, settings: Training, count: int, per_epoch: int
+    ) -> None:
+        super().__init__(features, y, settings.changed(mixup=0, background=0), count, per_epoch)
+
+    def _batch(self, step: int) -> Any:
+        features, target, _ = super()._batch(step)
+        return Embedded(features, target.argmax(-1))
 
 
 def augmented(inputs: Tensor, y: Tensor, settings: Training) -> Batch:

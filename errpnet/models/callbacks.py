@@ -13,10 +13,16 @@ from errpnet.messages import ErrpnetError
 
 
 class EarlyStoppingAtBest(EarlyStopping):
-    """Lightning's ``EarlyStopping``, with its arguments. A fit ends on its best epoch's weights."""
+    """Lightning's ``EarlyStopping``, with its arguments. A fit ends on its best epoch's weights.
+
+    Without a ``mode``, a loss is better when lower, and any other score when higher.
+    """
 
     _validated: dict[str, Tensor] | None = None
     _best: dict[str, Tensor] | None = None
+
+    def __init__(self, monitor: str, mode: str | None = None, **arguments: Any) -> None:
+        super().__init__(monitor, mode=mode or ("min" if "loss" in monitor else "max"), **arguments)
 
     def on_validation_batch_start(
         self, trainer: Trainer, pl_module: LightningModule, batch: Any, batch_idx: int, *_: Any

@@ -3,10 +3,12 @@
 import copy
 import logging
 import math
+import traceback
 import warnings
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Any
 
 import torch
@@ -14,9 +16,11 @@ from pytorch_lightning import Callback, Trainer
 from pytorch_lightning.callbacks import Checkpoint
 from pytorch_lightning.loggers import Logger
 from pytorch_lightning.plugins.environments import LightningEnvironment
+from pytorch_lightning.utilities.exceptions import MisconfigurationException
 from pytorch_lightning.utilities.warnings import PossibleUserWarning
 from torch import Tensor
 
+from errpnet import plugins
 from errpnet.messages import ErrpnetError
 from errpnet.models.base import CurvePoint, Decoder, FitContext
 from errpnet.models.batches import Batches, Training
@@ -46,23 +50,27 @@ def needs_validation(callback: Callback) -> bool:
 def run_trainer(
     network: Decoder,
     settings: Training,
-    inputs: Tensor,
-    y: Tensor,
+    draw: Callable[[int, int], Batches],
+    n_trials: int,
     validation: Embedded | None,
     device: torch.device,
     context: FitContext,
 ) -> None:
-    """Train a network on transformed trials. Under DDP its weights come back to this process."""
+    """Train a network. Under DDP its weights come back to this process.
+
+    ``draw`` gives the batches, for their number in all and in an epoch.
+    """
     callbacks = [c for c in context.callbacks if validation or not needs_validation(c)]
     given = context.trainer_arguments
-    per_epoch = math.ceil(len(y) / settings.batch_size)
+    per_epoch = math.ceil(n_trials / settings.batch_size)
     per_step = given.get("accumulate_grad_batches", 1)
     steps = settings.steps if given.get("max_steps", -1) < 0 else given["max_steps"]
-    limits = {"max_steps": steps, "max_epochs": -1}
+    limits = {"max_steps": steps, "max_epochs": -1 if given else math.ceil(steps / per_epoch)}
     if given.get("max_epochs") not in (None, -1):
         steps = given["max_epochs"] * math.ceil(per_epoch / per_step)
         limits = {}
-    if not (validation or callbacks or given):  # nothing happens between epochs, which take time
+    # Epochs take time, and for errpnet's own networks nothing else happens between them.
+    if plugins.is_built_in(type(network)) and not (validation or callbacks or given):
         per_epoch = steps
     arguments = {
         "log_every_n_steps": max(steps // _CURVE_POINTS, 1),
@@ -77,8 +85,7 @@ def run_trainer(
         "precision": context.precision,
         "callbacks": copy.deepcopy(callbacks),
     }
-    batches = Batches(inputs.to(device), y.to(device), settings, steps * per_step or 1, per_epoch)
-    fit = _Fit(network, batches, validation, arguments, context.seed)
+    fit = _Fit(network, draw(steps * per_step or 1, per_epoch), validation, arguments, context.seed)
 
     def report(point: CurvePoint) -> None:
         if not math.isfinite(point.get("train/loss", 0)):
@@ -115,7 +122,7 @@ class _Fit:
         logger = _CurveLogger(report)
         # A fit stands alone, even inside a Slurm job that Lightning would try to join.
         arguments |= self.arguments | {"logger": logger, "plugins": [LightningEnvironment()]}
-        with torch.enable_grad(), _quiet():
+        with torch.enable_grad(), _quiet(), _refusals_explained():
             Trainer(**arguments).fit(self.network, self.batches, loader)
         logger.flush()
         self.network.trainer = None
@@ -182,6 +189,21 @@ def check_trainer(arguments: Mapping[str, Any]) -> None:
         raise ErrpnetError(
             f"trainer.lightning cannot be used: {str(error).rstrip('.')}. Give it arguments of "
             "Lightning's Trainer, such as trainer.lightning.gradient_clip_val=1."
+        ) from error
+
+
+@contextmanager
+def _refusals_explained() -> Iterator[None]:
+    """What Lightning itself raises is about settings. A fault elsewhere keeps its traceback."""
+    try:
+        yield
+    except (MisconfigurationException, ValueError, RuntimeError) as error:
+        origin = Path(traceback.extract_tb(error.__traceback__)[-1].filename)
+        if "pytorch_lightning" not in origin.parts:
+            raise
+        raise ErrpnetError(
+            f"Lightning's Trainer refuses: {' '.join(str(error).split()).rstrip('.')}. Change "
+            "callbacks or trainer.lightning. Validation is logged as val/loss and val/auc."
         ) from error
 
 

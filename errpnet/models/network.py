@@ -3,15 +3,25 @@
 import math
 from collections.abc import Mapping
 from dataclasses import replace
+from functools import partial
 from typing import Any, ClassVar
 
 import torch
 from pytorch_lightning.utilities.types import OptimizerLRScheduler
 from torch import Tensor
+from torch.optim.lr_scheduler import LambdaLR
 
 from errpnet.messages import notify
 from errpnet.models.base import Decoder, FitContext, InputSpec
-from errpnet.models.batches import OPTIMIZERS, Batch, Training, augmented, validation_mask
+from errpnet.models.batches import (
+    OPTIMIZERS,
+    Batch,
+    Batches,
+    Pairs,
+    Training,
+    augmented,
+    validation_mask,
+)
 from errpnet.models.lightning import needs_validation, run_trainer
 from errpnet.models.steps import Embedded
 
@@ -48,6 +58,7 @@ class Network(Decoder):
     def __init__(self, spec: InputSpec, training: Mapping[str, Any]) -> None:
         super().__init__(spec)
         self.training_settings = Training.parse(training)
+        self.lr = self.training_settings.lr  # where Lightning's Tuner sets it
 
     def fit_closed_form(self, features: Tensor, y: Tensor, context: FitContext) -> None:
         """Fit what needs no gradient: a whitening, a scale, starting weights."""
@@ -89,14 +100,17 @@ class Network(Decoder):
         self.prepare_fit(features, y, context)
         if self.training_settings.steps == 0:
             return
+        # A subclass's own training step gets pairs of trials and labels, as from a user's loader.
+        in_pairs = type(self).training_step is not Network.training_step
         with torch.no_grad():
-            inputs = self.transform(features)
+            inputs = features if in_pairs else self.transform(features)
         tensors = [features, inputs] if validation else [inputs]
         no_doubles = all(t.dtype != torch.float64 for t in [*tensors, *self.state_dict().values()])
         on_mps = context.mps and self.runs_on_mps and no_doubles
         device = torch.device("mps") if on_mps else context.device
-        settings = self.training_settings
-        run_trainer(self.train(), settings, inputs, y, validation, device, context)
+        batches = Pairs if in_pairs else Batches
+        draw = partial(batches, inputs.to(device), y.to(device), self.training_settings)
+        run_trainer(self.train(), self.training_settings, draw, len(y), validation, device, context)
         self.zero_grad()
         self.to(context.device).eval()
 
@@ -116,14 +130,17 @@ class Network(Decoder):
         settings = self.training_settings
         optimizer = OPTIMIZERS[settings.optimizer](
             self.parameters(),
-            lr=settings.lr,
+            lr=self.lr,
             weight_decay=settings.weight_decay,
             fused=not self.trainer.gradient_clip_val,  # mixed precision cannot clip for a fused one
         )
         steps = self.trainer.estimated_stepping_batches
         if settings.schedule == "constant" or not 0 < steps < math.inf:
             return optimizer
-        cosine = torch.optim.lr_scheduler.CosineAnnealingLR(optimizer, int(steps))
+        # A function of the step, so that a Trainer which resumes for longer follows its own end.
+        cosine = LambdaLR(
+            optimizer, lambda step: (1 + math.cos(math.pi * min(step / steps, 1))) / 2
+        )
         return {"optimizer": optimizer, "lr_scheduler": {"scheduler": cosine, "interval": "step"}}
 
     def _validation_mask(self, y: Tensor, context: FitContext) -> Tensor | None:

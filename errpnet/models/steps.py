@@ -1,6 +1,7 @@
 """What Lightning's Trainer calls on a decoder, be it errpnet's Trainer or a user's own."""
 
 import math
+import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any, NamedTuple
@@ -13,6 +14,7 @@ from torch.nn import functional as F
 
 from errpnet.messages import ErrpnetError, notify
 from errpnet.stats.metrics import roc_auc
+from errpnet.values import as_list
 
 
 class Embedded(NamedTuple):
@@ -52,8 +54,18 @@ class TrainerSteps(LightningModule):
         if self._current_fx_name not in (None, "predict_step"):
             super().log(*arguments, **settings)
 
+    def save_hyperparameters(self, *names: Any, **settings: Any) -> None:
+        """Lightning's, without ``spec``: a checkpoint holds that already, as plain values."""
+        ignore = ["spec", *as_list(settings.pop("ignore", None))]
+        settings.setdefault("frame", sys._getframe(1))
+        super().save_hyperparameters(*names, ignore=ignore, **settings)
+
     def setup(self, stage: str) -> None:
         self.train(stage == "fit")
+        for layer in self.modules():  # a frozen batch norm keeps its running statistics too
+            learning = [parameter.requires_grad for parameter in layer.parameters(recurse=False)]
+            if getattr(layer, "track_running_stats", False) and learning and not any(learning):
+                layer.eval()
 
     def teardown(self, stage: str) -> None:
         self.eval()

@@ -71,5 +71,8 @@ def read_checkpoint(path: Path) -> Content:
             "opened. Copy it again, or train a new one."
         ) from error
     if not isinstance(content, dict) or content.get("format") != _FORMAT:
-        raise ErrpnetError(f"{path} is not an errpnet checkpoint. Give one from errpnet train.")
+        raise ErrpnetError(
+            f"{path} is not an errpnet checkpoint. Give one from errpnet train, or from a Trainer "
+            "whose network has a name from errpnet.register_module."
+        )
     return migrated(content, content.get("format_version"), MIGRATIONS, path)

@@ -1,6 +1,7 @@
 """scikit-learn's splitters as a source of folds."""
 
 import copy
+import zlib
 from collections.abc import Iterable, Iterator
 from typing import Any
 
@@ -32,7 +33,9 @@ class FixedSplits:
             ) from error
 
     def __repr__(self) -> str:
-        return f"{len(self._splits)} given folds"
+        """What a run records, and a resumed one compares."""
+        trials = repr([[part.tolist() for part in split] for split in self._splits])
+        return f"{len(self._splits)} given folds ({zlib.crc32(trials.encode()):08x})"
 
     @property
     def keeps_subjects_apart(self) -> bool:

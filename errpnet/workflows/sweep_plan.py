@@ -31,7 +31,7 @@ class SweepPlan:
     @classmethod
     def read(cls, overrides: Sequence[str], config_dir: str | None = None) -> "SweepPlan":
         """Raises for a key or a group's name that is wrong, so that no job starts with a typo."""
-        import_plugins(overrides)
+        import_plugins(overrides, config_dir)
         fixed, swept = split_sweep(overrides)
         if shared := [key for key in _SHARED if key in swept]:
             raise ErrpnetError(f"All jobs of a sweep share {shared[0]}. Give it one value.")

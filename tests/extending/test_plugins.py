@@ -14,6 +14,7 @@ from sklearn.metrics import f1_score
 import errpnet
 from errpnet import plugins
 from errpnet.config import compose
+from errpnet.messages import collect_notes
 from tests.online.signals import continuous, save
 
 LAB = "plugins=[mylab.py]", "data.path=lab", "data.error=bad", "data.correct=good", "cv.folds=2"
@@ -119,6 +120,45 @@ def test_a_plugins_functions_give_the_settings_that_it_has_no_yaml_for():
     assert config["data"]["path"] == "recordings"
 
 
+@pytest.mark.slow
+def test_a_run_is_not_resumed_with_another_network(cli):
+    words = "train", *LAB, *TINY, "data.subjects=S01", "trainer.workers=1", "out=run", "resume=true"
+    cli(*words)
+    assert "already finished" in cli(*words)
+    Path("mylab.py").write_text(Path("mylab.py").read_text().replace("ELU", "Softplus"))
+    assert "started with model_source_sha256" in cli(*words, status=1)
+
+
+def test_a_file_in_a_package_may_import_its_neighbours():
+    Path("code/labnets").mkdir(parents=True)
+    Path("code/labnets/__init__.py").touch()
+    Path("mylab.py").rename("code/labnets/layers.py")
+    Path("code/labnets/nets.py").write_text("from . import layers\n")
+    compose("train", ["plugins=code/labnets/nets.py"])
+    assert "tiny" in plugins.MODULES
+
+
+def test_an_experiment_may_name_a_plugin_and_its_model():
+    Path("mine/experiment").mkdir(parents=True)
+    Path("mine/experiment/one.yaml").write_text(
+        "# @package _global_\ndefaults: [override /model: bold]\nplugins: [template.py]\n"
+    )
+    assert compose("train", ["experiment=one"], "mine")["model"]["gain"] == 4
+
+
+def test_a_network_without_yaml_trains_as_a_module_does_and_a_hidden_name_is_noted():
+    class Mine(errpnet.Network, kind="eegnet"):
+        pass
+
+    class Other(errpnet.Network, kind="other"):
+        pass
+
+    assert errpnet.build_model("other")["training"] == errpnet.build_model("module")["training"]
+    with collect_notes(hold=True) as notes:
+        compose("train", ["model=eegnet"])
+    assert "model=eegnet is errpnet's own" in notes.lines()[0]
+
+
 def test_a_plugin_may_be_called_like_an_installed_module():
     Path("mylab.py").rename("json.py")
     compose("train", ["plugins=json.py"])
@@ -126,6 +166,7 @@ def test_a_plugin_may_be_called_like_an_installed_module():
 
 
 NETWORK = "@errpnet.register_module('tiny')\ndef tiny(n_channels, n_times, sfreq):\n    return "
+MIXING = "nn.Sequential(nn.Flatten(), nn.LazyLinear(2), nn.Softmax(0))"
 METRIC = "@errpnet.register_metric('{}')\ndef score(y, p_error, decision):\n    return {}"
 
 
@@ -140,7 +181,8 @@ METRIC = "@errpnet.register_metric('{}')\ndef score(y, p_error, decision):\n    
         ("", "model.architecture=tinny", "No network 'tinny'"),
         ("", "model.architecture=null", "needs a network"),
         (NETWORK + "nn.Linear(3, 2)", "", "cannot be built and run on trials of 8 channels"),
-        (NETWORK + "nn.Linear(n_times, 2)", "", "gives (2, 8, 2) for a batch of 2"),
+        (NETWORK + "nn.Linear(n_times, 2)", "", "gives (3, 8, 2) for a batch of 3"),
+        (NETWORK + MIXING, "", "another score in another batch"),
         (NETWORK + "3", "", "not an nn.Module"),
         (NETWORK + "None", "model.options.width=3", "unexpected keyword argument 'width'"),
         (METRIC.format("mine", "y / None"), "", "The metric mine failed: TypeError"),

@@ -20,6 +20,7 @@ from torch.utils.data import DataLoader
 
 import errpnet
 from errpnet import ErrpnetError
+from errpnet.arguments import train_config
 from errpnet.config import options
 from errpnet.models.neural.convnet import ConvNet
 from errpnet.workflows.tracking import Tracker
@@ -225,6 +226,67 @@ def test_a_tracker_gets_the_curve_while_the_network_trains(monkeypatch):
         TRAIN, convnet(), [(np.arange(80), np.arange(80, 120))], callbacks=Steps()
     )
     assert events.count("point") == 24 and events.index("point") < 4
+
+
+def test_a_subclasses_own_step_schedule_and_hyperparameters_work_under_both_trainers():
+    class Mine(errpnet.Network, kind="mine"):
+        def __init__(self, spec, training):
+            super().__init__(spec, training)
+            self.save_hyperparameters()
+            self.layer = nn.Linear(8 * 80, 2)
+
+        def logits(self, inputs):
+            return self.layer(1e5 * inputs.flatten(1))
+
+        def training_step(self, batch, index):
+            x, y = batch
+            self.log("train/lr", self.optimizers().param_groups[0]["lr"])
+            return nn.functional.cross_entropy(self(x), y)
+
+        def configure_optimizers(self):
+            optimizer = torch.optim.SGD(self.parameters(), 0.01)
+            return [optimizer], [torch.optim.lr_scheduler.StepLR(optimizer, 1, 0.5)]
+
+    model = {"kind": "mine", "training": {"steps": 6, "batch_size": 30, "lr": 0.1}}
+    results = errpnet.cross_validate(TRAIN, model, TWO_FOLDS)
+    assert results.curves["lr"][:6].tolist() == pytest.approx(np.repeat([0.01, 0.005, 0.0025], 2))
+    assert results.metrics["mean"]["auc"] > 0.7
+    own = trainer(max_epochs=1, logger=CSVLogger("logs"))
+    own.fit(errpnet.build_decoder(model, TRAIN), loader(TRAIN))
+    own.save_checkpoint("own.ckpt")
+    assert errpnet.load_checkpoint("own.ckpt").decoder.kind == "mine"
+
+
+def test_a_frozen_batch_norm_keeps_its_statistics():
+    decoder = errpnet.build_decoder(convnet(), TRAIN)
+    frozen, free = decoder.layers[1].requires_grad_(False), decoder.layers[6]
+    trainer(max_steps=2).fit(decoder, loader(TRAIN))
+    assert not frozen.running_mean.any() and free.running_mean.any()
+
+
+def test_the_cosine_starts_at_the_decoders_rate_and_ends_where_a_resumed_trainer_does():
+    rates = []
+
+    class Rates(Callback):
+        def on_train_batch_start(self, trainer, *_):
+            rates.append(trainer.optimizers[0].param_groups[0]["lr"])
+
+    decoder, first = errpnet.build_decoder(convnet(), TRAIN), trainer(max_epochs=1)
+    decoder.lr = 0.01
+    first.fit(decoder, loader(TRAIN))
+    first.save_checkpoint("first.ckpt")
+    trainer(max_epochs=3, callbacks=[Rates()]).fit(decoder, loader(TRAIN), ckpt_path="first.ckpt")
+    np.testing.assert_allclose(rates[1:], 0.005 * (1 + np.cos(np.pi * np.arange(5, 12) / 12)))
+
+
+def test_early_stopping_seeks_the_highest_auc():
+    config = train_config("convnet", callbacks={"name": "early_stopping", "monitor": "val/auc"})
+    assert config.callbacks[0].mode == "max"
+
+
+def test_what_lightning_refuses_is_explained():
+    with pytest.raises(ErrpnetError, match="Trainer refuses.*val_loss.*logged as val/loss"):
+        errpnet.fit(TRAIN, convnet(), callbacks=EarlyStopping("val_loss"))
 
 
 def test_a_diverging_fit_names_the_setting_to_lower():

@@ -28,6 +28,9 @@ class Estimator(Decoder, kind="estimator"):
         estimator: A classifier or a pipeline that ends in one. Each ``random_state`` that is None
             gets the fit's seed.
 
+    Shapes:
+        Trials ``(batch, channels, times)`` in volts give logits ``(batch, 2)``.
+
     Example:
         >>> pipeline = make_pipeline(XdawnCovariances(4), TangentSpace(), LogisticRegression())
         >>> errpnet.cross_validate(trials, pipeline)

@@ -2,6 +2,7 @@
 
 import copy
 import inspect
+import re
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Any
@@ -11,10 +12,12 @@ from torch import Tensor, nn
 
 from errpnet import plugins
 from errpnet.kernels.binning import bin_count, bin_means
-from errpnet.messages import ErrpnetError, check_number, listing, notify
+from errpnet.messages import ErrpnetError, check_number, listing
 from errpnet.models.base import FitContext, InputSpec
 from errpnet.models.layers import Whitening, as_logits
 from errpnet.models.network import Network
+
+_RESHAPING = re.compile("View|UnsafeView|Reshape|Squeeze|Unsqueeze|Select|Slice|Clone")
 
 
 class ScaledNetwork(Network):
@@ -75,23 +78,28 @@ class Module(ScaledNetwork, kind="module"):
         super().__init__(spec, options, rate, training)
         factory = architecture if callable(architecture) else _registered(architecture)
         name = getattr(architecture, "__name__", architecture)
-        shape = (2, len(spec.channels), self.n_times)
+        shape = (3, len(spec.channels), self.n_times)
         try:
-            self.net = _call(factory, options, shape[1], shape[2], self.rate)
-            if not isinstance(self.net, nn.Module):
-                raise ErrpnetError(f"it returns a {type(self.net).__name__}, not an nn.Module")
-            with torch.no_grad():  # also gives lazy layers their shapes
-                output = self.net.eval()(torch.randn(shape))
+            with torch.inference_mode(False), torch.enable_grad():
+                self.net = _call(factory, options, shape[1], shape[2], self.rate)
+                if not isinstance(self.net, nn.Module):
+                    raise ErrpnetError(f"it returns a {type(self.net).__name__}, not an nn.Module")
+                x = torch.randn(shape)
+                output = self.net.eval()(x)  # also gives lazy layers their shapes
+                among_others = self.net(x * torch.tensor([-3.0, 1, -3]).view(3, 1, 1))
         except Exception as error:  # a user's code can fail in any way
             raise ErrpnetError(
                 f"The network {name} cannot be built and run on trials of {shape[1]} channels and "
                 f"{shape[2]} samples at {self.rate:g} Hz: {plugins.describe_fault(error)}. "
                 "Mend it, or change model.options or model.rate."
             ) from error
-        _check_output(str(name), output, self.net)
+        _check_output(str(name), output, among_others, self.net)
+        self._gives_probabilities = _ends_in_probabilities(output)
 
     def logits(self, inputs: Tensor) -> Tensor:
         output = self.net(inputs).reshape(len(inputs), -1)
+        if self._gives_probabilities:
+            output = output.clamp_min(1e-7).log() if output.shape[1] == 2 else output.logit(1e-7)
         return output if output.shape[1] == 2 else as_logits(output[:, 0])
 
 
@@ -133,15 +141,26 @@ def _call(factory: Callable[..., Any], options: Mapping[str, Any], *values: floa
     return factory(**named, **options)
 
 
-def _check_output(name: str, output: Any, net: nn.Module) -> None:
-    """``output`` is for two trials."""
-    if not torch.is_tensor(output) or output.shape[:1] != (2,) or output.numel() not in (2, 4):
+def _check_output(name: str, output: Any, among_others: Any, net: nn.Module) -> None:
+    """Both outputs are for three trials, and only the middle trial was the same."""
+    if not torch.is_tensor(output) or output.shape[:1] != (3,) or output.numel() not in (3, 6):
         found = tuple(output.shape) if torch.is_tensor(output) else f"a {type(output).__name__}"
         raise ErrpnetError(
-            f"The network {name} gives {found} for a batch of 2 trials. End it in a layer that "
+            f"The network {name} gives {found} for a batch of 3 trials. End it in a layer that "
             "gives logits (batch, 2), for correct and error."
         )
     if not any(parameter.requires_grad for parameter in net.parameters()):
         raise ErrpnetError(f"The network {name} has no weights to train. Give it a layer.")
-    if output.numel() == 4 and torch.allclose(output.reshape(2, 2).abs().sum(1), torch.ones(2)):
-        notify(f"The network {name} ends in a softmax, and learns better without: give logits.")
+    if not torch.allclose(output[1], among_others[1], rtol=1e-4, atol=1e-5):
+        raise ErrpnetError(
+            f"The network {name} gives a trial another score in another batch. Set "
+            "batch_first=True in recurrent and attention layers, and turn dropout off in eval mode."
+        )
+
+
+def _ends_in_probabilities(output: Tensor) -> bool:
+    """Whether the last operation, reshaping aside, was a sigmoid or a softmax."""
+    step = output.grad_fn
+    while step is not None and _RESHAPING.match(step.name()):
+        step = step.next_functions[0][0]
+    return step is not None and step.name().startswith(("Sigmoid", "Softmax"))
