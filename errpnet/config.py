@@ -54,7 +54,7 @@ def import_plugins(overrides: Sequence[str], config_dir: str | None) -> None:
             plugins.load_plugins(cast(Any, parse_override(_quoted(override))).value())
         elif key == "experiment" and config_dir is not None:
             experiment = None
-            with suppress(OSError, ValueError, YAMLError):  # composing will say what is wrong
+            with suppress(OSError, ValueError, yaml.YAMLError):  # composing says what is wrong
                 experiment = yaml.safe_load(Path(config_dir, key, f"{text}.yaml").read_bytes())
             if isinstance(experiment, dict):
                 plugins.load_plugins(experiment.get("plugins"))
