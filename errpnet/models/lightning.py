@@ -39,7 +39,7 @@ RESERVED = {
     "logger": "logger",
     "barebones": "logger=csv",
 }
-_CURVE_POINTS = 50
+_CURVE_POINTS = 20  # each costs about a third of a small network's step
 _VALIDATION_BATCH = 256
 
 
@@ -72,8 +72,9 @@ def run_trainer(
     # Epochs take time, and for errpnet's own networks nothing else happens between them.
     if plugins.is_built_in(type(network)) and not (validation or callbacks or given):
         per_epoch = steps
+    points = _CURVE_POINTS if context.on_curve or context.progress else 1
     arguments = {
-        "log_every_n_steps": max(steps // _CURVE_POINTS, 1),
+        "log_every_n_steps": max(steps // points, 1),
         "enable_checkpointing": any(isinstance(callback, Checkpoint) for callback in callbacks),
         "enable_progress_bar": False,
         "enable_model_summary": False,
