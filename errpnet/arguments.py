@@ -14,9 +14,9 @@ from torch import nn
 from errpnet import plugins
 from errpnet.aliases import Events
 from errpnet.config import Config, compose, group_config, options, with_settings
+from errpnet.data.assembly import recording_from_mne
 from errpnet.data.catalog import open_dataset
 from errpnet.data.dataset import Dataset, Source
-from errpnet.data.from_mne import recording_from_mne
 from errpnet.data.trials import Trials
 from errpnet.evaluation.config import TrainConfig
 from errpnet.messages import ErrpnetError, notify

@@ -6,10 +6,17 @@ correct: null  # the same for correct trials
 events: null  # for predict: events to score whose class is not known
 subjects: null  # a subject or a list of them; null is all
 pattern: null  # how file names give subject, session and run: '{subject}_{session}_*'
+task: null  # the task of a BIDS folder to read; null is all
 unit: auto  # of the file's numbers: V, mV, uV or nV; auto goes by its own word and their size
 
+# Where no trigger says which trials are errors.
+markers: null  # the channel, stream, variable or column (of a log too) that holds the classes
+at: null  # the event or row that time zero is locked to, when the class comes from elsewhere
+log: null  # that log, if it is not beside the recording; may hold {subject}, {session} and {run}
+delay: null  # moves the events later: seconds, or a column such as response_time
+mask: null  # the bits of a trigger line that count, such as 255
+
 # Only for files that do not make these plain. A message says when one is needed.
-markers: null  # the column, channel, stream or variable that holds the events, or a list of them
 time: null  # the column or variable that holds each sample's time
 encoding: null  # the code page of tables that are not Unicode, such as cp1251; null is cp1252
 sfreq: null  # Hz, where there are no times

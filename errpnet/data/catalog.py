@@ -8,9 +8,10 @@ from functools import partial
 from typing import Any
 
 from errpnet import plugins
+from errpnet.data.assembly import recording_from_plugin
 from errpnet.data.dataset import Dataset, Source, chosen_subjects
 from errpnet.data.fingerprint import fingerprint, plugin_fingerprint
-from errpnet.data.from_mne import blaming_plugin, recording_from_plugin
+from errpnet.data.from_mne import blaming_plugin
 from errpnet.messages import ErrpnetError, listing
 from errpnet.values import as_names
 

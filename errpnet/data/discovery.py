@@ -8,35 +8,23 @@ from pathlib import Path
 
 from errpnet import plugins
 from errpnet.data.channels import is_electrode
+from errpnet.data.endings import (
+    ARRAYS,
+    BY_MNE,
+    EVENT_FILE,
+    TABLES,
+    is_bundle,
+    native_endings,
+    suffix_of,
+)
 from errpnet.data.fingerprint import content_hash
 from errpnet.data.formats import fif
 from errpnet.data.formats.cells import names_time, split_unit
-from errpnet.data.formats.event_files import EVENT_FILE
 from errpnet.data.formats.text import peek_headers
 from errpnet.messages import ErrpnetError, listing, notify
 
-NATIVE = (".fif", ".fif.gz", ".edf", ".bdf", ".gdf", ".vhdr", ".set", ".xdf", ".xdfz", ".xdf.gz")
-BY_MNE = (".cnt", ".cdt", ".mff", ".nxe", ".nedf")
-TABLES = (".csv", ".tsv", ".txt")
-ARRAYS = (".npz", ".mat")
 _OTHER_FIF = re.compile(r"[-_](ave|ica|cov|trans|fwd|inv|proj|annot|src|bem|sol|head)\.fif(\.gz)?$")
 _NOT_RAW_BIDS = ("derivatives", "sourcedata", "code", "stimuli", "phenotype")
-
-
-def suffix_of(path: Path) -> str:
-    """A file's ending in lower case. It is a double one, such as ``.fif.gz``, if a reader's is."""
-    known = [ending for ending in native_endings() if path.name.lower().endswith(ending)]
-    return max(known, key=len, default=path.suffix.lower())
-
-
-def native_endings() -> tuple[str, ...]:
-    """The endings that only recordings have: those of EEG formats, and of plugins' readers."""
-    return tuple(dict.fromkeys((*NATIVE, *plugins.FORMATS)))
-
-
-def is_bundle(folder: Path) -> bool:
-    """Whether a folder is one recording, as an EGI ``.mff`` is."""
-    return suffix_of(folder) in (".mff", *plugins.FORMATS)
 
 
 def recordings_in(folder: Path) -> list[Path]:

@@ -43,6 +43,24 @@ def with_metadata(table: pd.DataFrame, extra: pd.DataFrame) -> pd.DataFrame:
     )
 
 
+def label_text(value: object) -> str:
+    """A label as text: ``2.0`` is ``2``, and a missing one is empty."""
+    if isinstance(value, float | np.floating):
+        return "" if np.isnan(value) else f"{value:.15g}"
+    text = value.decode(errors="replace") if isinstance(value, bytes) else str(value)
+    return text.strip()
+
+
+def mark_table(
+    start: ArrayLike = (), stop: ArrayLike = (), name: Iterable[object] = (), segment: ArrayLike = 0
+) -> pd.DataFrame:
+    """Build `Recording.marked`: a row per stretch, from sample ``start`` to before ``stop``."""
+    names = pd.Series([str(text) for text in name], dtype=str)
+    places = {"segment": segment, "start": start, "stop": stop}
+    columns = {key: np.broadcast_to(at, len(names)).astype(np.int64) for key, at in places.items()}
+    return pd.DataFrame({**columns, "event": names})
+
+
 def matches(events: pd.DataFrame, wanted: Sequence[str]) -> NDArray[np.bool_]:
     """Which events go by one of the wanted names or codes.
 

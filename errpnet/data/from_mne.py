@@ -1,9 +1,8 @@
-"""Recordings from MNE's objects."""
+"""The contents of MNE's objects."""
 
 import re
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager
-from typing import Any
 
 import mne
 import numpy as np
@@ -11,31 +10,15 @@ import pandas as pd
 
 from errpnet import plugins
 from errpnet.aliases import Floats
-from errpnet.data.contents import Contents, make_recording
-from errpnet.data.events import event_table
+from errpnet.data.contents import Contents
+from errpnet.data.events import event_table, label_text
 from errpnet.data.limits import check_shape
-from errpnet.data.markers import label_text
 from errpnet.data.options import Options
-from errpnet.data.recording import Recording
 from errpnet.messages import ErrpnetError, listing, notify
 
 # What EEGLAB, BrainVision and MNE write where two pieces of signal were joined.
 _BOUNDARY = re.compile(r"((bad|edge) )?boundary|new segment/?", re.IGNORECASE)
 _UNRECORDED = "BAD_ACQ_SKIP"
-
-
-def recording_from_mne(data: mne.io.BaseRaw | mne.BaseEpochs, name: str) -> Recording:
-    """Take the EEG, the eye channels and the events of continuous data or epochs."""
-    return make_recording(contents_of(data, name, Options()), name, Options())
-
-
-def recording_from_plugin(load: Callable[[], Any], name: str, failure: str) -> Recording:
-    """The recording that the ``load`` of a plugin's source gives."""
-    with blaming_plugin(failure):
-        data = load()
-    if isinstance(data, Recording):
-        return data
-    return make_recording(plugin_contents(data, name, Options(), failure), name, Options())
 
 
 def plugin_contents(data: object, name: str, options: Options, failure: str) -> Contents:

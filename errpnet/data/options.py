@@ -22,6 +22,10 @@ class Options(Settings):
     signals: Text | None = None
     time: Text | None = None
     markers: Names = ()
+    at: Names = ()
+    log: Text | None = None
+    delay: float | Text | None = None
+    mask: int | None = Field(default=None, ge=1)
     onsets: Text | None = None
     channels: Names = ()
     axes: Names = ()

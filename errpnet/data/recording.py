@@ -6,6 +6,8 @@ from dataclasses import dataclass, field
 import pandas as pd
 
 from errpnet.aliases import Floats
+from errpnet.data.events import mark_table
+from errpnet.data.signals import Signals
 
 
 @dataclass(frozen=True)
@@ -27,10 +29,12 @@ class Recording:
         positions: ``name -> (x, y, z)`` in metres in MNE's head frame, where the file has them.
         ignored: ``name -> kind`` of the file's other channels (marker, ECG...), left unread.
         unit: The unit that the file held, and how that is known, for `errpnet inspect`.
+        joins: The samples that do not follow on from the one before. Nothing may cross one.
+        marked: The stretches that the user marked as bad, as an `events.mark_table`.
     """
 
     name: str
-    signals: Floats
+    signals: Signals
     sfreq: float
     channels: tuple[str, ...]
     events: pd.DataFrame
@@ -39,6 +43,8 @@ class Recording:
     positions: dict[str, tuple[float, float, float]] = field(default_factory=dict)
     ignored: dict[str, str] = field(default_factory=dict)
     unit: str = "V"
+    joins: tuple[int, ...] = ()
+    marked: pd.DataFrame = field(default_factory=mark_table)
 
     @property
     def continuous(self) -> bool:

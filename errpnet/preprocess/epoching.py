@@ -28,7 +28,7 @@ def cut_trials(
     start, length = settings.window()
     low, high = needed_samples(settings)
     baseline = baseline_samples(settings)
-    spans = [stretches(np.isfinite(segment[0])) for segment in recording.signals]
+    spans = [stretches(np.isfinite(segment[0])) for segment in np.asarray(recording.signals)]
     x = np.empty((len(events), len(recording.channels), length + 2 * margin), dtype=np.float32)
     kept: list[int] = []
     with_nan: list[int] = []

@@ -8,7 +8,8 @@ from sklearn.metrics import roc_auc_score
 
 from errpnet import api
 from errpnet.data.events import event_key
-from errpnet.data.files import read_file, sources
+from errpnet.data.files import sources
+from errpnet.data.reader import read_file
 from tests.data.writers import noting
 
 pytestmark = pytest.mark.slow

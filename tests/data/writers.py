@@ -13,8 +13,8 @@ import pandas as pd
 from scipy.io import savemat
 
 from errpnet.data.events import matches
-from errpnet.data.files import read_file
 from errpnet.data.options import Options
+from errpnet.data.reader import read_file
 from errpnet.messages import collect_notes
 
 NAMES = ("Fz", "Cz", "T7", "Pz")

@@ -10,7 +10,7 @@ from typing import Any
 
 import mne
 
-from errpnet.data.contents import make_recording
+from errpnet.data.assembly import make_recording
 from errpnet.data.dataset import Source, chosen_subjects
 from errpnet.data.events import event_table
 from errpnet.data.from_mne import contents_of

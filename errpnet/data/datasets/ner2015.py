@@ -12,11 +12,12 @@ from pathlib import Path
 from errpnet.data.dataset import Source
 from errpnet.data.discovery import visible_files
 from errpnet.data.events import event_table
-from errpnet.data.files import read_file, resolve_path, translate_read_errors
+from errpnet.data.files import resolve_path
 from errpnet.data.fingerprint import fingerprint
 from errpnet.data.formats.cells import as_labels
 from errpnet.data.formats.text import read_table
 from errpnet.data.options import Options
+from errpnet.data.reader import read_file, translate_read_errors
 from errpnet.data.recording import Recording
 from errpnet.messages import ErrpnetError, listing, notify
 

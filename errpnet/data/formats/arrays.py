@@ -11,12 +11,12 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from errpnet.data.contents import Contents
-from errpnet.data.events import event_table
+from errpnet.data.events import event_table, label_text
 from errpnet.data.formats.variables import read_variables
 from errpnet.data.limits import check_shape
-from errpnet.data.markers import label_text, marker_steps
 from errpnet.data.options import AXES, Options
 from errpnet.data.timeline import fit_timeline
+from errpnet.data.triggers import marker_steps
 from errpnet.messages import ErrpnetError, listing, notify
 
 Variable = NDArray[Any]

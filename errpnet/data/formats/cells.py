@@ -8,7 +8,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from errpnet.aliases import Array
-from errpnet.data.markers import label_text
+from errpnet.data.events import label_text
 from errpnet.data.units import unit_named
 from errpnet.messages import ErrpnetError
 

@@ -55,7 +55,7 @@ def _contents(raw: mne.io.BaseRaw, path: Path, name: str, options: Options) -> C
     if path.suffix.lower() == ".bdf":
         for row, channel in enumerate(contents.names):
             if channel.casefold() == "status":
-                contents.signals[0, row] = _triggers(contents.signals[0, row])
+                np.asarray(contents.signals)[0, row] = _triggers(contents.signals[0, row])
     return contents
 
 

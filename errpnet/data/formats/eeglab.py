@@ -8,11 +8,10 @@ import mne
 import numpy as np
 
 from errpnet.data.contents import Contents
-from errpnet.data.events import event_table
+from errpnet.data.events import event_table, label_text
 from errpnet.data.formats.variables import read_matlab
 from errpnet.data.from_mne import contents_of
 from errpnet.data.limits import check_part, check_shape, check_whole, truncated
-from errpnet.data.markers import label_text
 from errpnet.data.options import Options
 
 

@@ -9,19 +9,31 @@ import pandas as pd
 
 from errpnet.aliases import Array
 from errpnet.data.contents import Contents
+from errpnet.data.endings import EVENT_FILE, native_endings, suffix_of
 from errpnet.data.events import event_table
+from errpnet.data.formats import bids
 from errpnet.data.formats.cells import as_labels, as_numbers, as_times, is_numeric, split_unit
 from errpnet.data.formats.text import Table, read_table
-from errpnet.data.naming import stem
+from errpnet.data.naming import Identity, stem
 from errpnet.data.options import Options
 from errpnet.data.timeline import SECONDS
 from errpnet.messages import ErrpnetError, listing, notify
 
-EVENT_FILE = re.compile(r"(.*?)[-_. ]?(events?\.(csv|tsv|txt)|(?<=[-_])eve\.(fif|txt)|\.eve)", re.I)
 _SECONDS = ("onset", "time", "timestamp", "timestamps", "time_stamp", "times", "t")
 _SAMPLES = {"sample": 0, "samples": 0, "latency": 1}  # and the number of the first one
 _NAMES = ("trial_type", "event", "type", "label", "marker", "description", "condition", "name")
 _CODES = ("value", "code", "event_id", "trigger")
+
+
+def find(path: Path, options: Options, identity: Identity | None) -> Path | None:
+    """The table of events that belongs to a recording."""
+    if root := bids.root_of(path):
+        return bids.events_of(path, root)
+    siblings = [file for file in sorted(path.parent.iterdir()) if not file.name.startswith(".")]
+    endings = (*native_endings(), suffix_of(path))
+    others = [file for file in siblings if file != path and suffix_of(file) in endings]
+    alone = all(EVENT_FILE.fullmatch(file.name) for file in others)
+    return beside(path, siblings, alone)
 
 
 def beside(path: Path, siblings: list[Path], alone: bool) -> Path | None:

@@ -21,9 +21,9 @@ from errpnet.data.formats.cells import (
     split_unit,
 )
 from errpnet.data.formats.text import Table, read_table
-from errpnet.data.markers import marker_steps
 from errpnet.data.options import Options
 from errpnet.data.timeline import fit_timeline
+from errpnet.data.triggers import marker_steps
 from errpnet.data.units import VOLTS, unit_named
 from errpnet.messages import ErrpnetError, listing
 

@@ -9,9 +9,8 @@ import pandas as pd
 import pyxdf
 
 from errpnet.data.contents import Contents
-from errpnet.data.events import event_table
+from errpnet.data.events import event_table, label_text
 from errpnet.data.limits import MAX_BYTES, check_shape, truncated
-from errpnet.data.markers import label_text
 from errpnet.data.options import Options
 from errpnet.data.timeline import Timeline, fit_timeline
 from errpnet.data.units import VOLTS, unit_named
