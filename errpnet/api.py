@@ -30,7 +30,8 @@ from errpnet.evaluation.results import Results, read_results
 from errpnet.execution.resources import pick_device
 from errpnet.messages import ErrpnetError, check_number, notes_once
 from errpnet.models.base import Decoder, wanted_margin
-from errpnet.preprocess.prepare import check_events, prepare_trials
+from errpnet.preprocess.classes import check_events
+from errpnet.preprocess.prepare import prepare_trials
 from errpnet.preprocess.settings import Preprocessing, PreprocessSettings
 from errpnet.processes import limited_threads
 from errpnet.training.checkpoint import Checkpoint

@@ -1,26 +1,21 @@
 """From a data set to trials: read, apply the fixed steps, label and cut."""
 
 from collections import Counter
-from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import Any, NoReturn
+from typing import Any
 
-import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
 
 from errpnet.data.dataset import Dataset, Source
-from errpnet.data.events import describe_events, matches, with_metadata
-from errpnet.data.recording import Recording
-from errpnet.data.trials import CORRECT, ERROR, UNLABELLED, Trials, join_trials
-from errpnet.messages import ErrpnetError, notify
+from errpnet.data.events import describe_events, with_metadata
+from errpnet.data.trials import Trials, join_trials
+from errpnet.messages import notify
 from errpnet.preprocess.cache import cached
+from errpnet.preprocess.classes import label_events
 from errpnet.preprocess.epoching import cut_trials
 from errpnet.preprocess.fixed import apply_fixed_steps
 from errpnet.preprocess.packing import pack_trials, unpack_trials
 from errpnet.preprocess.settings import Adaptable, Preprocessing, shared_settings
-
-_FILES_TO_SHOW = 10
 
 
 @dataclass(frozen=True)
@@ -108,70 +103,10 @@ def prepare_source(source: Source, request: Request) -> Prepared:
 def _prepare(source: Source, request: Request) -> Prepared:
     recording = source.load()
     settings = request.settings.adapt(recording, exact=request.predicting)
-    chosen, labels = label_events(recording, request)
+    recording, chosen, labels = label_events(recording, request, request.predicting)
     if not chosen.any():
         notify(f"No trials: the events are {describe_events(recording.events)}.", recording.name)
     filtered = apply_fixed_steps(recording, settings)
     margin = round(request.margin * filtered.sfreq)
     trials = cut_trials(filtered, filtered.events[chosen], labels[chosen], settings, margin)
     return Prepared(trials, int(chosen.sum()))
-
-
-def label_events(
-    recording: Recording, request: Request
-) -> tuple[NDArray[np.bool_], NDArray[np.int64]]:
-    """Which events are trials, and each event's class."""
-    events = recording.events
-    error, correct = matches(events, request.error), matches(events, request.correct)
-    if (error & correct).any():
-        raise ErrpnetError(
-            f"In {recording.name}, data.error and data.correct both match "
-            f"{describe_events(events[error & correct])}. Give each its own events."
-        )
-    chosen = error | correct
-    if request.unlabelled:
-        chosen = chosen | matches(events, request.unlabelled)
-    elif request.predicting and not recording.continuous:
-        chosen = np.ones_like(chosen)
-    return chosen, np.select([error, correct], [ERROR, CORRECT], UNLABELLED)
-
-
-def check_events(dataset: Dataset, metas: Sequence[pd.DataFrame] | None = None) -> None:
-    """Refuse a class that has no event name, or a name that none of the trials go by.
-
-    One session may well lack errors, so this looks at the trials of all subjects (``metas``).
-    Without them, it only checks that both classes are named.
-    """
-    for key, names in (("error", dataset.error), ("correct", dataset.correct)):
-        if not names:
-            _refuse_event(dataset, key, None)
-        if metas is not None:
-            check_named_events(dataset, key, names, metas)
-
-
-def check_named_events(
-    dataset: Dataset, key: str, names: Sequence[str], metas: Sequence[pd.DataFrame]
-) -> None:
-    """Refuse a name in ``data.<key>`` that none of the trials go by."""
-    for name in names:
-        if not any(matches(meta, [name]).any() for meta in metas):
-            _refuse_event(dataset, key, name)
-
-
-def _refuse_event(dataset: Dataset, key: str, name: str | None) -> NoReturn:
-    shown = dataset.sources[:_FILES_TO_SHOW]
-    events = pd.concat([source.load().events for source in shown])
-    where = shown[0].name
-    if len(dataset.sources) > 1:
-        where = f"The data ({where} and {len(dataset.sources) - 1} more)"
-    if name is not None and matches(events, [name]).any():
-        raise ErrpnetError(
-            f"{where} has no '{name}' event with a whole window of signal around it. "
-            "Shorten the window with preprocess.tmin and preprocess.tmax."
-        )
-    problem = f"needs data.{key}" if name is None else f"has no event '{name}'"
-    has = "It has" if shown == dataset.sources else f"Its first {len(shown)} recordings have"
-    fix = f"Set data.{key} to one of them."
-    if events["event"].nunique() == 1:
-        fix = "That is one class only: add recordings that hold the other."
-    raise ErrpnetError(f"{where} {problem}. {has}: {describe_events(events)}. {fix}")

@@ -21,8 +21,9 @@ from errpnet.data.dataset import Dataset
 from errpnet.data.trials import Trials
 from errpnet.evaluation.results import write_config
 from errpnet.messages import ErrpnetError, Notes, collect_notes, listing
+from errpnet.preprocess.classes import check_events
 from errpnet.preprocess.cleaning import Cleaning
-from errpnet.preprocess.prepare import check_events, prepare_trials
+from errpnet.preprocess.prepare import prepare_trials
 from errpnet.preprocess.settings import (
     Adaptable,
     Preprocessing,

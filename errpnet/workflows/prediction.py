@@ -14,7 +14,8 @@ from errpnet.data.events import describe_events
 from errpnet.evaluation.results import FORMAT_VERSION, prediction_rows, write_config
 from errpnet.execution.resources import pick_device
 from errpnet.messages import ErrpnetError, collect_notes, listing, notify
-from errpnet.preprocess.prepare import check_named_events, prepare_trials
+from errpnet.preprocess.classes import check_named_events
+from errpnet.preprocess.prepare import prepare_trials
 from errpnet.settings import Settings, Text
 from errpnet.stats.aggregate import score_levels
 from errpnet.storage import write_csv, write_json

@@ -23,7 +23,8 @@ from errpnet.evaluation.plan import Folders
 from errpnet.execution.pool import ordered_map
 from errpnet.messages import ErrpnetError, check_number
 from errpnet.models.base import wanted_margin
-from errpnet.preprocess.prepare import Request, check_events, prepare_trials
+from errpnet.preprocess.classes import check_events
+from errpnet.preprocess.prepare import Request, prepare_trials
 
 
 def plan_run(

@@ -18,8 +18,9 @@ from errpnet.evaluation.continuous.settings import OnlineSettings
 from errpnet.messages import notify
 from errpnet.online.frontend import FrontEnd, channel_rows, check_continuous
 from errpnet.online.windows import Indices, Windows
+from errpnet.preprocess.classes import label_events
 from errpnet.preprocess.epoching import cut_trials
-from errpnet.preprocess.prepare import Request, label_events
+from errpnet.preprocess.prepare import Request
 from errpnet.preprocess.settings import Adaptable, Preprocessing, shared_settings
 from errpnet.training.splits import CVSettings, Labels, derive_seed
 
@@ -190,8 +191,7 @@ def _trials(
     filtered: _FilteredRecording, request: Request, background: Indices, windows: Windows
 ) -> tuple[Trials, Indices]:
     """The windows at a recording's events and at the background anchors, and all their anchors."""
-    recording = filtered.recording
-    chosen, labels = label_events(recording, request)
+    recording, chosen, labels = label_events(filtered.recording, request)
     anchors = recording.events["sample"].to_numpy()
     complete = windows.complete(recording.signals[0], anchors)
     if (chosen & ~complete).any():

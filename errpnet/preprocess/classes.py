@@ -1,0 +1,100 @@
+"""Which of a recording's events are trials, and of which class."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import NoReturn, Protocol
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from errpnet.data.dataset import Dataset
+from errpnet.data.events import describe_events, matches
+from errpnet.data.recording import Recording
+from errpnet.data.sequences import any_of, find_events, steps_of
+from errpnet.data.trials import CORRECT, ERROR, UNLABELLED
+from errpnet.messages import ErrpnetError
+
+_FILES_TO_SHOW = 10
+
+
+class Classes(Protocol):
+    """The names of the events of each class, and of those that are scored without a label."""
+
+    @property
+    def error(self) -> tuple[str, ...]: ...
+    @property
+    def correct(self) -> tuple[str, ...]: ...
+    @property
+    def unlabelled(self) -> tuple[str, ...]: ...
+
+
+def label_events(
+    recording: Recording, classes: Classes, predicting: bool = False
+) -> tuple[Recording, NDArray[np.bool_], NDArray[np.int64]]:
+    """The recording, which of its events are trials, and each event's class.
+
+    In that recording, an event that ends a named sequence is called after the sequence, and still
+    goes by its own name as its code.
+    """
+    events = recording.events
+    groups = (classes.error, classes.correct, classes.unlabelled)
+    names = [name for group in groups for name in group]
+    found = find_events(events, names, recording.joins, recording.name)
+    error, correct, unlabelled = (any_of(found, group, len(events)) for group in groups)
+    if (error & correct).any():
+        raise ErrpnetError(
+            f"In {recording.name}, data.error and data.correct both match "
+            f"{describe_events(events[error & correct])}. Give each its own events."
+        )
+    chosen = error | correct | unlabelled
+    if predicting and not classes.unlabelled and not recording.continuous:
+        chosen = np.ones_like(chosen)
+    named = events.copy()
+    for name in reversed(names):
+        if len(steps_of(name, events)) > 1:
+            named.loc[found[name], "event"] = name
+            named.loc[found[name], "code"] = events["event"][found[name]]
+    labels = np.select([error, correct], [ERROR, CORRECT], UNLABELLED)
+    return replace(recording, events=named), chosen, labels
+
+
+def check_events(dataset: Dataset, metas: Sequence[pd.DataFrame] | None = None) -> None:
+    """Refuse a class that has no event name, or a name that none of the trials go by.
+
+    One session may well lack errors, so this looks at the trials of all subjects (``metas``).
+    Without them, it only checks that both classes are named.
+    """
+    for key, names in (("error", dataset.error), ("correct", dataset.correct)):
+        if not names:
+            _refuse_event(dataset, key, None)
+        if metas is not None:
+            check_named_events(dataset, key, names, metas)
+
+
+def check_named_events(
+    dataset: Dataset, key: str, names: Sequence[str], metas: Sequence[pd.DataFrame]
+) -> None:
+    """Refuse a name in ``data.<key>`` that none of the trials go by."""
+    for name in names:
+        if not any(matches(meta, [name]).any() for meta in metas):
+            _refuse_event(dataset, key, name)
+
+
+def _refuse_event(dataset: Dataset, key: str, name: str | None) -> NoReturn:
+    shown = dataset.sources[:_FILES_TO_SHOW]
+    events = pd.concat([source.load().events for source in shown])
+    where = shown[0].name
+    if len(dataset.sources) > 1:
+        where = f"The data ({where} and {len(dataset.sources) - 1} more)"
+    if name is not None and matches(events, [name]).any():
+        raise ErrpnetError(
+            f"{where} has no '{name}' event with a whole window of signal around it. "
+            "Shorten the window with preprocess.tmin and preprocess.tmax."
+        )
+    problem = f"needs data.{key}" if name is None else f"has no event '{name}'"
+    has = "It has" if shown == dataset.sources else f"Its first {len(shown)} recordings have"
+    fix = f"Set data.{key} to one of them."
+    if events["event"].nunique() == 1:
+        fix = "That is one class only: add recordings that hold the other."
+    raise ErrpnetError(f"{where} {problem}. {has}: {describe_events(events)}. {fix}")
