@@ -1,4 +1,4 @@
-"""The endings of recordings' files."""
+"""The endings of recordings' files, and what a file is where its ending does not say."""
 
 import re
 from pathlib import Path
@@ -6,10 +6,25 @@ from pathlib import Path
 from errpnet import plugins
 
 NATIVE = (".fif", ".fif.gz", ".edf", ".bdf", ".gdf", ".vhdr", ".set", ".xdf", ".xdfz", ".xdf.gz")
-BY_MNE = (".cnt", ".cdt", ".mff", ".nxe", ".nedf")
+BY_MNE = (".ahdr", ".cnt", ".cdt", ".mff", ".nxe", ".nedf", ".mefd")
+AMBIGUOUS = (".dat", ".eeg", ".raw", ".egi", ".data", ".lay", ".ns3")  # other files have them too
 TABLES = (".csv", ".tsv", ".txt")
 ARRAYS = (".npz", ".mat")
 EVENT_FILE = re.compile(r"(.*?)[-_. ]?(events?\.(csv|tsv|txt)|(?<=[-_])eve\.(fif|txt)|\.eve)", re.I)
+
+_EGI_BINARY = rb"\0\0\0[\2-\7]..\0[\0-\x0c]\0[\0-\x1f]"  # a version, then year, month and day
+# For each ending, the formats that have it and how their files begin.
+_SIGNATURES = {
+    ".cnt": {"ant": rb"RIFF|RF64", "neuroscan": rb""},
+    ".dat": {"bci2000": rb"(BCI2000V|HeaderLen)="},
+    ".eeg": {"nihon_kohden": rb"(EEG-\d{4}|QI-403|DAE-2100)"},
+    ".raw": {"egi_binary": _EGI_BINARY},
+    ".egi": {"egi_binary": _EGI_BINARY},
+    ".lay": {"persyst": rb"(?i).*\[FileInfo\]"},
+    ".ns3": {"blackrock": rb"NEURAL|BRSMPGRP"},
+}
+# For each ending, a format whose files of samples are known by a header beside them.
+_HEADERS = {".dat": ("curry", ".dap"), ".data": ("nicolet", ".head")}
 
 
 def suffix_of(path: Path) -> str:
@@ -25,4 +40,45 @@ def native_endings() -> tuple[str, ...]:
 
 def is_bundle(folder: Path) -> bool:
     """Whether a folder is one recording, as an EGI ``.mff`` is."""
-    return suffix_of(folder) in (".mff", *plugins.FORMATS)
+    return suffix_of(folder) in (".mff", ".mefd", *plugins.FORMATS)
+
+
+def is_recording(path: Path) -> bool:
+    """Whether a file is a recording by itself, and not a part of one or something else.
+
+    Tables and arrays do not count, as logs and results look the same.
+    """
+    return suffix_of(path) in (*native_endings(), *BY_MNE) or maker_of(path) is not None
+
+
+def maker_of(path: Path) -> str | None:
+    """The format of a file whose ending several have, by its first bytes or its header file."""
+    ending = suffix_of(path)
+    if ending in _SIGNATURES:
+        start = first_bytes(path)
+        for maker, signature in _SIGNATURES[ending].items():
+            if re.match(signature, start, re.DOTALL):
+                return maker
+    if ending in _HEADERS and sibling(path, path.stem + _HEADERS[ending][1]):
+        return _HEADERS[ending][0]
+    return None
+
+
+def first_bytes(path: Path) -> bytes:
+    """How a file begins. Nothing for a folder, or for a file that cannot be opened."""
+    try:
+        with path.open("rb") as file:
+            return file.read(1024)
+    except OSError:
+        return b""
+
+
+def sibling(path: Path, *names: str) -> Path | None:
+    """The first of some files that is beside ``path``, in any letter case, as on Windows."""
+    for name in names:
+        if (exact := path.parent / name).is_file():
+            return exact
+        for file in path.parent.iterdir():
+            if file.name.casefold() == name.casefold() and file.is_file():
+                return file
+    return None
