@@ -1,5 +1,7 @@
 """What the commands print: notes, errors, progress and tables. Names are never read as markup."""
 
+import logging
+import sys
 import time
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
@@ -45,8 +47,23 @@ def show_notes() -> Iterator[None]:
             seen.add(key)
             _err.print(Text.assemble(("Note: ", "yellow"), str(note)), soft_wrap=True)
 
-    with collect_notes(hold=True, on_note=show):
+    with collect_notes(hold=True, on_note=show), _show_status():
         yield
+
+
+@contextmanager
+def _show_status() -> Iterator[None]:
+    """Print what a run says of itself as it starts. From Python, that is only logged."""
+    status, handler = logging.getLogger("errpnet.status"), logging.StreamHandler(sys.stdout)
+    status.addHandler(handler)
+    status.setLevel(logging.INFO)
+    status.propagate = False
+    try:
+        yield
+    finally:
+        status.removeHandler(handler)
+        status.setLevel(logging.NOTSET)
+        status.propagate = True
 
 
 @contextmanager

@@ -12,7 +12,7 @@ from errpnet.data.assembly import recording_from_plugin
 from errpnet.data.dataset import Dataset, Source, chosen_subjects
 from errpnet.data.fingerprint import fingerprint, plugin_fingerprint
 from errpnet.data.from_mne import blaming_plugin
-from errpnet.messages import ErrpnetError, listing
+from errpnet.messages import ErrpnetError, collect_notes, listing
 from errpnet.values import as_names
 
 # Each of these modules has a function ``sources``.
@@ -35,16 +35,8 @@ def open_dataset(config: Mapping[str, Any]) -> Dataset:
     ``subjects`` too: the names that are wanted, or none for all.
     """
     name = str(config["name"])
-    if name in plugins.DATASETS:
-        found = _plugin_sources(name, _arguments(plugins.DATASETS[name], config))
-    elif name in _BUILT_IN:
-        sources = importlib.import_module(_BUILT_IN[name]).sources
-        found = sources(**_arguments(sources, config))
-    else:
-        raise ErrpnetError(
-            f"data.name={name} is not known. Set it to one of: "
-            f"{listing(_BUILT_IN | plugins.DATASETS, 40)}. {plugins.ADD_PLUGIN}"
-        )
+    with collect_notes() as notes:
+        found = _sources(name, config)
     everyone = list(dict.fromkeys(source.subject for source in found))
     subjects = chosen_subjects(everyone, as_names(config.get("subjects")))
     return Dataset(
@@ -54,7 +46,20 @@ def open_dataset(config: Mapping[str, Any]) -> Dataset:
         correct=as_names(config.get("correct")),
         unlabelled=as_names(config.get("events")),
         simulated=name == "simulated",
+        notes=tuple(notes),
     )
+
+
+def _sources(name: str, config: Mapping[str, Any]) -> list[Source]:
+    if name in plugins.DATASETS:
+        return _plugin_sources(name, _arguments(plugins.DATASETS[name], config))
+    if name not in _BUILT_IN:
+        raise ErrpnetError(
+            f"data.name={name} is not known. Set it to one of: "
+            f"{listing(_BUILT_IN | plugins.DATASETS, 40)}. {plugins.ADD_PLUGIN}"
+        )
+    sources: Callable[..., list[Source]] = importlib.import_module(_BUILT_IN[name]).sources
+    return sources(**_arguments(sources, config))
 
 
 def _arguments(function: Callable[..., Any], config: Mapping[str, Any]) -> dict[str, Any]:

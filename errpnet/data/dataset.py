@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 from errpnet.data.recording import Recording
-from errpnet.messages import ErrpnetError, listing
+from errpnet.messages import ErrpnetError, Note, listing
 
 
 @dataclass(frozen=True)
@@ -42,6 +42,7 @@ class Dataset:
     """Sources in recording order, with the event names or codes of each class.
 
     ``unlabelled`` names events that are trials of unknown class, to be scored by a checkpoint.
+    ``notes`` were given while the sources were listed, and belong in the results.
     """
 
     name: str
@@ -50,6 +51,7 @@ class Dataset:
     correct: tuple[str, ...] = ()
     unlabelled: tuple[str, ...] = ()
     simulated: bool = False
+    notes: tuple[Note, ...] = ()
 
     @property
     def subjects(self) -> list[str]:

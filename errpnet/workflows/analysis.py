@@ -35,6 +35,7 @@ from errpnet.report.page import Listing, Section, plots_of, write_report
 from errpnet.settings import Names, Text
 from errpnet.storage import atomic, write_csv
 from errpnet.training.splits import derive_seed
+from errpnet.workflows.file_list import announce, write_file_list
 from errpnet.workflows.folders import output_folder
 
 _TITLE = "Errors against correct trials"
@@ -121,10 +122,11 @@ def analyze(
         collect_notes() as notes,
         nullcontext() if out is None else output_folder(str(out), "analyze") as folder,
     ):
+        announce(trials, notes)
         for subject, indices in rows.items():
             _add(group, str(subject), trials[indices])
         config |= {"preprocess": trials.preprocessing}
-        return _finish(group, config, notes, folder, _TITLE, trials.simulated)
+        return _finish(group, config, notes, folder, _TITLE, trials)
 
 
 def analyze_dataset(config: Config, progress: Progress) -> Analysis:
@@ -137,6 +139,7 @@ def analyze_dataset(config: Config, progress: Progress) -> Analysis:
         output_folder(settings.out, "analyze") as folder,
         tempfile.TemporaryDirectory(prefix="errpnet-") as scratch,
     ):
+        announce(dataset, notes)
         files = {name: Path(scratch, str(n)) for n, name in enumerate(dataset.subjects)}
         check_events(dataset)
         headers = _store(dataset, settings.preprocess, files, progress)
@@ -155,7 +158,7 @@ def analyze_dataset(config: Config, progress: Progress) -> Analysis:
         data = settings.data
         name = Path(data["path"]).resolve().name if data["name"] == "files" else data["name"]
         config |= {"out": str(folder)}
-        return _finish(group, config, notes, folder, f"{_TITLE}: {name}", dataset.simulated)
+        return _finish(group, config, notes, folder, f"{_TITLE}: {name}", dataset)
 
 
 def _store(
@@ -196,16 +199,17 @@ def _finish(
     notes: Notes,
     folder: Path | None,
     title: str,
-    simulated: bool,
+    data: Dataset | Trials,
 ) -> Analysis:
     tables = group.tables()
-    summary = analysis_summary(tables, group.settings.alpha, simulated)
+    summary = analysis_summary(tables, group.settings.alpha, data.simulated)
     sections = analysis_sections(tables, group)
     if folder is not None:
         write_config(folder, config)
+        write_file_list(folder, data)
         for name, table in tables.items():
             write_csv(folder / f"{name}.csv", table)
         sections.append(Section("Settings", [Listing(to_yaml(config), "The resolved config")]))
-        write_report(folder, title, summary, sections, notes.lines(), simulated=simulated)
+        write_report(folder, title, summary, sections, notes.lines(), simulated=data.simulated)
     figures = {plot.name: plot.figure for plot in plots_of(sections)}
     return Analysis(summary, tables, figures, notes.lines(), folder)

@@ -14,6 +14,7 @@ from pydantic import model_validator
 from errpnet.aliases import Progress, no_progress
 from errpnet.config import Config, group_config
 from errpnet.data.catalog import open_dataset
+from errpnet.data.dataset import Dataset
 from errpnet.data.events import check_present
 from errpnet.data.units import volts_per
 from errpnet.evaluation.continuous.matching import align_to_window_grid, event_times
@@ -39,6 +40,7 @@ from errpnet.settings import Names, Text
 from errpnet.storage import write_json
 from errpnet.training.checkpoint import Checkpoint
 from errpnet.values import as_names
+from errpnet.workflows.file_list import announce, write_file_list
 from errpnet.workflows.folders import output_folder
 
 
@@ -95,7 +97,8 @@ def replay(settings: DetectSettings, config: Config, progress: Progress = no_pro
     counts = sorted({*defaults["count"], rule.count})
     blocks, seen = [], []
     with collect_notes() as notes, output_folder(settings.out, "detect") as folder:
-        log = Log(folder, lambda: write_config(folder, config), ["source"])
+        announce(dataset, notes)
+        log = Log(folder, partial(_describe, folder, config, dataset), ["source"])
         for done, source in enumerate(dataset.sources):
             progress("Replaying", done, len(dataset.sources))
             recording = source.load()
@@ -138,6 +141,11 @@ def replay(settings: DetectSettings, config: Config, progress: Progress = no_pro
         )
         write_json(folder / "metrics.json", {"format_version": FORMAT_VERSION} | metrics)
     return Detected(folder, rule, log.windows, log.detections, metrics)
+
+
+def _describe(folder: Path, config: Config, dataset: Dataset) -> None:
+    write_config(folder, config)
+    write_file_list(folder, dataset)
 
 
 def listen(settings: DetectSettings, config: Config, say: Callable[[str], None]) -> Detected:

@@ -20,6 +20,7 @@ from errpnet.settings import Settings, Text
 from errpnet.stats.aggregate import score_levels
 from errpnet.storage import write_csv, write_json
 from errpnet.training.checkpoint import Checkpoint
+from errpnet.workflows.file_list import announce, write_file_list
 from errpnet.workflows.folders import output_folder
 
 
@@ -44,8 +45,10 @@ def predict(resolved: Config) -> tuple[pd.DataFrame, dict[str, Any] | None, Path
     checkpoint = Checkpoint.load(config.checkpoint, pick_device(config.device, "device"))
     dataset = open_dataset(config.data)
     with collect_notes() as notes, output_folder(config.out, "predict") as folder:
+        announce(dataset, notes)
         table = predict_dataset(checkpoint, dataset)
         write_config(folder, resolved)
+        write_file_list(folder, dataset)
         write_csv(folder / "predictions.csv", table)
         labelled = table[table["label"].notna()]
         metrics = None

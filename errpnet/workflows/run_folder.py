@@ -7,6 +7,8 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from errpnet.config import Config
+from errpnet.data.dataset import Dataset
+from errpnet.data.trials import Trials
 from errpnet.evaluation.config import TrainConfig
 from errpnet.evaluation.plan import Plan
 from errpnet.evaluation.results import Results, read_config, read_results, write_config
@@ -14,6 +16,7 @@ from errpnet.execution.journal import Journal, check_unchanged
 from errpnet.messages import ErrpnetError, notify
 from errpnet.storage import make_folder, remove_leftovers
 from errpnet.training.task import Outcome
+from errpnet.workflows.file_list import FILE_LIST, write_file_list
 from errpnet.workflows.folders import new_folder, output_folder, scratch_folder
 
 
@@ -78,7 +81,7 @@ class RunFolder:
         notify("The run had already finished.", str(self.path))
         return results
 
-    def begin(self, plan: Plan) -> dict[str, Outcome]:
+    def begin(self, plan: Plan, data: Dataset | Trials) -> dict[str, Outcome]:
         """Start the journal, or take it up again. Gives the outcomes that are there already."""
         resolved = self.config.resolved
         trainer = resolved["trainer"] | {"device": self.config.trainer.fit_device.type}
@@ -99,6 +102,7 @@ class RunFolder:
         if not resumed:
             self.journal.start(noted, plan.digests)
         write_config(self.path, self.record)
+        write_file_list(self.path, data)
         lost = {task.key for task in plan.tasks if task.checkpoint and not task.checkpoint.exists()}
         return {key: outcome for key, outcome in outcomes.items() if key not in lost}
 
@@ -123,7 +127,8 @@ class RunFolder:
             elif not any((self.path / name).exists() for name in ("wandb", "slurm")):
                 journal.close()  # nothing to keep, so other settings may have the folder
                 shutil.rmtree(self.path / "tensorboard", ignore_errors=True)
-                (self.path / "config.yaml").unlink(missing_ok=True)
+                for name in ("config.yaml", FILE_LIST):
+                    (self.path / name).unlink(missing_ok=True)
             raise
 
 

@@ -25,6 +25,7 @@ from errpnet.report.page import Listing, Section, plots_of, write_report
 from errpnet.training.task import Outcome, Task
 from errpnet.workflows.cleaning import cleaning_sections
 from errpnet.workflows.explanation import explanation_sections
+from errpnet.workflows.file_list import announce
 from errpnet.workflows.fine_tuning import adopt_checkpoint
 from errpnet.workflows.reading import plan_run
 from errpnet.workflows.run_folder import RunFolder
@@ -56,10 +57,11 @@ def train(
     with collect_notes() as notes:
         config = adopt_checkpoint(config)
         with RunFolder.open(config) as folder:
+            announce(data, notes)
             plan = plan_run(data, config, _folders(folder, temporary), progress)
             if folder.finished:
                 return Run(config, folder.earlier_results(plan), folder.path, plan.checkpoints)
-            outcomes = folder.begin(plan)
+            outcomes = folder.begin(plan, data)
             with (
                 nullcontext() if temporary else folder.resumable(plan, outcomes),
                 tracked(config.logger, folder.path, folder.record) as tracker,
