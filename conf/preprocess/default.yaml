@@ -14,6 +14,7 @@ tmin: 0.0
 tmax: 0.8
 baseline: mean  # mean (the trial's own), before (the event), [from, to] in seconds, or null
 missing: auto  # trials with NaN samples: drop, refuse, or auto (drop in continuous data only)
+marked: drop  # trials that touch a stretch which the file marks as bad: drop or keep
 
 # Fitted steps, in this order. Each takes true or false; cleaning=null turns them all off.
 cleaning:

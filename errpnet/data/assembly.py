@@ -8,15 +8,17 @@ from typing import Any
 import mne
 import numpy as np
 
+from errpnet.aliases import Floats
 from errpnet.data.channels import is_electrode, kind_by_name, standard_name
 from errpnet.data.contents import Contents
+from errpnet.data.events import event_key
 from errpnet.data.from_mne import blaming_plugin, contents_of, plugin_contents
 from errpnet.data.labelling import gather_events
 from errpnet.data.limits import check_shape
 from errpnet.data.options import Options
 from errpnet.data.quality import kind_by_content, note_faults
 from errpnet.data.recording import Recording
-from errpnet.data.signals import scaled_rows
+from errpnet.data.signals import OnDisk, excerpts, scaled_rows
 from errpnet.data.units import band_rms, resolve_unit
 from errpnet.messages import ErrpnetError, listing, notify
 
@@ -43,11 +45,13 @@ def make_recording(
     ``log`` is a table of events or of trials that belongs to the file.
     """
     signals = contents.signals
-    check_shape(name, signals.shape[1], signals.shape[0] * signals.shape[2])
+    n_segments, n_channels, n_samples = signals.shape
+    check_shape(name, n_channels, n_segments * n_samples, in_memory=not isinstance(signals, OnDisk))
     if not 0 < contents.sfreq < np.inf:
         raise ErrpnetError(f"{name} claims a rate of {contents.sfreq} Hz. Export it again.")
     names = [standard_name(channel) for channel in contents.names]
-    kinds = _kinds(contents, names, options, name)
+    sample = excerpts(signals, contents.sfreq)
+    kinds = _kinds(contents, sample, names, options, name)
     rows = [row for row, kind in enumerate(kinds) if kind in ("eeg", "eog")]
     channels = tuple(names[row] for row in rows)
     if twice := [c for c, count in Counter(map(str.casefold, channels)).items() if count > 1]:
@@ -58,10 +62,11 @@ def make_recording(
     if shown := [n for n, kind in others.items() if kind != "time"]:
         notify(f"Not EEG, so kept from the decoder: {listing(shown)}.", name)
 
-    rms = band_rms(signals, [r for r in rows if kinds[r] == "eeg"], contents.sfreq)
+    rms = band_rms(sample, [r for r in rows if kinds[r] == "eeg"], contents.sfreq)
     factor, unit = resolve_unit(rms, contents.unit, options.unit, name)
     lines = {names[row]: row for row, kind in enumerate(kinds) if kind == "marker"}
     suspects = {names[row]: row for row, kind in enumerate(kinds) if kind == "unnamed marker"}
+    locked_to = [event_key(event) for event in options.at]  # these are trials, and no marks
     recording = Recording(
         name=name,
         signals=scaled_rows(signals, rows, factor),
@@ -77,14 +82,16 @@ def make_recording(
         },
         ignored={n: kind for n, kind in others.items() if n not in channels},
         unit=unit,
-        joins=tuple(contents.joins),
-        marked=contents.marked,
+        joins=tuple(sorted({int(join) for join in contents.joins if 0 < join < n_samples})),
+        marked=contents.marked[~contents.marked["event"].map(event_key).isin(locked_to)],
     )
-    note_faults(recording)
+    note_faults(recording, sample, rows)
     return recording
 
 
-def _kinds(contents: Contents, names: list[str], options: Options, name: str) -> list[str]:
+def _kinds(
+    contents: Contents, sample: Floats, names: list[str], options: Options, name: str
+) -> list[str]:
     """What each channel is. Its name and its content outrank the type that the file gives it.
 
     An ``unnamed marker`` is a channel whose samples look like markers, though its name does not.
@@ -98,7 +105,7 @@ def _kinds(contents: Contents, names: list[str], options: Options, name: str) ->
         kind = "marker" if declared == "stim" or channel.casefold() in chosen else None
         kind = kind or kind_by_name(channel)
         if kind is None and not is_electrode(channel):
-            kind = kind_by_content(contents.signals[:, row])
+            kind = kind_by_content(contents.signals, sample, row)
             kind = "unnamed marker" if kind == "marker" else kind
         kinds.append(kind or (declared if declared in ("eeg", "eog") else "other"))
     if "eeg" not in kinds:

@@ -1,24 +1,23 @@
 """The contents of MNE's objects."""
 
-import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
+from dataclasses import replace
+from functools import partial
 
 import mne
 import numpy as np
 import pandas as pd
 
 from errpnet import plugins
-from errpnet.aliases import Floats
+from errpnet.aliases import Array, Indices
+from errpnet.data.annotations import sort_annotations
 from errpnet.data.contents import Contents
 from errpnet.data.events import event_table, label_text
 from errpnet.data.limits import check_shape
 from errpnet.data.options import Options
+from errpnet.data.signals import OnDisk, Read, Signals, loaded_if_small
 from errpnet.messages import ErrpnetError, listing, notify
-
-# What EEGLAB, BrainVision and MNE write where two pieces of signal were joined.
-_BOUNDARY = re.compile(r"((bad|edge) )?boundary|new segment/?", re.IGNORECASE)
-_UNRECORDED = "BAD_ACQ_SKIP"
 
 
 def plugin_contents(data: object, name: str, options: Options, failure: str) -> Contents:
@@ -28,7 +27,11 @@ def plugin_contents(data: object, name: str, options: Options, failure: str) -> 
             f"{failure}: it returned {type(data).__name__}. Make it return MNE's Raw or Epochs."
         )
     with blaming_plugin(failure):  # MNE may only now read the samples
-        return contents_of(data, name, options)
+        contents = contents_of(data, name, options)
+    if isinstance(signals := contents.signals, OnDisk):
+        read = blaming_plugin(failure)(signals.read)
+        return replace(contents, signals=replace(signals, read=read))
+    return contents
 
 
 @contextmanager
@@ -44,27 +47,71 @@ def blaming_plugin(failure: str) -> Iterator[None]:
 def contents_of(
     data: mne.io.BaseRaw | mne.BaseEpochs, name: str, options: Options, unit: str = "V"
 ) -> Contents:
-    """Load MNE's object, which is left as it is. ``unit`` is the one that MNE took the file in."""
+    """What MNE's object holds, which is left as it is. ``unit`` is the one that MNE took it in."""
     if isinstance(data, mne.io.BaseRaw):
-        check_shape(name, len(data.ch_names), data.n_times)
-        signals = data.get_data(verbose="error")[np.newaxis]
-        events = {"annotations": _annotations(data, signals[0])}
-    else:
-        check_shape(name, len(data.ch_names), len(data.events) * len(data.times))
-        signals = data.get_data(verbose="error")
-        events = _epoch_events(data, options)
-    note_bads(data.info, name)
+        return raw_contents(data, name, unit, partial(read_piece, data))
+    check_shape(name, len(data.ch_names), len(data.events) * len(data.times))
+    signals = data.get_data(verbose="error")  # this drops bad epochs, so it comes first
+    selection, n_selected_from = _selection(data)
+    return replace(
+        _described(data.info, signals, name, unit),
+        events=_epoch_events(data, options),
+        tmin=float(data.times[0]),
+        selection=selection,
+        n_selected_from=n_selected_from,
+    )
+
+
+def raw_contents(raw: mne.io.BaseRaw, name: str, unit: str, read: Read) -> Contents:
+    """`contents_of` continuous data, whose samples come from ``read``."""
+    check_shape(name, len(raw.ch_names), raw.n_times, in_memory=False)
+    annotations = raw.annotations
+    positions = (annotations.onset - raw.first_time) * raw.info["sfreq"]
+    lengths = annotations.duration * raw.info["sfreq"]
+    found = sort_annotations(positions, lengths, annotations.description, raw.n_times)
+    analogue = np.array(raw.get_channel_types()) != "stim"
+
+    def read_recorded(rows: Sequence[int], start: int, stop: int) -> Array:
+        x = read(rows, start, stop)
+        for low, high in found.unrecorded:
+            x[analogue[rows], max(low - start, 0) : max(high - start, 0)] = np.nan
+        return x
+
+    signals = loaded_if_small(OnDisk(read_recorded, len(raw.ch_names), int(raw.n_times)))
+    return replace(
+        _described(raw.info, signals, name, unit),
+        events={"annotations": found.events},
+        first_sample=int(raw.first_samp),
+        joins=found.joins,
+        marked=found.marked,
+    )
+
+
+def read_piece(raw: mne.io.BaseRaw, rows: Sequence[int], start: int, stop: int) -> Array:
+    return np.asarray(raw.get_data(list(rows), start, stop, verbose="error"), dtype=np.float64)
+
+
+def _described(info: mne.Info, signals: Signals, name: str, unit: str) -> Contents:
+    note_bads(info, name)
     return Contents(
         signals=signals,
-        sfreq=data.info["sfreq"],
-        names=data.ch_names,
-        types=data.get_channel_types(),
-        events=events,
-        tmin=float(data.times[0]) if isinstance(data, mne.BaseEpochs) else None,
+        sfreq=info["sfreq"],
+        names=info.ch_names,
+        types=info.get_channel_types(),
         unit=unit,
-        positions=positions_in(data.info),
-        first_sample=int(data.first_samp) if isinstance(data, mne.io.BaseRaw) else 0,
+        positions=positions_in(info),
     )
+
+
+def _selection(epochs: mne.BaseEpochs) -> tuple[Indices, int]:
+    """Each epoch's number among those that were cut, and how many those were.
+
+    MNE's own ``selection`` also counts the events of other kinds, which it logs as ignored.
+    """
+    cut = np.array([reasons != ("IGNORED",) for reasons in epochs.drop_log], dtype=bool)
+    if not (epochs.selection < len(cut)).all():
+        return np.asarray(epochs.selection), 0
+    return (np.cumsum(cut) - 1)[epochs.selection], int(cut.sum())
 
 
 def positions_in(info: mne.Info) -> dict[str, tuple[float, float, float]]:
@@ -95,24 +142,3 @@ def _epoch_events(epochs: mne.BaseEpochs, options: Options) -> dict[str, pd.Data
             labels = [label_text(value) for value in metadata[column]]
             tables[str(column)] = event_table(zero, labels, None, segments, metadata)
     return tables
-
-
-def _annotations(raw: mne.io.BaseRaw, signals: Floats) -> pd.DataFrame:
-    """Every annotation is an event, whatever it is called, unless it marks a break in time.
-
-    A break becomes NaN in ``signals``, so that no filter or trial reaches across it.
-    """
-    annotations = raw.annotations
-    sfreq = raw.info["sfreq"]
-    samples = np.round((annotations.onset - raw.first_time) * sfreq).astype(int)
-    analogue = np.array(raw.get_channel_types()) != "stim"
-    kept = []
-    for row, (text, sample) in enumerate(zip(annotations.description, samples, strict=True)):
-        if text == _UNRECORDED:
-            stop = sample + round(annotations.duration[row] * sfreq)
-            signals[analogue, max(sample, 0) : stop] = np.nan
-        elif not _BOUNDARY.fullmatch(text):
-            kept.append(row)
-        elif 1 < sample < raw.n_times:
-            signals[analogue, sample - 1] = np.nan
-    return event_table(samples[kept], annotations.description[kept])

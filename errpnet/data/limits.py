@@ -5,13 +5,16 @@ from pathlib import Path
 from errpnet.messages import ErrpnetError
 
 MAX_CHANNELS = 4096
-MAX_VALUES = 2**31  # channels × samples of one recording: 17 GB in memory
+MAX_VALUES = 2**31  # channels × samples of a recording that is read whole: 17 GB in memory
 MAX_BYTES = 32 * 10**9
 MAX_TEXT_BYTES = 4 * 10**9
 
 
-def check_shape(name: object, channels: int, samples: int) -> None:
-    """Refuse a recording that is empty or past the limits. Call it before allocating."""
+def check_shape(name: object, channels: int, samples: int, *, in_memory: bool = True) -> None:
+    """Refuse a recording that is empty or past the limits. Call it before allocating.
+
+    One that is not ``in_memory``, but read in pieces, may be longer.
+    """
     if channels < 1 or samples < 2:
         raise ErrpnetError(f"{name} holds no signal. Copy or export it again.")
     if channels > MAX_CHANNELS:
@@ -19,13 +22,13 @@ def check_shape(name: object, channels: int, samples: int) -> None:
             f"{name} claims {channels:,} channels, and the limit is {MAX_CHANNELS:,}. "
             "It is damaged, or has its channels and samples the other way round."
         )
-    check_values(name, int(channels) * int(samples))
+    check_values(name, int(channels) * int(samples), MAX_VALUES if in_memory else MAX_BYTES)
 
 
-def check_values(name: object, values: int) -> None:
-    if values > MAX_VALUES:
+def check_values(name: object, values: int, limit: int = MAX_VALUES) -> None:
+    if values > limit:
         raise ErrpnetError(
-            f"{name} claims {values:,} values, and the limit is {MAX_VALUES:,}. "
+            f"{name} claims {values:,} values, and the limit is {limit:,}. "
             "Unless it is damaged, split it into runs or lower its rate."
         )
 

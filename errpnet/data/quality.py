@@ -1,17 +1,23 @@
 """What a channel's samples say about it: EEG or not, flat, clipped, or a sum of others."""
 
+from collections.abc import Iterable, Sequence
+
 import numpy as np
 
 from errpnet.aliases import Floats
 from errpnet.data.recording import Recording
+from errpnet.data.signals import Signals, channel_pieces, excerpts
 from errpnet.messages import listing, notify
 
 
-def kind_by_content(signal: Floats) -> str | None:
+def kind_by_content(signals: Signals, sample: Floats, row: int) -> str | None:
     """``marker`` for a channel that holds a few values in turn, ``other`` for a count or a clock.
 
-    EEG neither keeps its value nor rises steadily for long.
+    EEG neither keeps its value nor rises steadily for long. ``sample`` has the signals' `excerpts`.
     """
+    signal = sample[:, row]
+    if signal.size < signals.shape[-1] and len(np.unique(signal)) <= 2:  # they may miss rare events
+        return _kind_by_changes(channel_pieces(signals, row))
     values = signal[np.isfinite(signal)]
     if 0 < len(values) < 0.05 * signal.size:  # filled in at events only
         return "other" if (values % 1).any() else "marker"
@@ -24,10 +30,23 @@ def kind_by_content(signal: Floats) -> str | None:
     return "other" if np.count_nonzero(steps < 0) < 0.02 * len(steps) else None
 
 
-def note_faults(recording: Recording) -> None:
-    """Name the EEG channels that are flat, clipped or without numbers."""
+def _kind_by_changes(pieces: Iterable[Floats]) -> str | None:
+    """``marker`` for a mostly still channel that steps now and then, or None if it is flat."""
+    changes = 0
+    last: Floats = np.empty(0)
+    for piece in pieces:
+        values = np.append(last, np.nan_to_num(piece))
+        changes += int(np.count_nonzero(np.diff(values)))
+        last = values[-1:]
+        if changes >= 2:
+            return "marker"
+    return None
+
+
+def note_faults(recording: Recording, sample: Floats, rows: Sequence[int]) -> None:
+    """Name the channels that are flat, clipped or without numbers in these rows of a sample."""
     faults = {
-        name: _fault(recording.signals[:, row]) for row, name in enumerate(recording.channels)
+        name: _fault(sample[:, row]) for name, row in zip(recording.channels, rows, strict=True)
     }
     if empty := [name for name in recording.channels if faults[name] == "Empty"]:
         notify(
@@ -46,10 +65,11 @@ def note_faults(recording: Recording) -> None:
 
 def rank_of(recording: Recording) -> int:
     """How many EEG channels are independent. Re-referencing, ICA and flat channels lower it."""
-    _, _, length = recording.signals.shape
-    stride = max(1, min(len(recording.signals) * length // 50_000, length // 4))
+    sample = excerpts(recording.signals, recording.sfreq)
+    length = sample.shape[-1]
+    stride = max(1, min(len(sample) * length // 50_000, length // 4))
     rows = [recording.channels.index(name) for name in recording.eeg]
-    differences = np.hstack(list(np.diff(recording.signals[:, :, ::stride][:, rows])))
+    differences = np.hstack(list(np.diff(sample[:, :, ::stride][:, rows])))
     differences = differences[np.isfinite(differences).any(axis=1)]
     differences = differences[:, np.isfinite(differences).all(axis=0)]
     norms = np.linalg.norm(differences, axis=1, keepdims=True)
@@ -62,7 +82,7 @@ def rank_of(recording: Recording) -> int:
 
 def _fault(signal: Floats) -> str | None:
     """Flat: constant for most of the time. Clipped: stuck at an extreme for 0.1% of it."""
-    if np.isnan(signal[:, ::8]).mean() > 0.9:
+    if np.isfinite(signal[:, ::8]).mean() < 0.1:
         return "Empty"
     unchanged = signal[:, 1:] == signal[:, :-1]
     if not unchanged.any():

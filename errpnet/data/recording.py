@@ -3,9 +3,10 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 
+import numpy as np
 import pandas as pd
 
-from errpnet.aliases import Floats
+from errpnet.aliases import Array, Floats
 from errpnet.data.events import mark_table
 from errpnet.data.signals import Signals
 
@@ -19,7 +20,8 @@ class Recording:
 
     Attributes:
         name: What messages call it: the file's name.
-        signals: ``(segments, channels, samples)``. EEG and eye channels only.
+        signals: ``(segments, channels, samples)``. EEG and eye channels only. Those of a long
+            continuous recording stay `signals.OnDisk`.
         channels: A name per channel, in standard spelling (`channels.standard_name`).
         events: A row per event, in recording order, with the columns ``segment``, ``sample``
             (from the segment's start), ``event`` (its name) and ``code`` (its number as text, or
@@ -58,3 +60,11 @@ class Recording:
     def pick(self, names: Sequence[str]) -> Floats:
         """The signals of the named channels, in that order."""
         return self.signals[:, [self.channels.index(name) for name in names]]
+
+    def piece(self, start: int, stop: int) -> Array:
+        """Continuous signal ``(channels, samples)`` as a stream has it: NaN before each join."""
+        x = np.array(self.signals[0, :, start:stop], dtype=np.float64)
+        x[:, [join - 1 - start for join in self.joins if start < join <= start + x.shape[1]]] = (
+            np.nan
+        )
+        return x

@@ -10,6 +10,9 @@ from numpy.typing import NDArray
 from errpnet.aliases import Array, Floats
 
 PIECE_VALUES = 2**21  # channels × samples that are read at once
+_EXCERPTS = 32
+
+Read = Callable[[Sequence[int], int, int], Array]
 
 
 @dataclass(frozen=True)
@@ -22,7 +25,7 @@ class OnDisk:
         read: Gives a new float64 array ``(rows, stop - start)`` for ``(rows, start, stop)``.
     """
 
-    read: Callable[[Sequence[int], int, int], Array]
+    read: Read
     n_channels: int
     n_samples: int
 
@@ -55,6 +58,27 @@ class OnDisk:
 Signals = Floats | OnDisk
 
 
+def loaded_if_small(signals: OnDisk) -> Signals:
+    """A signal of one piece is read once and for all."""
+    return (
+        np.asarray(signals) if signals.n_channels * signals.n_samples <= PIECE_VALUES else signals
+    )
+
+
+def excerpts(signals: Signals, sfreq: float) -> Floats:
+    """Stretches ``(excerpts, channels, samples)`` from all over a signal, to judge it by.
+
+    A signal that is in memory stands for itself.
+    """
+    if not isinstance(signals, OnDisk):
+        return signals
+    length = max(2 * PIECE_VALUES // (_EXCERPTS * signals.n_channels), round(sfreq))
+    if _EXCERPTS * length >= signals.n_samples:
+        return np.asarray(signals)
+    starts = np.linspace(0, signals.n_samples - length, _EXCERPTS).astype(int)
+    return np.stack([signals[0, :, start : start + length] for start in starts])
+
+
 def scaled_rows(signals: Signals, rows: Sequence[int], factor: float) -> Signals:
     """Some channels times a factor, as float64 with NaN for what is infinite."""
 
@@ -62,7 +86,8 @@ def scaled_rows(signals: Signals, rows: Sequence[int], factor: float) -> Signals
         x = x.astype(np.float64, copy=False)
         if factor != 1:
             x *= factor
-        x[np.isinf(x)] = np.nan
+        if (infinite := np.isinf(x)).any():
+            x[infinite] = np.nan
         return x
 
     if not isinstance(signals, OnDisk):

@@ -187,6 +187,8 @@ def join_trials(parts: Sequence[Trials]) -> Trials:
     Eye channels are kept if every part has them.
     """
     first = parts[0]
+    if len(parts) == 1:
+        return replace(first, meta=first.meta.reset_index(drop=True))
     shared = tuple(n for n in first.eog_channels if all(n in p.eog_channels for p in parts))
     eyes = [p.eog[:, [p.eog_channels.index(n) for n in shared]] for p in parts if p.eog is not None]
     return replace(

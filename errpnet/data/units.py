@@ -5,7 +5,6 @@ import math
 import numpy as np
 
 from errpnet.aliases import Floats
-from errpnet.data.signals import Signals
 from errpnet.messages import notify
 
 VOLTS = {"V": 1.0, "mV": 1e-3, "uV": 1e-6, "nV": 1e-9}
@@ -76,7 +75,7 @@ def note_if_not_volts(x: Floats, sfreq: float) -> None:
         )
 
 
-def band_rms(signals: Signals, rows: list[int], sfreq: float) -> float:
+def band_rms(signals: Floats, rows: list[int], sfreq: float) -> float:
     """The typical RMS from 1 to 40 Hz of some channels of ``(segments, channels, samples)``.
 
     It is the median over channels and seconds, so offsets, mains hum, artifacts and flat channels

@@ -20,6 +20,7 @@ FORMAT_VERSION = 1
 _FREE = (
     *("resume", "out", "checkpoint_dir", "data.path", "versions"),
     *("logger", "report", "plugins", "trainer.workers", "trainer.slurm"),
+    "preprocess.marked",  # where it matters, the trials differ, and those are compared
 )
 
 

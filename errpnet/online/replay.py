@@ -23,5 +23,5 @@ def play(
     for low in range(0, recording.signals.shape[-1], size):
         for sample in marks[(marks >= low) & (marks < low + size)]:
             detector.mark(names[0], sample / sfreq)
-        detections = detector.push(recording.signals[0, :, low : low + size])
+        detections = detector.push(recording.piece(low, low + size))
         yield detector.windows, detections

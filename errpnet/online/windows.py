@@ -8,12 +8,10 @@ import torch
 from numpy.typing import NDArray
 from scipy.special import expit
 
-from errpnet.aliases import Array
-from errpnet.preprocess.epoching import baseline_samples, needed_samples
+from errpnet.aliases import Array, Indices
 from errpnet.preprocess.settings import Preprocessing
 from errpnet.training.checkpoint import Checkpoint
 
-Indices = NDArray[np.int64]
 Batch = NDArray[np.float32]
 
 BATCH = 256  # windows that are held at once
@@ -37,9 +35,9 @@ class Windows:
         self.rate = min(rate, self.sfreq)
         start, length = settings.window()
         self.end = (start + length - 1) / self.sfreq
-        low, high = needed_samples(settings)
+        low, high = settings.needed_samples()
         self._offsets = np.arange(start - margin, start + length + margin)
-        self._baseline = baseline_samples(settings)
+        self._baseline = settings.baseline_samples()
         self.first, self.stop = min(low, start - margin), max(high, start + length + margin)
 
     @property

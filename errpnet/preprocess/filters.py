@@ -1,10 +1,10 @@
-"""Filtering and resampling of an unbroken stretch of signal, zero-phase or causal."""
+"""The filters' design, and causal filtering and resampling of an unbroken stretch of signal."""
 
 import math
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy import interpolate, signal
+from scipy import signal
 
 from errpnet.aliases import Array
 from errpnet.preprocess.settings import Preprocessing
@@ -36,24 +36,9 @@ def grid(first: float, last: float, step: float) -> NDArray[np.int64]:
     return np.arange(math.ceil(first / step - 1e-6), math.floor(last / step + 1e-6) + 1)
 
 
-def filter_zero_phase(x: Array, settings: Preprocessing, sfreq: float, start: int) -> Array:
-    """Filter ``(..., samples)`` forwards and backwards, then resample it by a quintic spline.
-
-    ``start`` is the index of the first sample. Index 0 lies on the new rate's grid, so stretches
-    of one recording stay aligned, and an epoch's event keeps a sample of its own.
-    """
-    n = x.shape[-1]
-    sos = design_filter(settings, sfreq)
-    if len(sos):
-        settling = 3 * sfreq / (settings.highpass or settings.lowpass or 10)
-        x = signal.sosfiltfilt(sos, x, padlen=min(n - 1, round(settling)))
-    step = sfreq / (settings.resample or sfreq)
-    if step == 1:
-        return x
-    positions = grid(start, start + n - 1, step) * step - start
-    if step.is_integer() or n < 6:
-        return x[..., positions.round().astype(int)]
-    return interpolate.make_interp_spline(np.arange(n), x, k=5, axis=-1)(positions)
+def steady_state(sos: Array, level: Array) -> Array:
+    """The filter's state after its input has always been at ``level``."""
+    return np.asarray(np.einsum("sk,...->s...k", signal.sosfilt_zi(sos), level))
 
 
 class CausalResampler:
@@ -99,6 +84,6 @@ class CausalFilter(CausalResampler):
     def push(self, x: Array) -> Array:
         if x.shape[-1] and len(self._sos):
             if self._state is None:
-                self._state = np.einsum("sk,...->s...k", signal.sosfilt_zi(self._sos), x[..., 0])
+                self._state = steady_state(self._sos, x[..., 0])
             x, self._state = signal.sosfilt(self._sos, x, zi=self._state)
         return super().push(x)

@@ -12,8 +12,7 @@ from errpnet.data.trials import Trials, join_trials
 from errpnet.messages import notify
 from errpnet.preprocess.cache import cached
 from errpnet.preprocess.classes import label_events
-from errpnet.preprocess.epoching import cut_trials
-from errpnet.preprocess.fixed import apply_fixed_steps
+from errpnet.preprocess.epoching import filter_and_cut
 from errpnet.preprocess.packing import pack_trials, unpack_trials
 from errpnet.preprocess.settings import Adaptable, Preprocessing, shared_settings
 
@@ -106,7 +105,6 @@ def _prepare(source: Source, request: Request) -> Prepared:
     recording, chosen, labels = label_events(recording, request, request.predicting)
     if not chosen.any():
         notify(f"No trials: the events are {describe_events(recording.events)}.", recording.name)
-    filtered = apply_fixed_steps(recording, settings)
-    margin = round(request.margin * filtered.sfreq)
-    trials = cut_trials(filtered, filtered.events[chosen], labels[chosen], settings, margin)
+    margin = round(request.margin * settings.resample)
+    trials = filter_and_cut(recording, recording.events[chosen], labels[chosen], settings, margin)
     return Prepared(trials, int(chosen.sum()))

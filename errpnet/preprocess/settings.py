@@ -50,6 +50,7 @@ class PreprocessSettings(Settings):
     channels: _Electrodes = Field(default_factory=list)  # empty is all EEG
     exclude: _Electrodes = Field(default_factory=list)
     missing: Literal["auto", "drop", "refuse"] = "auto"
+    marked: Literal["drop", "keep"] = "drop"
     cleaning: Annotated[CleaningSettings | None, BeforeValidator(CleaningSettings.if_any)] = None
     inputs: _Electrodes = Field(default_factory=list)
     positions: dict[str, list[float]] | None = None
@@ -96,6 +97,7 @@ class Preprocessing:
         channels: The EEG channels that the trials keep.
         inputs: The EEG channels that must be read to give those: all, for an average reference.
         positions: Where the inputs sat, so that a Laplacian is the same on new data.
+        marked: ``keep`` unless it says otherwise, as in the checkpoints of format 1.
     """
 
     tmin: float
@@ -114,6 +116,7 @@ class Preprocessing:
     cleaning: CleaningSettings | None = None
     inputs: list[str] = field(default_factory=list)
     positions: dict[str, list[float]] | None = None
+    marked: str = "keep"
 
     def __post_init__(self) -> None:
         """Convert the stored form, which `to_config` gives."""
@@ -155,6 +158,20 @@ class Preprocessing:
     def window(self) -> tuple[int, int]:
         """The window's first sample, counted from the event, and its length."""
         return adaptation.window_samples(self.tmin, self.tmax, self.resample)
+
+    def baseline_samples(self) -> tuple[int, int] | None:
+        """The samples, counted from the event, whose mean is subtracted: ``(first, stop)``."""
+        start, length = self.window()
+        if isinstance(self.baseline, list):
+            first, stop = (round(time * self.resample) for time in self.baseline)
+            return first, stop
+        return (start, start + length) if self.baseline == "mean" else None
+
+    def needed_samples(self) -> tuple[int, int]:
+        """The samples, counted from the event, of window and baseline: ``(first, stop)``."""
+        start, length = self.window()
+        first, stop = self.baseline_samples() or (start, start)
+        return min(start, first), max(start + length, stop)
 
     def adapt(self, recording: Recording, *, exact: bool = False) -> "Preprocessing":
         """What these settings come to on another recording, with a note for each concession.

@@ -118,12 +118,6 @@ def test_discontinuous_edf_keeps_its_events_on_their_samples():
     np.testing.assert_allclose(at_events, w.microvolts()[:, SAMPLES], atol=1e-6)
 
 
-def test_a_join_of_two_recordings_is_a_gap():
-    recording = read(w.export(mne.concatenate_raws([w.raw(), w.raw()], verbose="error"), "a.fif"))
-    assert np.flatnonzero(np.isnan(recording.signals[0, 0])).tolist() == [10 * RATE - 1]
-    assert len(recording.events) == 2 * len(CODES)
-
-
 def test_brainvision_by_its_data_file_and_after_renaming():
     w.export(w.raw(labels=[f"Stimulus/S  {code}" for code in CODES]), "a.vhdr")
     assert_clean(sources("a.eeg")[0].load(), 0.01)

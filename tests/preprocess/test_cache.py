@@ -32,7 +32,7 @@ def counted(monkeypatch, module, name):
 def reads(monkeypatch):
     """Grows by one for each recording that is filtered, rather than taken from the cache."""
     save("S01-epo.fif")
-    return counted(monkeypatch, prepare, "apply_fixed_steps")
+    return counted(monkeypatch, prepare, "filter_and_cut")
 
 
 def save(path, seed=0):

@@ -8,7 +8,7 @@ import mne
 
 from errpnet.data.contents import Contents
 from errpnet.data.from_mne import contents_of
-from errpnet.data.limits import truncated
+from errpnet.data.limits import check_shape, truncated
 from errpnet.data.options import Options
 
 _FILE_ID = 100
@@ -20,7 +20,11 @@ _REFERENCE_BLOCK, _EPOCHS_BLOCK = 118, 373
 def read(path: Path, name: str, options: Options) -> Contents:
     if _EPOCHS_BLOCK in _blocks(path):
         return contents_of(mne.read_epochs(path, preload=False, verbose="error"), name, options)
-    return contents_of(mne.io.read_raw_fif(path, verbose="error"), name, options)
+    raw = mne.io.read_raw_fif(path, verbose="error")
+    if path.suffix.lower() == ".gz":  # each piece would be unpacked from the file's start
+        check_shape(name, len(raw.ch_names), raw.n_times)
+        raw.load_data(verbose="error")
+    return contents_of(raw, name, options)
 
 
 def parts(path: Path) -> list[Path]:

@@ -9,17 +9,20 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from errpnet.aliases import Indices
 from errpnet.data.dataset import Dataset, Source
 from errpnet.data.events import event_table
 from errpnet.data.recording import Recording
+from errpnet.data.signals import channel_pieces
 from errpnet.data.trials import CORRECT, Trials, join_trials
 from errpnet.evaluation.continuous.matching import DetectionMatcher, EventTimes, event_times
 from errpnet.evaluation.continuous.settings import OnlineSettings
 from errpnet.messages import notify
 from errpnet.online.frontend import FrontEnd, channel_rows, check_continuous
-from errpnet.online.windows import Indices, Windows
+from errpnet.online.windows import Windows
 from errpnet.preprocess.classes import label_events
 from errpnet.preprocess.epoching import cut_trials
+from errpnet.preprocess.fixed import resampled
 from errpnet.preprocess.prepare import Request
 from errpnet.preprocess.settings import Adaptable, Preprocessing, shared_settings
 from errpnet.training.splits import CVSettings, Labels, derive_seed
@@ -124,26 +127,23 @@ def _read(
     check_continuous(recording)
     settings = requested.adapt(recording)
     eog = recording.eog if settings.cleaning else ()
-    eog = tuple(name for name in eog if np.isfinite(recording.pick([name])).any())
+    eog = tuple(name for name in eog if _has_numbers(recording, name))
     front = FrontEnd(settings, recording.sfreq, eog, recording.name)
     rows = channel_rows(front.channels, recording.channels, recording.name)
-    raw = recording.signals[0]
+    n_samples = recording.signals.shape[-1]
     channels = (*settings.channels, *eog)
-    signal = np.full((len(channels), int(raw.shape[1] / front.step) + 1), np.nan, dtype=np.float32)
-    for low in range(0, raw.shape[1], _CHUNK):
-        for first, piece in front.push(raw[rows, low : low + _CHUNK].astype(np.float64)):
+    signal = np.full((len(channels), int(n_samples / front.step) + 1), np.nan, dtype=np.float32)
+    for low in range(0, n_samples, _CHUNK):
+        for first, piece in front.push(recording.piece(low, low + _CHUNK)[rows]):
             signal[:, first : first + piece.shape[1]] = piece
-    samples = np.round(recording.events["sample"] / front.step).astype(np.int64)
-    filtered = replace(
-        recording,
-        signals=signal[np.newaxis],
-        sfreq=settings.resample,
-        channels=channels,
-        eog=eog,
-        events=recording.events.assign(sample=samples),
-    )
+    filtered = resampled(recording, settings.resample, signal[np.newaxis], channels)
     true_events = event_times(recording, dataset.error, dataset.correct, online.start)
     return _FilteredRecording(source, filtered, settings, true_events)
+
+
+def _has_numbers(recording: Recording, channel: str) -> bool:
+    pieces = channel_pieces(recording.signals, recording.channels.index(channel))
+    return any(np.isfinite(piece).any() for piece in pieces)
 
 
 def _blocks(
@@ -208,4 +208,4 @@ def _trials(
     )
     labels = events.pop("label").to_numpy(np.int64)
     trials = cut_trials(recording, events, labels, filtered.settings, windows.margin)
-    return trials, events["sample"].to_numpy()
+    return trials, events["sample"].to_numpy()[trials.meta["trial"]]
