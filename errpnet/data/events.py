@@ -3,6 +3,7 @@
 import re
 import unicodedata
 from collections.abc import Iterable, Sequence
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -11,6 +12,11 @@ from numpy.typing import ArrayLike, NDArray
 from errpnet.messages import ErrpnetError, listing
 
 _NUMBER = re.compile(r"(?:stimulus/)?(?:s ?)?(-?\d+)(?:[.,]0*)?")
+_ERPLAB_LABEL = re.compile(r"b(\d+(?:,\d+)*)\((.*)\)")  # its bins, then its code
+_ASIDE = "other:"
+
+LOCKED_TO = "locked_to"  # the column that keeps the own name of an event that got a label
+UNLABELLED_EVENT = "unlabelled"
 
 
 def event_table(
@@ -38,9 +44,13 @@ def event_table(
 
 def with_metadata(table: pd.DataFrame, extra: pd.DataFrame) -> pd.DataFrame:
     """Join the user's columns to errpnet's. One whose name is taken gets ``_metadata`` after it."""
-    return table.join(
-        extra.rename(columns=lambda name: f"{name}_metadata" if name in table else name)
-    )
+    names: dict[str, str] = {}
+    for name in extra:
+        free = str(name)
+        while free in table or (free != name and free in extra) or free in names.values():
+            free += "_metadata"
+        names[str(name)] = free
+    return table.join(extra.rename(columns=names))
 
 
 def label_text(value: object) -> str:
@@ -66,7 +76,8 @@ def matches(events: pd.DataFrame, wanted: Sequence[str]) -> NDArray[np.bool_]:
 
     Letter case, spacing and a last dot do not count. ``Stimulus/S  1``, ``S  1``, ``1.0`` and ``1``
     are one event, and ``error`` matches ``feedback/error`` as in MNE. An event whose name is a
-    number goes by that number only, since MNE renumbers such events from 1.
+    number goes by that number only, since MNE renumbers such events from 1. ERPLAB's ``B2,4(112)``
+    goes by ``B2``, ``B4`` and ``112``.
     """
     keys = {event_key(name) for name in wanted}
     pairs = list(zip(events["event"], events["code"], strict=True))
@@ -93,7 +104,48 @@ def _aliases(name: str, code: str) -> set[str]:
     if _NUMBER.fullmatch(key):
         return {key}
     by_code = [event_key(code), f"{key}/{event_key(code)}"] if code else []
-    return {key, *map(event_key, key.split("/")), *by_code}
+    tags = [event_key(tag) for tag in key.split("/")]
+    aliases = {key, *tags, *by_code}
+    if len(tags) == 2 and is_code(tags[0]) != is_code(tags[1]):
+        # Only here is the order of no account: left/right is not right/left.
+        aliases |= {"/".join(tags), "/".join(reversed(tags))}
+    for label in filter(None, map(_ERPLAB_LABEL.fullmatch, {key, *tags})):
+        aliases |= {*(f"b{n}" for n in label[1].split(",")), event_key(label[2].strip("\"'"))}
+    return aliases
+
+
+def is_code(name: str) -> bool:
+    """Whether an event's name is a number, however it is spelt."""
+    return bool(_NUMBER.fullmatch(event_key(name)))
+
+
+def masked_name(name: str, mask: int) -> str:
+    """A number with only the bits of a mask, and empty if none is left. Words stay as they are."""
+    if not is_code(name) or (code := int(event_key(name))) & mask == code:
+        return name
+    return str(code & mask or "")
+
+
+def masked(events: pd.DataFrame, mask: int | None) -> pd.DataFrame:
+    """Events under their `masked_name`. A number that had only other bits is no event."""
+    if mask is None or events.empty:
+        return events
+    names = {key: events[key].map(partial(masked_name, mask=mask)) for key in ("event", "code")}
+    return events.assign(**names)[names["event"] != ""].reset_index(drop=True)
+
+
+def set_aside(events: pd.DataFrame, rows: NDArray[np.bool_]) -> pd.DataFrame:
+    """Rename events that are no trials, so that a trigger 1 is not taken for the label 1."""
+    rows = rows & ~is_set_aside(events) & (events["event"] != "").to_numpy()
+    events = events.copy()
+    keys = [event_key(name).replace("/", " ") for name in events["event"][rows]]
+    events.loc[rows, "event"] = [_ASIDE + key for key in keys]
+    events.loc[rows, "code"] = ""
+    return events
+
+
+def is_set_aside(events: pd.DataFrame) -> NDArray[np.bool_]:
+    return events["event"].str.startswith(_ASIDE).to_numpy(bool)
 
 
 def check_present(events: pd.DataFrame, named: dict[str, Sequence[str]]) -> None:

@@ -1,5 +1,6 @@
 """What a user can say about files that do not describe themselves."""
 
+import re
 from typing import Any, Literal
 
 from pydantic import Field, field_validator
@@ -9,6 +10,7 @@ from errpnet.messages import ErrpnetError
 from errpnet.settings import Names, Settings, Text
 
 AXES = ("trials", "channels", "times")
+_LONGEST_DELAY = 5  # seconds; a larger number was more likely meant as milliseconds
 
 
 class Options(Settings):
@@ -30,6 +32,28 @@ class Options(Settings):
     channels: Names = ()
     axes: Names = ()
     encoding: Text | None = None
+    # Not typed but set by predict and detect: the keys whose values are a checkpoint's, which a
+    # file need not have, and the events to score in a file that lacks the checkpoint's markers.
+    remembered: Names = ()
+    locked_to: Names = ()
+
+    @property
+    def columns(self) -> tuple[str, ...]:
+        """The names that may be columns of a log."""
+        return (*self.markers, *([self.delay] if isinstance(self.delay, str) else []))
+
+    @field_validator("delay")
+    @classmethod
+    def _seconds_or_column(cls, delay: float | str | None) -> float | str | None:
+        if isinstance(delay, str):
+            time = re.fullmatch(r"([-+]?\d*\.?\d+) ?(m?s)", delay)
+            return float(time[1]) / (1000 if time[2] == "ms" else 1) if time else delay
+        if delay is not None and not abs(delay) <= _LONGEST_DELAY:
+            raise ErrpnetError(
+                f"data.delay={delay:g} would be {delay:g} seconds. Write {delay:g}ms for "
+                f"milliseconds, or {delay:g}s if you mean it."
+            )
+        return delay
 
     @field_validator("unit", mode="before")
     @classmethod

@@ -8,109 +8,103 @@ import numpy as np
 import pandas as pd
 
 from errpnet.aliases import Array
+from errpnet.data.columns import find_header, header_key
 from errpnet.data.contents import Contents
-from errpnet.data.endings import EVENT_FILE, native_endings, suffix_of
-from errpnet.data.events import event_table
-from errpnet.data.formats import bids
+from errpnet.data.events import event_table, masked_name
 from errpnet.data.formats.cells import as_labels, as_numbers, as_times, is_numeric, split_unit
-from errpnet.data.formats.text import Table, read_table
-from errpnet.data.naming import Identity, stem
+from errpnet.data.formats.logs import frame_of
+from errpnet.data.formats.text import Table
+from errpnet.data.naming import Identity
 from errpnet.data.options import Options
+from errpnet.data.side_files import SideFiles, side_files
 from errpnet.data.timeline import SECONDS
-from errpnet.messages import ErrpnetError, listing, notify
+from errpnet.messages import listing, notify
 
 _SECONDS = ("onset", "time", "timestamp", "timestamps", "time_stamp", "times", "t")
 _SAMPLES = {"sample": 0, "samples": 0, "latency": 1}  # and the number of the first one
 _NAMES = ("trial_type", "event", "type", "label", "marker", "description", "condition", "name")
 _CODES = ("value", "code", "event_id", "trigger")
+_FARTHEST = 2.0**53  # samples
+
+
+class Found(type(Path())):  # type: ignore[misc]
+    """The path of a recording's log, or else of its table of events, with its `SideFiles`."""
+
+    files: SideFiles
 
 
 def find(path: Path, options: Options, identity: Identity | None) -> Path | None:
-    """The table of events that belongs to a recording."""
-    if root := bids.root_of(path):
-        return bids.events_of(path, root)
-    siblings = [file for file in sorted(path.parent.iterdir()) if not file.name.startswith(".")]
-    endings = (*native_endings(), suffix_of(path))
-    others = [file for file in siblings if file != path and suffix_of(file) in endings]
-    alone = all(EVENT_FILE.fullmatch(file.name) for file in others)
-    return beside(path, siblings, alone)
-
-
-def beside(path: Path, siblings: list[Path], alone: bool) -> Path | None:
-    """``NAME_events.tsv`` or the like; also ``events.tsv`` if the recording is ``alone`` there."""
-    stems = {stem(path.name).casefold(), path.stem.casefold()}
-    if alone:
-        stems.add("")
-    matches = {file: EVENT_FILE.fullmatch(file.name) for file in siblings if file != path}
-    found = [file for file, match in matches.items() if match and match[1].casefold() in stems]
-    if len(found) > 1:
-        raise ErrpnetError(f"{path} has events in {listing(f.name for f in found)}. Keep one.")
-    return found[0] if found else None
-
-
-def read(path: Path, contents: Contents, options: Options) -> pd.DataFrame | None:
-    """The events in ``path``; None if ``data.markers`` names events in the recording itself."""
-    if re.search(r"[-_]eve\.\w+$|\.eve$", path.name, re.IGNORECASE):
-        if options.markers or contents.tmin is not None:
-            return None
-        rows = mne.read_events(path, verbose="error")
-        return event_table(rows[:, 0] - contents.first_sample, rows[:, 2])
-    table = read_table(path, (), options.encoding, numeric=False)
-    column = {_key(header): i for i, header in enumerate(table.headers)}
-    wanted = [_key(marker) for marker in options.markers]
-    if not set(wanted) <= set(column):
+    """The tables that belong to a recording."""
+    files = side_files(path, options, identity)
+    if (first := files.log or files.events) is None:
         return None
-    named = [
-        column[h] for h in wanted or _NAMES if h in column and table.cells[column[h]].notna().any()
-    ]
-    coded = [column[h] for h in _CODES if h in column and not wanted]
-    timed = [header for header in (*_SECONDS, *_SAMPLES) if header in column]
-    if not len(table.cells):
-        return event_table([], [])
-    if not named + coded:
-        raise ErrpnetError(
-            f"{path} has no column of event names among {listing(table.headers)}. "
-            "Set data.markers to it."
-        )
-    names = as_labels(table.cells[(named + coded)[0]])
-    codes = as_labels(table.cells[coded[0]]) if named and coded else np.full(len(names), "", object)
+    found = Found(first)
+    found.files = files
+    return found
+
+
+def is_mne_list(path: Path) -> bool:
+    return bool(re.search(r"[-_]eve\.\w+$|\.eve$", path.name, re.IGNORECASE))
+
+
+def mne_events(path: Path, contents: Contents) -> pd.DataFrame:
+    rows = mne.read_events(path, verbose="error")
+    return event_table(rows[:, 0] - contents.first_sample, rows[:, 2])
+
+
+def onset_column(table: Table) -> int | None:
+    """The column that says when each row's event came."""
+    return next(iter(_columns(table, (*_SECONDS, *_SAMPLES))), None)
+
+
+def name_columns(table: Table) -> list[int]:
+    """The columns of names and of codes that are read unasked: both, one or none."""
+    named = [i for i in _columns(table, _NAMES) if table.cells[i].notna().any()]
+    return named[:1] + _columns(table, _CODES)[:1]
+
+
+def named_rows(table: Table, options: Options) -> pd.DataFrame:
+    """``event``, ``code`` and the further columns of each row. ``event`` may be empty."""
+    used = name_columns(table)
+    empty = np.full(len(table.cells), "", object)
+    names, codes, *_ = (*(as_labels(table.cells[i]) for i in used), empty, empty)
+    if (mask := options.mask) is not None:
+        names, codes = (np.array([masked_name(n, mask) for n in c], object) for c in (names, codes))
     # As in mne-bids, a type with several values is told apart by them: response/111.
     several = pd.Series(codes).groupby(names).transform("nunique").to_numpy() > 1
     tagged = np.where(several & (codes != ""), names + "/" + codes, names)
     names = np.where(names == "", codes, tagged)
 
-    used = {*named[:1], *coded[:1], *(column[header] for header in timed)}
-    extra = {h: table.cells[i] for i, h in enumerate(table.headers) if i not in used and h}
-    metadata = pd.DataFrame(extra, index=table.cells.index).drop(
-        columns="duration", errors="ignore"
-    )
-    if contents.tmin is not None:
-        if len(names) != len(contents.signals):
-            return None  # these are the events of the recording that the epochs were cut from
-        zero = round(-contents.tmin * contents.sfreq)
-        return event_table(zero, names, codes, np.arange(len(names)), metadata)
-    if not timed:
-        raise ErrpnetError(f"{path} has no column 'onset' (in seconds) or 'sample'. Add one.")
-    samples = _samples(table, column[timed[0]], timed[0], contents)
-    known = np.isfinite(samples) & (names != "")
-    if 2 * ((samples < 0) | (samples >= contents.signals.shape[-1])).sum() > known.sum():
-        raise ErrpnetError(
-            f"Most events in {path} lie outside the recording's "
-            f"{contents.signals.shape[-1] / contents.sfreq:.0f} s. Give onsets in seconds from its "
-            "start, or put their unit in the header: 'onset (ms)'."
+    timed = _columns(table, (*_SECONDS, *_SAMPLES))
+    spent = {"duration", *(table.headers[i] for i in timed + ([] if options.markers else used))}
+    spent -= {find_header(name, table.headers) for name in options.columns}
+    metadata = frame_of(table).drop(columns=list(spent), errors="ignore")
+    return event_table(0, names, codes, metadata=metadata)
+
+
+def timed_events(table: Table, contents: Contents, options: Options) -> pd.DataFrame:
+    """The rows of a table with an `onset_column`, as the events of continuous signal."""
+    column = onset_column(table)
+    assert column is not None
+    rows = named_rows(table, options)
+    samples = _samples(table, column, contents)
+    known = np.abs(samples) < _FARTHEST
+    if len(lost := table.cells.index[~known & (rows["event"] != "").to_numpy()]):
+        notify(
+            f"Left out, as they have no time: the events in line {listing(lost)}.",
+            Path(table.name).name,
         )
-    if len(lost := table.cells.index[~np.isfinite(samples) & (names != "")]):
-        notify(f"Left out, as they have no time: the events in line {listing(lost)}.", path.name)
-    events = event_table(samples[known], names[known], codes[known], metadata=metadata[known])
-    return events.drop_duplicates(["sample", "event", "code"], ignore_index=True)
+    events = rows[known].assign(sample=samples[known].astype(np.int64))
+    return events.sort_values("sample", kind="stable", ignore_index=True)
 
 
-def _key(header: str) -> str:
-    """``Trial Type`` and ``trialType`` are ``trial_type``."""
-    return re.sub(r"[ -]|(?<=[a-z])(?=[A-Z][a-zD])", "_", split_unit(header)[0]).casefold()
+def _columns(table: Table, keys: tuple[str, ...]) -> list[int]:
+    column = {header_key(header): i for i, header in enumerate(table.headers)}
+    return [column[key] for key in keys if key in column]
 
 
-def _samples(table: Table, index: int, header: str, contents: Contents) -> Array:
+def _samples(table: Table, index: int, contents: Contents) -> Array:
+    header = header_key(table.headers[index])
     cells = table.cells[index]
     timeline = contents.timeline
     where = table.where(index)
