@@ -48,6 +48,7 @@ def write_bdf(path: Path, seconds: int) -> None:
 
     rng = np.random.default_rng(0)
     onsets = np.linspace(2 * _RATE, (seconds - 2) * _RATE, _TRIALS).astype(int)
+    onsets -= onsets % 8  # errpnet moves an event to the nearest sample at 256 Hz; MNE does not
     codes = 1 + (rng.random(_TRIALS) < 0.25)
     noise = rng.normal(0, 50 * _STEPS_PER_MICROVOLT, 2**23).astype("<i4")
     offsets = rng.integers(-300_000, 300_000, (_CHANNELS, 1))  # as active electrodes have

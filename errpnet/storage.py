@@ -31,15 +31,19 @@ def cache_dir() -> Path:
 
 
 @contextmanager
-def atomic(path: Path) -> Iterator[Path]:
-    """Give a scratch path to write to; it becomes ``path`` only if the block succeeds."""
+def atomic(path: Path, *, durable: bool = True) -> Iterator[Path]:
+    """Give a scratch path to write to; it becomes ``path`` only if the block succeeds.
+
+    A ``durable`` file is on the disk by then, and so survives a loss of power.
+    """
     scratch = path.with_name(f".{uuid.uuid4().hex[:8]}-{path.name}")
     try:
         path.parent.mkdir(parents=True, exist_ok=True)
         try:
             yield scratch
-            with scratch.open("rb+") as written:
-                os.fsync(written.fileno())
+            if durable:
+                with scratch.open("rb+") as written:
+                    os.fsync(written.fileno())
             scratch.replace(path)
         finally:
             scratch.unlink(missing_ok=True)

@@ -82,7 +82,7 @@ def activation_pattern(subject: str, trials: Trials, scores: np.ndarray) -> Acti
     power = pd.DataFrame(np.nan, list(trials.channels), ["before", "after"])
     for name, part in zip(power, np.split(x, [(times < -1e-9).sum()], axis=-1), strict=True):
         if part.shape[-1] > 1:
-            variance = part.var(-1).astype(float)
+            variance = np.array([trial.var(-1) for trial in part], dtype=float)
             power[name] = _covary(z, np.log(np.maximum(variance, np.finfo(float).tiny)))[1]
     return ActivationPattern(
         subject=subject,

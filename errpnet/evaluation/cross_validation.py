@@ -31,7 +31,7 @@ from errpnet.stats.aggregate import (
     score_levels,
     score_subjects,
 )
-from errpnet.training.fitter import check_model
+from errpnet.training.fitter import check_model, least_memory
 from errpnet.training.splits import (
     MIN_TO_TRAIN,
     Fold,
@@ -53,6 +53,7 @@ class SubjectGroup:
     y: Labels
     digest: str
     seconds: float  # the length of a trial's window
+    memory: int  # the bytes that a fit needs at least
 
     def load(self) -> Trials:
         return load(self.file)
@@ -159,10 +160,13 @@ def store_trials(parts: Iterable[Trials], config: TrainConfig, scratch: Path) ->
     pretrained = Path(transfer.checkpoint).read_bytes() if transfer.checkpoint else b""
 
     def group_of(name: str, stem: object, trials: Trials) -> SubjectGroup:
+        needed = least_memory(trials, config.decoder, transfer)
+        whose = "all subjects" if name == "all" else name
+        config.trainer.check_memory(needed, f"A fit to the trials of {whose}", trials.x.nbytes)
         file = store(trials, scratch / f"{stem}.pickle")
         digest = digest_of(trials, pretrained)
         seconds = trials.n_times / trials.sfreq
-        return SubjectGroup(name, file, trials.meta, trials.y, digest, seconds)
+        return SubjectGroup(name, file, trials.meta, trials.y, digest, seconds, needed)
 
     for trials in parts:
         trials = trials if (trials.y >= 0).all() else trials[trials.y >= 0]
@@ -214,6 +218,7 @@ def plan_trials(
             y=_labels(group, config, shuffle=0),
             model=config.decoder,
             seed=derive_seed(seed, "final", group.name),
+            memory=group.memory,
             callbacks=config.callbacks,
             transfer=config.transfer,
             name=FitName(group.name),
@@ -267,6 +272,7 @@ def _on_the_others(like: Task, subject: str, everyone: SubjectGroup, file: Path,
         like,
         key=file.stem,
         trials=everyone.file,
+        memory=everyone.memory,
         y=np.where(everyone.meta["subject"] == subject, UNLABELLED, everyone.y),
         seed=derive_seed(seed, "others", subject),
         transfer=like.transfer.changed(others=False),

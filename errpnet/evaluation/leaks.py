@@ -37,7 +37,8 @@ def check_trials(trials: Trials, seen: Seen | None = None) -> None:
     for subject, rows in trials.meta.groupby("subject", sort=False).indices.items():
         _note_overlapping_epochs(window, trials.meta, np.asarray(rows), str(subject))
         if not trials.simulated:  # a simulated ErrP may be as large as its user likes
-            _note_telltales(window[rows], trials.y[rows], trials.channels, str(subject))
+            own = window if len(rows) == len(window) else window[rows]
+            _note_telltales(own, trials.y[rows], trials.channels, str(subject))
 
 
 def check_folds(meta: pd.DataFrame, folds: Sequence[Fold], seconds: float) -> None:

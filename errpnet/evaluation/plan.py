@@ -104,7 +104,7 @@ def digest_of(trials: Trials, more: bytes = b"") -> str:
 
 def store(content: Any, file: Path) -> Path:
     """Pickle something into the scratch folder."""
-    with atomic(file) as scratch, scratch.open("wb") as stream:
+    with atomic(file, durable=False) as scratch, scratch.open("wb") as stream:
         pickle.dump(content, stream, pickle.HIGHEST_PROTOCOL)
     return file
 

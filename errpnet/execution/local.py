@@ -13,7 +13,8 @@ import pandas as pd
 
 from errpnet.execution.pool import send_update, worker_pool
 from errpnet.execution.resources import TrainerSettings
-from errpnet.messages import collect_notes
+from errpnet.memory import capacity, gigabytes
+from errpnet.messages import ErrpnetError, collect_notes, notify
 from errpnet.models.base import CurvePoint
 from errpnet.processes import limited_threads
 from errpnet.training.fitter import Fitter
@@ -115,8 +116,17 @@ def run_locally(
     tasks: Sequence[Task], trainer: TrainerSettings, watcher: Watcher
 ) -> Iterator[tuple[Task, Outcome]]:
     """Yield tasks as they finish."""
-    if min(trainer.n_workers, len(tasks)) > 1:
-        yield from _in_workers(tasks, trainer, watcher)
+    needed = max((task.memory or 3 * task.trials.stat().st_size for task in tasks), default=0)
+    workers = min(trainer.workers_for(needed), len(tasks))
+    if workers < min(trainer.n_workers, len(tasks)):
+        notify(f"Fits run {workers} at a time, as memory has no room for one on each core.")
+    if workers > 1:
+        if workers * needed > capacity():
+            raise ErrpnetError(
+                f"{workers} fits at a time need at least {gigabytes(workers * needed)} of memory, "
+                f"and there are {gigabytes(capacity())}. Set trainer.workers=auto."
+            )
+        yield from _in_workers(tasks, trainer.changed(workers=workers), watcher)
         return
     runner = Runner(trainer)
     with limited_threads(trainer.threads):

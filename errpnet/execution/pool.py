@@ -65,20 +65,29 @@ def send_update(update: Any) -> None:
 
 
 def ordered_map(
-    function: Callable[[S], T], items: Sequence[S], trainer: TrainerSettings
+    function: Callable[[S], T],
+    items: Sequence[S],
+    trainer: TrainerSettings,
+    weigh: Callable[[T], float],
 ) -> Generator[T, None, None]:
     """``map``, with forked workers running a little ahead where there are any.
 
     Notes come as they would without workers. A worker that is not forked would spend longer on its
-    imports than it saves.
+    imports than it saves. With ``workers=auto``, the first result is made here, and ``weigh`` tells
+    from it how many bytes a worker needs.
     """
 
     def with_notes(index: int) -> tuple[T, list[Note]]:
         with collect_notes(hold=True) as notes:
             return function(items[index]), list(notes)
 
-    size = min(trainer.n_workers, len(items))
     with limited_threads(trainer.threads):
+        if trainer.workers == "auto" and items:
+            first = [function(items[0])]
+            trainer = trainer.changed(workers=trainer.workers_for(weigh(first[0])))
+            items = items[1:]
+            yield first.pop()  # no reference stays here, so that it can be freed
+        size = min(trainer.n_workers, len(items))
         if size < 2 or not can_fork(trainer.threads):
             yield from map(function, items)
             return

@@ -8,13 +8,18 @@ import joblib
 import torch
 from pydantic import BeforeValidator, Field, model_validator
 
+from errpnet import memory
 from errpnet.messages import ErrpnetError, check_choice, check_number
 from errpnet.models.base import FitContext
 from errpnet.models.callbacks import build_target
 from errpnet.models.lightning import RESERVED, check_trainer
+from errpnet.processes import can_fork
 from errpnet.settings import Count, Settings, Text, Whole
 
 _PRECISIONS = {"32": "32-true", "16": "16-mixed", "bf16": "bf16-mixed"}
+# Bytes before any work. A spawned worker imports torch anew.
+_FORKED_WORKER, _SPAWNED_WORKER = 3e8, 1e9
+_HEADROOM = 2  # times the least that the work needs, for what a model adds to that
 
 
 def pick_device(name: str, key: str = "trainer.device") -> torch.device:
@@ -87,6 +92,23 @@ class TrainerSettings(Settings):
             return self.workers
         alone = self._gpus or self.device == "mps" or self.devices > 1 or self.slurm
         return 1 if alone else max(joblib.cpu_count() // self.threads, 1)
+
+    def workers_for(self, needed: float) -> int:
+        """`n_workers`, and for ``auto`` no more than have room for work of so many bytes each."""
+        if self.workers != "auto":
+            return self.workers
+        own = _FORKED_WORKER if can_fork(self.threads) else _SPAWNED_WORKER
+        return max(min(self.n_workers, int(memory.available() // (own + _HEADROOM * needed))), 1)
+
+    def check_memory(self, needed: int, what: str, held: int) -> None:
+        """Refuse fits that need so many bytes each, of which this process has ``held`` already."""
+        if self.slurm is None:
+            memory.check_fits(needed - held, what)
+        elif (asked := self.slurm.memory_gb) and needed > asked * 2**30:
+            raise ErrpnetError(
+                f"{what} needs at least {memory.gigabytes(needed)} of memory. "
+                f"Raise trainer.slurm.memory_gb={asked:g}."
+            )
 
     def context(self, seed: int, callbacks: tuple[Any, ...] = ()) -> FitContext:
         """The context of one fit."""

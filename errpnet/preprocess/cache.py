@@ -120,7 +120,7 @@ def _read(path: Path) -> tuple[dict[str, Any], dict[str, NDArray[Any]]]:
 def _write(path: Path, header: dict[str, Any], arrays: dict[str, NDArray[Any]]) -> None:
     header = header | {"shapes": {name: array.shape for name, array in arrays.items()}}
     members = arrays | {_HEADER: np.frombuffer(_json(header), np.uint8)}
-    with atomic(path) as scratch, scratch.open("wb") as file:
+    with atomic(path, durable=False) as scratch, scratch.open("wb") as file:
         np.savez(file, allow_pickle=False, **members)
 
 

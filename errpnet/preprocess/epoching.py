@@ -10,6 +10,7 @@ from errpnet.aliases import Floats, Indices
 from errpnet.data.events import with_metadata
 from errpnet.data.recording import Recording
 from errpnet.data.trials import Trials
+from errpnet.memory import check_fits
 from errpnet.messages import notify
 from errpnet.preprocess.fixed import NewGrid, Stretch, filtered_stretches, stretches
 from errpnet.preprocess.losses import Loss, foreseen_losses, report_losses
@@ -70,6 +71,8 @@ def _trials(
     losses = foreseen_losses(recording, events, settings)
     rows = np.flatnonzero(losses == Loss.NONE)
     cutter = _Cutter(events["segment"].to_numpy()[rows], samples[rows], settings, margin)
+    n_values = len(rows) * (len(settings.channels) + len(recording.eog)) * cutter.length
+    check_fits(4 * n_values, f"Holding the {len(rows):,} trials of {recording.name}")
     x = np.empty((len(rows), len(settings.channels), cutter.length), dtype=np.float32)
     eog = np.empty((len(rows), len(recording.eog), cutter.length), dtype=np.float32)
     losses[rows] = Loss.MISSING

@@ -9,6 +9,7 @@ import pandas as pd
 from errpnet.data.dataset import Dataset, Source
 from errpnet.data.events import describe_events, with_metadata
 from errpnet.data.trials import Trials, join_trials
+from errpnet.memory import check_fits
 from errpnet.messages import notify
 from errpnet.preprocess.cache import cached
 from errpnet.preprocess.classes import label_events
@@ -56,13 +57,14 @@ def prepare_trials(
     request = Request(
         settings, dataset.error, dataset.correct, dataset.unlabelled, margin, predicting
     )
-    parts = [prepare_source(source, request) for source in dataset.sources]
+    parts = _prepare_all(dataset, request)
     adapted = [Preprocessing.of(part.trials) for part in parts]
     if any(one != adapted[0] for one in adapted):
         if not predicting:
             settings = shared_settings(settings, adapted)
             request = replace(request, settings=settings)
-            parts = [prepare_source(source, request) for source in dataset.sources]
+            parts.clear()
+            parts = _prepare_all(dataset, request)
         if any(part.trials.preprocessing != parts[0].trials.preprocessing for part in parts):
             # Where the files allowed different filters, new data gets those that were asked for.
             stored = replace(
@@ -84,6 +86,19 @@ def prepare_trials(
         meta = with_metadata(pd.DataFrame(ids, index=meta.index), meta)
         numbered.append(replace(part.trials, meta=meta, simulated=dataset.simulated))
     return join_trials(numbered)
+
+
+def _prepare_all(dataset: Dataset, request: Request) -> list[Prepared]:
+    """Each recording's trials. It stops as soon as they are too many to be joined."""
+    parts: list[Prepared] = []
+    for source in dataset.sources:
+        parts.append(prepare_source(source, request))
+        if len(parts) > 1:
+            check_fits(
+                sum(part.trials.x.nbytes for part in parts),
+                f"Joining the trials of {len(parts)} recordings, up to {source.name},",
+            )
+    return parts
 
 
 def prepare_source(source: Source, request: Request) -> Prepared:

@@ -1,5 +1,6 @@
 """A trained decoder with all that is needed to use it."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
@@ -20,9 +21,9 @@ from errpnet.preprocess.settings import Preprocessing
 MAX_AMPLITUDE_RATIO = 100  # EEG that differs in size by this factor is in another unit
 
 
-def amplitude(x: NDArray[np.floating]) -> float:
-    """The typical size of ``(..., times)``: the median spread of the signals that are not flat."""
-    spread = x.std(axis=-1)
+def amplitude(x: Iterable[NDArray[np.floating]]) -> float:
+    """The typical size of some ``(..., times)``: the median spread of those that are not flat."""
+    spread = np.array([signals.std(axis=-1) for signals in x])
     return float(np.median(spread[spread > 0])) if (spread > 0).any() else 0.0
 
 

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from torch import Tensor
 
 from errpnet.data.trials import Trials
-from errpnet.messages import ErrpnetError, notify
+from errpnet.messages import ErrpnetError, collect_notes, notify
 from errpnet.models.base import (
     Decoder,
     FitContext,
@@ -26,6 +26,8 @@ from errpnet.preprocess.settings import Preprocessing
 from errpnet.training.checkpoint import Checkpoint, amplitude
 from errpnet.training.splits import MIN_TO_TRAIN, Labels, Rows
 from errpnet.training.transfer import TransferSettings
+
+_SMALL = 2**24  # bytes of trials whose features are not worth measuring
 
 
 class Fitter:
@@ -120,7 +122,7 @@ class Fitter:
             decoder,
             self.settings,
             cleaning,
-            amplitude(self.trials.x[rows]),
+            amplitude(self.trials.x[row] for row in rows),
             error=tuple(events[self.trials.y == 1].unique()),
             correct=tuple(events[self.trials.y == 0].unique()),
             subjects=tuple(dict.fromkeys([*subjects.unique(), *earlier])),
@@ -161,6 +163,18 @@ def check_model(
     model, source = _starting_point(model, transfer or TransferSettings(), torch.device("cpu"))
     unfitted(model, InputSpec.of(trials))
     return source
+
+
+def least_memory(trials: Trials, model: ModelConfig, transfer: TransferSettings) -> int:
+    """The bytes that a fit cannot do without: the trials, their features, and a fold's copies."""
+    size = trials.x.nbytes
+    if size < _SMALL:
+        return 3 * size
+    with collect_notes(hold=True):
+        model, _ = _starting_point(model, transfer, torch.device("cpu"))
+        one = unfitted(model, InputSpec.of(trials)).embed_all(torch.from_numpy(trials.x[:1]))
+    cleaned = bool(Preprocessing.of(trials).cleaning or transfer.align)
+    return size * (3 if cleaned else 1) + 2 * len(trials) * one.nbytes
 
 
 def _starting_point(

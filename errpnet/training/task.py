@@ -31,6 +31,7 @@ class Task:
     Attributes:
         key: Names it in the run's journal.
         trials: A scratch file with the pickled trials.
+        memory: The bytes that the fit needs at least, or 0 if only the trials' size is known.
         name: None for a fit whose curves are of no interest, such as one to shuffled labels.
         fold: What to train and test on. None fits all trials and saves them to ``checkpoint``.
         events: The error and the correct events, as the user named them, for the checkpoint.
@@ -41,6 +42,7 @@ class Task:
     y: Labels
     model: ModelConfig
     seed: int
+    memory: int = 0
     callbacks: tuple[Any, ...] = ()
     transfer: TransferSettings = field(default_factory=TransferSettings)
     name: FitName | None = None

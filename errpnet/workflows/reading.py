@@ -54,10 +54,15 @@ def _read_trials(
     margin = wanted_margin(config.decoder)
     prepare = partial(prepare_trials, settings=config.preprocess, margin=margin)
     progress("Reading", 0, len(parts))
-    with closing(ordered_map(prepare, parts, trainer)) as prepared:
+    with closing(ordered_map(prepare, parts, trainer, _reading_memory)) as prepared:
         for done, trials in enumerate(prepared, 1):
             yield trials
             progress("Reading", done, len(parts))
+
+
+def _reading_memory(trials: Trials) -> float:
+    """A worker has each recording's trials and their join, and then the copy that it sends."""
+    return 2 * trials.x.nbytes
 
 
 def _read_blocks(

@@ -67,8 +67,7 @@ def _with_triggers_only(
 ) -> Array:
     x = read(rows, start, stop)
     for index in np.flatnonzero(np.equal(rows, status)):
-        codes = x[index].astype(np.int64) & _TRIGGER_BITS
-        x[index] = codes & 0xFF if (codes >= 0xFF00).all() else codes
+        x[index] = x[index].astype(np.int64) & _TRIGGER_BITS
     return x
 
 
