@@ -34,7 +34,6 @@ class _Line:
     Attributes:
         is_port: Whether hardware drove it. In a column that a program wrote, a lower code can
             follow a higher one, and the first row can hold an event.
-        may_merge: Whether nothing else tells apart neighbouring trials with one label.
     """
 
     label: str
@@ -42,7 +41,6 @@ class _Line:
     sfreq: float
     mask: int | None
     is_port: bool
-    may_merge: bool = True
 
     def note(self, message: str) -> None:
         notify(f"{self.label}: {message}", self.file)
@@ -60,20 +58,13 @@ def line_events(
 
 
 def column_events(
-    labels: Labels,
-    sfreq: float,
-    mask: int | None,
-    line: str,
-    name: str | None,
-    *,
-    may_merge: bool = True,
+    labels: Labels, sfreq: float, mask: int | None, line: str, name: str | None
 ) -> pd.DataFrame:
     """`line_events` of a column with a number or a word for each sample.
 
     Between events it is empty, 0 or false. Where it is mostly empty or -1, a 0 is an event.
-    Without ``may_merge`` there is no note on held labels, for a caller who knows the trials.
     """
-    about = _Line(line, name, sfreq, mask, is_port=False, may_merge=may_merge)
+    about = _Line(line, name, sfreq, mask, is_port=False)
     value_index, values = pd.factorize(np.asarray(labels), use_na_sentinel=False)
     texts = np.array([label_text(value) for value in values], dtype=object)
     texts[[text.casefold() == "false" for text in texts]] = "0"
@@ -131,10 +122,10 @@ def _label_events(levels: Levels, resting: Flags, line: _Line) -> pd.DataFrame:
 
 
 def _code_events(levels: Levels, line: _Line) -> pd.DataFrame:
-    """The events of a line of whole numbers, which is NaN where nothing was recorded."""
+    """The events of a line of whole numbers, which may be NaN at rest or in gaps."""
     known = ~np.isnan(levels.values)
-    if not known.any():
-        return event_table([], [])
+    if 3 * (~known).sum() >= len(known):  # it is empty between events, so NaN is its rest
+        known[:] = True
     read = np.nan_to_num(levels.values).astype(np.int64)
     if line.mask is not None:
         read &= line.mask & (2**63 - 1)
@@ -144,8 +135,8 @@ def _code_events(levels: Levels, line: _Line) -> pd.DataFrame:
     codes, resting = without_rest(recorded.with_values(recorded.values), line.sfreq, line.mask)
     values = np.full(len(read), _REST)
     values[known] = np.where(resting, _REST, codes)[distinct]
-    if resting.any() and lengths.sum() > levels.length / 2:
-        # Here NaN stands for lost samples, and a code that outlasts them is still one event.
+    if resting.any():
+        # A code that outlasts some lost samples is still one event.
         lost = 1 + np.flatnonzero(~known[1:-1] & (values[:-2] == values[2:]))
         lost = lost[levels.durations[lost - 1] + levels.durations[lost + 1] > 2]
         values[lost] = values[lost - 1]
@@ -235,7 +226,7 @@ def _note_held(levels: Levels, resting: Flags, line: _Line) -> None:
     inner[[0, -1]] = False
     lasted = pd.Series(levels.durations[inner]).groupby(levels.values[inner])
     uneven = (lasted.max() > 1.8 * lasted.min()).any()
-    if line.may_merge and uneven and np.median(levels.durations[inner]) > 1:
+    if uneven and np.median(levels.durations[inner]) > 1:
         line.note(
             "each label is held until the next, so trials in a row with one label count as one. "
             "If there are such, put 0 between them, or give a table a column 'trial'."

@@ -89,7 +89,7 @@ def test_biosemi(real_data):
     recording = read_file(real_data / "formats" / "Newtest17-256.bdf")
     assert (recording.signals.shape, counts([recording])) == (
         (1, 16, 15360),
-        {"254": 40, "255": 40},
+        {"1": 40},
     )
 
 
