@@ -14,6 +14,10 @@ SECONDS = {"s": 1.0, "ms": 1e-3, "us": 1e-6, "ns": 1e-9}
 _MAX_GAP = 60  # seconds; a longer pause is shortened to this
 _MIN_FALLS = 4  # jitter makes the delay fall at least this often; rarer falls are faults
 _MAX_JITTER = 1000  # samples
+_MAX_STAMP = 1e20  # a date in nanoseconds is less
+_MIN_STEP = 1e-9
+_MIN_COUNT = 16  # samples that show a column to count them
+_MAX_PERIOD = 1024  # a longer counter that falls a little was set back, and did not turn over
 _MIN_RATE = 16  # Hz; stamps that seem slower are in a smaller unit
 _USUAL_RATES = np.array([100, 125, 128, 200, 250, 256, 300, 500, 512, 600, 1e3, 1024, 2e3, 2048])
 
@@ -33,42 +37,61 @@ class Timeline:
     times: Array
     tick: float = 1.0
 
+    @property
+    def length(self) -> int:
+        """The samples on the grid, gaps included."""
+        return int(self.indices[-1]) + 1
+
     def to_grid(self, signals: Floats, name: str) -> Floats:
         """Put ``(channels, samples)`` on the grid, with NaN in the gaps."""
-        length = int(self.indices[-1]) + 1
-        if length == len(self.indices):
+        if self.length == len(self.indices):
             return signals
-        check_shape(name, len(signals), length)
-        grid = np.full((len(signals), length), np.nan)
+        check_shape(name, len(signals), self.length)
+        grid = np.full((len(signals), self.length), np.nan)
         grid[:, self.indices] = signals
+        self.note_gaps(name)
+        return grid
+
+    def note_gaps(self, name: str) -> None:
         gaps = np.flatnonzero(np.diff(self.indices) > 1)
+        if not len(gaps):
+            return
         lost = (self.times[gaps + 1] - self.times[gaps] - 1 / self.sfreq).sum()
         first = self.times[gaps[0]] - self.times[0]
         notify(f"Gaps in time: {len(gaps)}, of {lost:.3g} s in all, from {first:.1f} s on.", name)
-        return grid
 
     def samples_at(self, seconds: ArrayLike) -> NDArray[np.int64]:
         """The nearest index to each time. Times outside the recording fall outside the grid."""
         seconds = np.asarray(seconds, dtype=float)
         beyond = seconds - np.clip(seconds, self.times[0], self.times[-1])
         indices = np.interp(seconds, self.times, self.indices) + beyond * self.sfreq
-        return np.round(indices).astype(np.int64)
+        return np.round(np.clip(indices, -(2**62), 2**62)).astype(np.int64)
 
 
 def fit_timeline(
-    stamps: Array, name: str, unit: str | None = None, sfreq: float | None = None
+    stamps: Array,
+    name: str,
+    unit: str | None = None,
+    sfreq: float | None = None,
+    *,
+    stated: float | None = None,
+    counted: NDArray[np.int64] | None = None,
 ) -> Timeline:
     """Fit one rate to finite timestamps, with a new offset after each gap.
 
     A sample's delay is its timestamp minus its time on the grid. After a gap the delay stays high;
     after jitter it falls again. ``unit`` is a key of `SECONDS`; without it, it is the one that
-    gives a rate of 16 Hz to 16 kHz. ``sfreq`` is the nominal rate, if known.
+    gives a rate of 16 Hz to 16 kHz. ``sfreq`` is the rate that the user gave, and ``stated`` one
+    that the file gives, which holds unless the times belie it. ``counted`` are the samples'
+    `counted_indices`.
     """
     check_shape(name, 1, len(stamps))
+    if not (np.abs(stamps) < _MAX_STAMP).all():
+        raise ErrpnetError(f"Some times in {name} are not times. Copy or export it again.")
     t = stamps - stamps[0]
-    index = np.arange(len(stamps))
-    step, horizon = _rough_step(t)
-    if step <= 0:
+    index = np.arange(len(stamps)) if counted is None else counted
+    step, horizon = _rough_step(t, index)
+    if not step > _MIN_STEP:
         raise ErrpnetError(f"The times in {name} do not rise. Set data.time to those that do.")
     horizon, allowance = _jitter(t - step * index, step, horizon)
     # Stamps to the millisecond skip one now and then, if the two clocks differ at all.
@@ -82,29 +105,68 @@ def fit_timeline(
         step += float(centred @ delay / max(centred @ centred, 1))
     delay = t - step * index
     backwards = _sustained_rise(-delay, horizon) - allowance
-    if step <= 0 or backwards.max() > 4 * step or allowance.max() > _MAX_JITTER * step:
+    if step <= _MIN_STEP or backwards.max() > 4 * step or allowance.max() > _MAX_JITTER * step:
         at = backwards.argmax() if backwards.max() > 4 * step else np.diff(t).argmin()
         raise ErrpnetError(
             f"Time runs backwards in {name} after {at + 1:,} samples. Put its rows in "
             "order without repeats, and each recording in a file of its own."
         )
-    tick = SECONDS[unit] if unit else _tick(step, float(stamps[0]), sfreq, name)
-    rate = _nominal(1 / (step * tick), sfreq, name)
+    tick = SECONDS[unit] if unit else _tick(step, float(stamps[0]), sfreq or stated, name)
+    measured = 1 / (step * tick)
+    confirmed = stated if stated and abs(measured / stated - 1) < 0.02 else None
+    rate = _nominal(measured, sfreq or confirmed, name)
+    if stated and not confirmed and not sfreq:
+        notify(f"It states {stated:g} Hz, but its times give {rate:g} Hz, which is used.", name)
     offset = np.bincount(stretch, delay) / count
-    missing = np.clip(np.round(np.diff(offset) / step), 1, round(_MAX_GAP * rate))
+    missing = np.clip(np.round(np.diff(offset) / step), 1, max(round(_MAX_GAP * rate), 1))
     indices = index + np.r_[0, np.cumsum(missing)].astype(np.int64)[stretch]
     return Timeline(rate, indices, (stamps[0] + step * index + offset[stretch]) * tick, tick)
 
 
-def _rough_step(t: Array) -> tuple[float, int]:
+def counted_indices(counter: Array) -> NDArray[np.int64] | None:
+    """Each sample's index by an amplifier's counter, which skips where packets were lost.
+
+    None if it skips nowhere, or does not count samples. It may count in twos and start again.
+    """
+    if len(counter) < _MIN_COUNT or not (np.abs(counter) < 2**32).all() or (counter % 1).any():
+        return None
+    count = counter.astype(np.int64)
+    steps = np.diff(count)
+    step = int(np.median(steps))
+    if step < 1 or np.mean(steps == step) < 0.8:
+        return None
+    period = int(np.ptp(count)) + step
+    falls = steps < -period / 2
+    if falls.any() and np.mean(steps[falls] == step - period) < 0.5:
+        return None  # it starts again at no fixed count, as one that counts within trials does
+    advance = np.maximum(steps % period // step, 1)
+    advance[(steps < 0) & ~falls & (period > _MAX_PERIOD)] = 1
+    # One garbled count makes two steps that add up to a whole turn.
+    garbled = np.flatnonzero(np.isin((steps[:-1] + steps[1:]) % period, (step, 2 * step)))
+    advance[garbled] = advance[garbled + 1] = 1
+    if (advance == 1).all() or advance.sum() > 10 * len(counter):
+        return None
+    return np.r_[0, np.cumsum(advance)]
+
+
+def _rough_step(t: Array, index: NDArray[np.int64]) -> tuple[float, int]:
     """The usual step, and over how many samples the jitter evens out."""
+    mean_step = _mean_step(t)
     for horizon in (8, 32, 128, 512, 2048):
         span = max(1, min(horizon, len(t) // 3))
-        steps = (t[span:] - t[:-span]) / span
+        steps = (t[span:] - t[:-span]) / (index[span:] - index[:-span])
         low, middle, high = np.quantile(steps, [0.2, 0.5, 0.8], method="nearest")
-        if span < horizon or high - low < 0.04 * middle:
+        # A burst's samples are stamped as fast as they are unpacked, which is also even.
+        within_bursts = middle < 0.05 * mean_step
+        if span < horizon or (high - low < 0.04 * middle and not within_bursts):
             break
     return float(steps[np.abs(steps - middle) <= 0.05 * abs(middle)].mean()), max(horizon, 32)
+
+
+def _mean_step(t: Array) -> float:
+    """Without the few longest steps, which may be pauses."""
+    steps = np.sort(np.diff(t))
+    return float(steps[: max(len(steps) - _MIN_FALLS, 1)].mean())
 
 
 def _jitter(delay: Array, step: float, horizon: int) -> tuple[int, Array]:

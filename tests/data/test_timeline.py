@@ -58,3 +58,10 @@ def test_a_long_pause_is_shortened_and_events_stay_on_their_samples():
 def test_a_clock_that_is_set_back_is_refused():
     with pytest.raises(ErrpnetError, match="backwards in a after 3,000 samples"):
         fit_timeline(np.r_[np.arange(3000), np.arange(2000, 9000)] / 250, "a")
+
+
+@pytest.mark.parametrize("burst", [60, 120, 250])
+def test_samples_that_are_stamped_as_each_burst_is_unpacked(burst):
+    index = np.arange(6000)
+    timeline = fit_timeline(1.7e9 + index // burst * burst / 250 + index % burst * 1e-5, "a")
+    assert (timeline.sfreq, timeline.length) == (250, 6000)

@@ -1,7 +1,6 @@
 """CSV and TSV: a row per sample, with columns for the time, the channels and the markers."""
 
-import re
-from itertools import chain
+from collections import Counter
 from pathlib import Path
 
 import numpy as np
@@ -9,141 +8,161 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from errpnet.aliases import Array
-from errpnet.data.channels import is_electrode, kind_by_name
+from errpnet.data.channels import is_electrode
 from errpnet.data.contents import Contents
 from errpnet.data.events import event_table
-from errpnet.data.formats.cells import (
-    as_labels,
-    as_numbers,
-    as_times,
-    is_numeric,
-    names_time,
-    split_unit,
-)
+from errpnet.data.formats import columns
+from errpnet.data.formats.cells import as_labels, as_numbers, as_times, split_unit
+from errpnet.data.formats.columns import Column
 from errpnet.data.formats.text import Table, read_table
 from errpnet.data.options import Options
-from errpnet.data.timeline import fit_timeline
-from errpnet.data.triggers import marker_steps
+from errpnet.data.timeline import Timeline, counted_indices, fit_timeline
 from errpnet.data.units import VOLTS, unit_named
-from errpnet.messages import ErrpnetError, listing
-
-Labels = dict[str, NDArray[np.object_]]
+from errpnet.messages import ErrpnetError, collect_notes, listing, notify
 
 
 def read(path: Path, name: str, options: Options) -> Contents:
     table = read_table(path, options.channels, options.encoding)
-    roles = _roles(table, options)
-    columns = [i for i, role in enumerate(roles) if role == "signal"]
-    if not columns:
-        raise ErrpnetError(f"{path} has no column of EEG among {listing(table.headers)}.")
-    names, unit_texts = zip(*(split_unit(table.headers[i]) for i in columns), strict=True)
-    signals = np.array([as_numbers(table.cells[i], table.decimal, table.where(i)) for i in columns])
-    units = [unit_named(text) for text in unit_texts]
-    if unit := next(filter(None, units), None):
-        signals *= np.array([VOLTS[stated or unit] for stated in units])[:, None]
-    pairs = list(zip(table.headers, roles, strict=True))
-    labels = {h: as_labels(table.cells[i]) for i, (h, role) in enumerate(pairs) if role == "marker"}
-    ignored = {h: role for h, role in pairs if role != "signal" and h}
+    roles = columns.column_roles(table, options)
+    names, signals, unit = _signals(table, roles)
+    labels = columns.marker_columns(table, roles)
+    ignored = {h: role for h, role in zip(table.headers, roles, strict=True) if role != "signal"}
+    ignored.pop("", None)
 
-    timeline = tmin = None
+    stamps, tick, is_sample = None, None, np.ones(signals.shape[1], dtype=bool)
     if "time" in roles:
         at = roles.index("time")
         stamps, tick = as_times(table.cells[at], table.headers[at], table.decimal, table.where(at))
-        # Some programs give an event a row of its own, between the samples.
-        marked = np.any([(column != "") & (column != "0") for column in labels.values()], axis=0)
-        not_samples = ~np.isfinite(signals).any(axis=0) & (marked | np.isnan(stamps))
-        # Others repeat a sample's row for its second event.
-        not_samples[1:] |= (np.diff(stamps) == 0) & (signals[:, 1:] == signals[:, :-1]).all(axis=0)
-        if (lost := ~np.isfinite(stamps) & ~not_samples).any():
+        is_sample = _rows_of_samples(signals, stamps, labels)
+        if (lost := ~np.isfinite(stamps) & is_sample).any():
             line = table.cells.index[lost.argmax()]
             raise ErrpnetError(f"{table.where(at)}, line {line} has no time. Fix or delete it.")
-        length = _epoch_length(stamps, labels)
-        timeline = fit_timeline(
-            stamps[:length] if length else stamps[~not_samples], name, tick, options.sfreq
-        )
-        sfreq = timeline.sfreq
-        if length:
-            zero = round(-(timeline.times[0] if options.tmin is None else options.tmin) * sfreq)
-            signals = signals.reshape(len(signals), -1, length).swapaxes(0, 1)
-            events = {h: _epoch_events(column, length, zero) for h, column in labels.items()}
-            tmin = -zero / sfreq
-            timeline = None
-        else:
-            rows = np.maximum(np.cumsum(~not_samples) - 1, 0)
-            samples = timeline.indices[rows]
-            timed = not_samples & np.isfinite(stamps) & (stamps != stamps[~not_samples][rows])
-            samples[timed] = timeline.samples_at(stamps[timed] * timeline.tick)
-            events = _events(labels, samples)
-            signals = timeline.to_grid(signals[:, ~not_samples], name)[np.newaxis]
-    elif options.sfreq:
-        sfreq = options.sfreq
-        events = _events(labels, np.arange(signals.shape[-1]))
-        signals = signals[np.newaxis]
-    else:
-        raise ErrpnetError(
-            f"{path} has no time column among {listing(table.headers)}. "
-            "Set data.time to it, or data.sfreq to the rate in Hz."
-        )
+        if length := _epoch_length(stamps, labels):
+            times = fit_timeline(stamps[:length], name, tick, options.sfreq, stated=table.sfreq)
+            zero = round(-(times.times[0] if options.tmin is None else options.tmin) * times.sfreq)
+            if abs(zero) > 2**31:
+                raise ErrpnetError(f"{path} has the same times again and again. Keep them once.")
+            return Contents(
+                signals.reshape(len(signals), -1, length).swapaxes(0, 1),
+                times.sfreq,
+                names,
+                events={h: _epoch_events(column, length, zero) for h, column in labels.items()},
+                tmin=-zero / times.sfreq,
+                unit=unit,
+                ignored=ignored,
+            )
+
+    timeline = _timeline(table, stamps, tick, is_sample, options, name)
+    nearest = np.maximum(np.cumsum(is_sample) - 1, 0)
+    samples = timeline.indices[nearest]
+    if stamps is not None:
+        timed = ~is_sample & np.isfinite(stamps) & (stamps != stamps[is_sample][nearest])
+        samples[timed] = timeline.samples_at(stamps[timed] * timeline.tick)
+    events = columns.events_by_row(table, labels, timeline.sfreq, options, name)
+    events = {h: _on_samples(table, h, found, samples, timeline) for h, found in events.items()}
+    del table, labels
+    grid = timeline.to_grid(signals if is_sample.all() else signals[:, is_sample], name)
+    is_plain = stamps is None and timeline.length == len(is_sample)
     return Contents(
-        signals,
-        sfreq,
+        grid[np.newaxis],
+        timeline.sfreq,
         names,
         events=events,
-        tmin=tmin,
         unit=unit,
         ignored=ignored,
-        timeline=timeline,
+        timeline=None if is_plain else timeline,
     )
 
 
-def _roles(table: Table, options: Options) -> list[str]:
-    """``time``, ``marker``, ``signal`` or ``other`` for each column."""
-    headers, cells = table.headers, table.cells
+def _signals(table: Table, roles: list[str]) -> tuple[list[str], Array, str | None]:
+    """The channels' names, their samples, and their unit. With a unit they are in volts."""
+    chosen = [i for i, role in enumerate(roles) if role == "signal"]
+    if not chosen:
+        raise ErrpnetError(f"{table.name} has no column of EEG among {listing(table.headers)}.")
+    names, unit_texts = zip(*(split_unit(table.headers[i]) for i in chosen), strict=True)
+    signals = np.empty((len(chosen), len(table.cells)))
+    for row, i in enumerate(chosen):
+        signals[row] = as_numbers(table.cells[i], table.decimal, table.where(i))
+    units = [unit_named(text) for text in unit_texts]
+    if unit := next(filter(None, units), None):
+        signals *= np.array([VOLTS[stated or unit] for stated in units])[:, None]
+    alike = {name for name, count in Counter(names).items() if count > 1 and not is_electrode(name)}
+    numbered = [f"{name} {row}" if name in alike else name for row, name in enumerate(names, 1)]
+    return numbered, signals, unit
 
-    def find(key: str, wanted: str) -> int:
-        for i, header in enumerate(headers):
-            if wanted.casefold() in (header.casefold(), split_unit(header)[0].casefold()):
-                return i
-        raise ErrpnetError(
-            f"{table.name} has no column '{wanted}'. "
-            f"Set data.{key} to one of: {listing(headers, 80)}."
+
+def _rows_of_samples(signals: Array, stamps: Array, labels: dict[str, Column]) -> NDArray[np.bool_]:
+    # Some programs give an event a row of its own, between the samples.
+    marked = np.any([(column != "") & (column != "0") for column in labels.values()], axis=0)
+    others = ~np.isfinite(signals).any(axis=0) & (marked | np.isnan(stamps))
+    # Others repeat a sample's row for its second event.
+    others[1:] |= (np.diff(stamps) == 0) & (signals[:, 1:] == signals[:, :-1]).all(axis=0)
+    return np.asarray(~others)
+
+
+def _timeline(
+    table: Table,
+    stamps: Array | None,
+    tick: str | None,
+    is_sample: NDArray[np.bool_],
+    options: Options,
+    name: str,
+) -> Timeline:
+    """The rows' places in time. A counter shows losses that are too short for the times to show."""
+    counter = columns.counter_column(table)
+    counted = None
+    if counter is not None:
+        counted = counted_indices(table.cells[counter].to_numpy(np.float64)[is_sample])
+    if stamps is None:
+        if not (sfreq := options.sfreq or table.sfreq):
+            raise ErrpnetError(
+                f"{table.name} has no time column among {listing(table.headers)}. "
+                "Set data.time to it, or data.sfreq to the rate in Hz."
+            )
+        indices = np.arange(len(is_sample)) if counted is None else counted
+        return Timeline(sfreq, indices, indices / sfreq)
+
+    def fit(counted: NDArray[np.int64] | None) -> Timeline:
+        return fit_timeline(
+            stamps[is_sample], name, tick, options.sfreq, stated=table.sfreq, counted=counted
         )
 
-    roles = []
-    for i, header in enumerate(headers):
-        name = split_unit(header)[0]
-        kind = "other" if names_time(header) or not header else kind_by_name(name)
-        if kind in ("marker", "other"):
-            roles.append(kind)
-        elif cells[i].isna().all():
-            roles.append("other")
-        else:
-            roles.append("signal" if is_electrode(name) or is_numeric(cells[i]) else "text")
-    markers = [find("markers", marker) for marker in options.markers]
-    # A column of words holds events, unless another column is named as the markers.
-    text_role = "other" if markers or "marker" in roles else "marker"
-    roles = [text_role if role == "text" else role for role in roles]
-    for i in markers:
-        roles[i] = "marker"
-    times = [i for i, header in enumerate(headers) if names_time(header) and i not in markers]
-    if options.time:
-        roles[find("time", options.time)] = "time"
-    elif times:
-        roles[max(times, key=lambda i: (cells[i].count(), is_numeric(cells[i])))] = "time"
-    return roles
+    if counter is None or counted is None:
+        return fit(None)
+    try:
+        with collect_notes(hold=True):
+            fit(counted)
+    except ErrpnetError:
+        timeline = fit(None)
+        line = table.cells.index[is_sample][np.argmax(np.diff(counted) > 1) + 1]
+        notify(
+            f"{table.headers[counter]} skips, first in line {line}, but the times do not agree. "
+            "They are believed, so samples may be missing there.",
+            name,
+        )
+        return timeline
+    return fit(counted)
 
 
-def _events(labels: Labels, samples: NDArray[np.int64]) -> dict[str, pd.DataFrame]:
-    found = {}
-    for header, column in labels.items():
-        rows, names = marker_steps(column)
-        # OpenViBE writes the events of one sample as 33025:32779.
-        each = [name.split(":") if re.fullmatch(r"\d+(:\d+)+", name) else [name] for name in names]
-        found[header] = event_table(samples[rows].repeat([*map(len, each)]), chain(*each))
-    return found
+def _on_samples(
+    table: Table, header: str, events: pd.DataFrame, samples: NDArray[np.int64], timeline: Timeline
+) -> pd.DataFrame:
+    """Move events from their rows to the ``samples`` of those."""
+    rows = events["sample"].to_numpy()
+    found = samples[rows]
+    if header == "Event Id" and (dates := columns.find_column(table, "Event Date")) is not None:
+        # OpenViBE may write an event in the first row of its block, with its true time beside it.
+        cells = as_labels(table.cells[dates])[np.unique(rows)]
+        texts = [text.replace(",", ".") for cell in cells for text in cell.split(":")]
+        seconds = np.asarray(pd.to_numeric(texts, errors="coerce"), dtype=np.float64)
+        if len(seconds) == len(rows) and np.isfinite(seconds).all():
+            dated = timeline.samples_at(seconds)
+            lag = np.abs(dated - found)
+            found = np.where((lag > 1) & (lag < 2 * timeline.sfreq), dated, found)
+    return events.assign(sample=found).sort_values("sample", kind="stable", ignore_index=True)
 
 
-def _epoch_length(stamps: Array, labels: Labels) -> int | None:
+def _epoch_length(stamps: Array, labels: dict[str, Column]) -> int | None:
     """The rows per epoch, if the same times come again and again.
 
     Stretches with many events each are whole recordings that were put end to end.
@@ -152,12 +171,14 @@ def _epoch_length(stamps: Array, labels: Labels) -> int | None:
     length = int(repeats[1]) if len(repeats) > 1 else 0
     if length < 2 or len(stamps) % length:
         return None
-    if labels and all(len(marker_steps(c)[0]) > 4 * len(stamps) / length for c in labels.values()):
+    if not (stamps.reshape(-1, length) == stamps[:length]).all():
         return None
-    return length if (stamps.reshape(-1, length) == stamps[:length]).all() else None
+    most = 4 * len(stamps) / length
+    is_continuous = labels and all(columns.count_events(c) > most for c in labels.values())
+    return None if is_continuous else length
 
 
-def _epoch_events(column: NDArray[np.object_], length: int, zero: int) -> pd.DataFrame:
+def _epoch_events(column: Column, length: int, zero: int) -> pd.DataFrame:
     """An epoch's label fills its rows, or stands in one of them: that nearest to time zero."""
     nearest = np.argsort(np.abs(np.arange(length) - zero), kind="stable")
     names = [
