@@ -15,7 +15,7 @@ from sklearn.utils.validation import check_is_fitted
 from errpnet import api
 from errpnet.arguments import Model, model_config
 from errpnet.config import with_settings
-from errpnet.data.channels import find_channels, kind_by_name, standard_name
+from errpnet.data.channels import eeg_among, find_channels, own_positions
 from errpnet.data.from_mne import positions_in
 from errpnet.data.trials import Trials
 from errpnet.data.validation import checked_channels, checked_signals
@@ -198,16 +198,17 @@ def _from_epochs(X: Any) -> _Signals | None:
         raise ErrpnetError("The epochs in X differ in channels or times. Prepare them alike.")
     first = parts[0]
     kinds = dict(zip(first.ch_names, first.get_channel_types(), strict=True))
-    eeg = [name for name, kind in kinds.items() if kind == "eeg" and not kind_by_name(name)]
+    eeg = eeg_among([name for name, kind in kinds.items() if kind == "eeg"])
     if not eeg:
         raise ErrpnetError(
             f"X has no EEG channel among {listing(kinds)}. Give the EEG channels the type eeg."
         )
     rows = [first.ch_names.index(name) for name in eeg]
     x = _checked(np.concatenate([part.get_data(rows, verbose="error") for part in parts]))
-    places = {standard_name(n): p for n, p in positions_in(first.info).items() if n in eeg}
+    names, known = checked_channels(eeg, len(eeg)), positions_in(first.info)
+    places = {name: known[given] for name, given in zip(names, eeg, strict=True) if given in known}
     timing = float(first.info["sfreq"]), float(first.tmin), x.shape[2]
-    return _Signals(x, InputSpec(checked_channels(eeg, len(eeg)), *timing, positions=places))
+    return _Signals(x, InputSpec(names, *timing, positions=own_positions(names, places)))
 
 
 def _checked(X: Any) -> NDArray[np.float32]:

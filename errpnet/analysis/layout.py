@@ -8,7 +8,7 @@ import pandas as pd
 from scipy import sparse
 from scipy.spatial import Delaunay
 
-from errpnet.data.channels import channel_positions, is_electrode
+from errpnet.data.channels import channel_positions, is_electrode, sockets_among, template_positions
 from errpnet.data.head import HEAD_CENTRE
 from errpnet.preprocess.scalp import fit_sphere
 
@@ -23,7 +23,7 @@ def scalp_layout(
 
     The 10-05 template is used if it has every channel, since a file's own frame may be rotated.
     """
-    positions = channel_positions(channels)
+    positions = template_positions(channels, known)
     if np.isnan(positions).any():
         positions = channel_positions(channels, known)
     placed = positions[np.isfinite(positions[:, 0])]
@@ -66,6 +66,7 @@ def adjacency(layout: pd.DataFrame) -> sparse.coo_array:
 def beside_the_eyes(layout: pd.DataFrame) -> np.ndarray:
     """Which channels are on the forehead's rim: from F7 through Fpz to F8, and any below them."""
     x, y = layout["x"].to_numpy(), layout["y"].to_numpy()
-    with_name = layout.index.str.fullmatch(r"Fp(z|\d+)|A?F(7|8|9|10)|Nz")
-    unnamed = np.array([not is_electrode(name) for name in layout.index])
+    sockets = layout.index.isin(sockets_among(layout.index))
+    with_name = layout.index.str.fullmatch(r"Fp(z|\d+)|A?F(7|8|9|10)|Nz") & ~sockets
+    unnamed = np.array([not is_electrode(name) for name in layout.index]) | sockets
     return with_name | (unnamed & (np.hypot(x, y) > 0.75) & (np.abs(np.arctan2(x, y)) < np.pi / 3))

@@ -5,7 +5,7 @@ from typing import Annotated, Any, Literal, Self
 import numpy as np
 from pydantic import AfterValidator, Field, model_validator
 
-from errpnet.data.channels import channel_positions, find_channels, standard_name
+from errpnet.data.channels import channel_positions, find_channels
 from errpnet.data.trials import Trials
 from errpnet.messages import ErrpnetError, check_choice, check_number, listing, notify
 from errpnet.models.classical.coherence import band_frequencies
@@ -98,7 +98,7 @@ class AnalysisSettings(Settings):
 
     def shown_rows(self, trials: Trials) -> list[int]:
         """Where the chosen channels are in some trials."""
-        rows, missing = find_channels(map(standard_name, self.channels or _SHOWN), trials.channels)
+        rows, missing = find_channels(self.channels or _SHOWN, trials.channels)
         if not missing:
             return list(dict.fromkeys(rows))
         if self.channels:

@@ -9,10 +9,11 @@ import mne
 import numpy as np
 
 from errpnet.aliases import Floats
-from errpnet.data.channels import is_electrode, kind_by_name, standard_name
+from errpnet.data.channels import is_electrode, own_positions, spare_inputs, standard_names
 from errpnet.data.contents import Contents
 from errpnet.data.events import event_key
 from errpnet.data.from_mne import blaming_plugin, contents_of, plugin_contents
+from errpnet.data.inputs import kind_by_name
 from errpnet.data.labelling import gather_events
 from errpnet.data.limits import check_shape
 from errpnet.data.options import Options
@@ -49,7 +50,7 @@ def make_recording(
     check_shape(name, n_channels, n_segments * n_samples, in_memory=not isinstance(signals, OnDisk))
     if not 0 < contents.sfreq < np.inf:
         raise ErrpnetError(f"{name} claims a rate of {contents.sfreq} Hz. Export it again.")
-    names = [standard_name(channel) for channel in contents.names]
+    names = standard_names(contents.names)
     sample = excerpts(signals, contents.sfreq)
     kinds = _kinds(contents, sample, names, options, name)
     rows = [row for row, kind in enumerate(kinds) if kind in ("eeg", "eog")]
@@ -63,10 +64,14 @@ def make_recording(
         notify(f"Not EEG, so kept from the decoder: {listing(shown)}.", name)
 
     rms = band_rms(sample, [r for r in rows if kinds[r] == "eeg"], contents.sfreq)
+    if contents.authoritative and options.unit == "auto":
+        rms = 0.0  # no evidence against the file's word
     factor, unit = resolve_unit(rms, contents.unit, options.unit, name)
     lines = {names[row]: row for row, kind in enumerate(kinds) if kind == "marker"}
     suspects = {names[row]: row for row, kind in enumerate(kinds) if kind == "unnamed marker"}
     locked_to = [event_key(event) for event in options.at]  # these are trials, and no marks
+    placed = [row for row in rows if contents.names[row] in contents.positions]
+    positions = {names[row]: contents.positions[contents.names[row]] for row in placed}
     recording = Recording(
         name=name,
         signals=scaled_rows(signals, rows, factor),
@@ -75,11 +80,7 @@ def make_recording(
         events=gather_events(contents, lines, suspects, log, options, name),
         tmin=contents.tmin,
         eog=tuple(names[row] for row in rows if kinds[row] == "eog"),
-        positions={
-            names[row]: contents.positions[contents.names[row]]
-            for row in rows
-            if contents.names[row] in contents.positions
-        },
+        positions=own_positions(channels, positions),
         ignored={n: kind for n, kind in others.items() if n not in channels},
         unit=unit,
         joins=tuple(sorted({int(join) for join in contents.joins if 0 < join < n_samples})),
@@ -104,7 +105,7 @@ def _kinds(
     for row, (channel, declared) in enumerate(zip(names, types, strict=True)):
         kind = "marker" if declared == "stim" or channel.casefold() in chosen else None
         kind = kind or kind_by_name(channel)
-        if kind is None and not is_electrode(channel):
+        if kind is None and not is_electrode(channel) and not contents.authoritative:
             kind = kind_by_content(contents.signals, sample, row)
             kind = "unnamed marker" if kind == "marker" else kind
         kinds.append(kind or (declared if declared in ("eeg", "eog") else "other"))
@@ -113,4 +114,5 @@ def _kinds(
             f"{name} has no EEG channel among {listing(names)}. Give the EEG channels the names "
             "of their electrodes, and the type EEG where the format has types."
         )
-    return kinds
+    spare = spare_inputs([n for n, kind in zip(names, kinds, strict=True) if kind == "eeg"])
+    return [spare.get(channel, kind) for channel, kind in zip(names, kinds, strict=True)]

@@ -31,6 +31,8 @@ class Contents:
         marked: An `events.mark_table` of the stretches that the user marked as bad.
         selection: For epochs of which some were dropped, each one's number from 0 before that.
         n_selected_from: How many there were then, or 0 if that is not known.
+        authoritative: Whether the format leaves no doubt of its types and unit. Samples then do
+            not overrule them, which those of loose electrodes would.
     """
 
     signals: Signals
@@ -48,3 +50,4 @@ class Contents:
     marked: pd.DataFrame = field(default_factory=mark_table)
     selection: NDArray[np.int64] | None = None
     n_selected_from: int = 0
+    authoritative: bool = False

@@ -1,5 +1,6 @@
 """The endings of recordings' files, and what a file is where its ending does not say."""
 
+import os
 import re
 from pathlib import Path
 
@@ -25,6 +26,17 @@ _SIGNATURES = {
 }
 # For each ending, a format whose files of samples are known by a header beside them.
 _HEADERS = {".dat": ("curry", ".dap"), ".data": ("nicolet", ".head")}
+# The endings of the parts of a recording, and of the files that they may belong to.
+_WHOLES = {
+    **dict.fromkeys((".eeg", ".vmrk", ".amrk"), (".vhdr", ".ahdr")),
+    **dict.fromkeys((".dpa", ".dpo", ".dap", ".rs3", ".cef", ".ceo"), ("", ".dat")),
+    **dict.fromkeys((".21e", ".pnt", ".log"), (".eeg",)),
+    ".dat": (".vhdr", ".lay"),
+    ".seg": (".vhdr", ".cnt"),
+    ".evt": (".cnt",),
+    ".head": (".data",),
+    ".fdt": (".set",),
+}
 
 
 def suffix_of(path: Path) -> str:
@@ -64,6 +76,14 @@ def maker_of(path: Path) -> str | None:
     return None
 
 
+def whole_of(path: Path) -> Path:
+    """The recording that a file is a part of, such as a marker file's header; else the file."""
+    if is_recording(path):
+        return path
+    wholes = (sibling(path, path.stem + ending) for ending in _WHOLES.get(suffix_of(path), ()))
+    return next((whole for whole in wholes if whole and is_recording(whole)), path)
+
+
 def first_bytes(path: Path) -> bytes:
     """How a file begins. Nothing for a folder, or for a file that cannot be opened."""
     try:
@@ -78,7 +98,7 @@ def sibling(path: Path, *names: str) -> Path | None:
     for name in names:
         if (exact := path.parent / name).is_file():
             return exact
-        for file in path.parent.iterdir():
-            if file.name.casefold() == name.casefold() and file.is_file():
-                return file
+        for found in os.listdir(path.parent):  # noqa: PTH208 (a Path for each takes far longer)
+            if found.casefold() == name.casefold() and (path.parent / found).is_file():
+                return path.parent / found
     return None

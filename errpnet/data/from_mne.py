@@ -92,7 +92,7 @@ def read_piece(raw: mne.io.BaseRaw, rows: Sequence[int], start: int, stop: int) 
 
 
 def _described(info: mne.Info, signals: Signals, name: str, unit: str) -> Contents:
-    note_bads(info, name)
+    note_bads(info["bads"], name)
     return Contents(
         signals=signals,
         sfreq=info["sfreq"],
@@ -119,10 +119,10 @@ def positions_in(info: mne.Info) -> dict[str, tuple[float, float, float]]:
     return {name: tuple(p.tolist()) for name, p in positions.items() if np.linalg.norm(p) > 0}
 
 
-def note_bads(info: mne.Info, name: str) -> None:
-    if info["bads"]:
+def note_bads(channels: Sequence[str], name: str) -> None:
+    if channels:
         notify(
-            f"Marked as bad in the file: {listing(info['bads'])}. They are kept, unless "
+            f"Marked as bad in the file: {listing(channels)}. They are kept, unless "
             "preprocess.exclude names them.",
             name,
         )

@@ -1,27 +1,26 @@
 """Reading one file: its format's reader or a plugin's, and the files that belong to it."""
 
-import warnings
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable
+from dataclasses import replace
 from functools import partial
 from importlib import import_module
 from pathlib import Path
 from typing import Any
 
-import mne
-
 from errpnet import plugins
 from errpnet.data.assembly import make_recording
 from errpnet.data.contents import Contents
-from errpnet.data.endings import ARRAYS, BY_MNE, TABLES, native_endings, suffix_of
+from errpnet.data.endings import ARRAYS, TABLES, maker_of, suffix_of, whole_of
 from errpnet.data.fingerprint import fingerprint, plugin_fingerprint
 from errpnet.data.formats import bids, event_files
-from errpnet.data.from_mne import blaming_plugin, contents_of, plugin_contents
+from errpnet.data.from_mne import blaming_plugin, plugin_contents
 from errpnet.data.limits import check_bytes
 from errpnet.data.naming import Identity
 from errpnet.data.options import Options
 from errpnet.data.recording import Recording
-from errpnet.messages import ErrpnetError, listing
+from errpnet.data.refusals import other_kind, translate_read_errors
+from errpnet.data.signals import OnDisk
+from errpnet.messages import ErrpnetError, listing, notify
 
 # A module of errpnet.data.formats has ``read``, and ``parts`` if a recording is several files.
 _FORMATS = {
@@ -30,8 +29,22 @@ _FORMATS = {
     **dict.fromkeys((".xdf", ".xdfz", ".xdf.gz"), "xdf"),
     **dict.fromkeys(TABLES, "table"),
     **dict.fromkeys(ARRAYS, "arrays"),
-    ".vhdr": "brainvision",
+    **dict.fromkeys((".vhdr", ".ahdr"), "brainvision"),
     ".set": "eeglab",
+    ".cdt": "curry",
+    ".mff": "mff",
+}
+_MAKERS = ("bci2000", "curry", "egi_binary", "neuroscan", "persyst")  # as `maker_of` names them
+# The keys for files that do not describe themselves, and the formats that they steer.
+_KEYS = {
+    "time": ("table", "arrays"),
+    "sfreq": ("table", "arrays", "xdf"),
+    "tmin": ("table", "arrays"),
+    "signals": ("arrays", "xdf"),
+    "onsets": ("arrays",),
+    "axes": ("arrays",),
+    "channels": ("table", "arrays", "xdf"),
+    "encoding": ("table", "brainvision", "curry", "persyst", "nihon_kohden"),
 }
 
 
@@ -51,19 +64,27 @@ def read_file(
     name = name or path.name
     plugin = None if built_in else plugin_of(path)
     with translate_read_errors(path):
-        if not path.is_dir():
-            check_bytes(path)
         if plugin is None:
+            path = whole_of(path)
             contents = _contents(path, name, options)
         else:
             contents = _plugin_contents(plugin, path, name, options)
+        if root := bids.root_of(path):
+            contents = bids.described(contents, path, root, name)
         log = event_files.find(path, options, identity)
-        return make_recording(contents, name, options, log)
+        _note_idle_keys("plugin" if plugin else _format_name(path), contents, options, log, name)
+        return make_recording(_translating(contents, path), name, options, log)
+
+
+def _format_name(path: Path) -> str | None:
+    return _FORMATS.get(suffix_of(path)) or maker_of(path)
 
 
 def _format(path: Path) -> Any:
-    module = _FORMATS.get(suffix_of(path))
-    return module and import_module(f"errpnet.data.formats.{module}")
+    """The module that reads a file."""
+    module = _format_name(path)
+    known = module in _MAKERS or module in _FORMATS.values()
+    return import_module(f"errpnet.data.formats.{module if known else 'by_mne'}")
 
 
 def plugin_of(path: Path) -> plugins.Format | None:
@@ -71,12 +92,12 @@ def plugin_of(path: Path) -> plugins.Format | None:
 
 
 def _plugin_contents(plugin: plugins.Format, path: Path, name: str, options: Options) -> Contents:
+    if not path.is_dir():
+        check_bytes(path)
     failure = f"The reader {_reader_name(plugin)} cannot read {path}"
     with blaming_plugin(failure):
         data = plugin.read(path)
-    contents = plugin_contents(data, name, options, failure)
-    root = bids.root_of(path)
-    return bids.typed(contents, path, root) if root else contents
+    return plugin_contents(data, name, options, failure)
 
 
 def _reader_name(plugin: plugins.Format) -> str:
@@ -84,32 +105,53 @@ def _reader_name(plugin: plugins.Format) -> str:
 
 
 def _contents(path: Path, name: str, options: Options) -> Contents:
-    if path.suffix != (ending := suffix_of(path)) and ending in (".set", ".vhdr"):
-        raise ErrpnetError(f"{path} can only be read with the ending {ending}. Rename it.")
-    reader = _format(path)
-    if reader is None:
-        try:
-            raw = mne.io.read_raw(path, verbose="error")
-        except ValueError as error:
-            if "Unsupported file type" not in str(error):
-                raise
-            known = dict.fromkeys(native_endings() + BY_MNE + TABLES + ARRAYS)
-            raise ErrpnetError(
-                f"{path} is of no format that errpnet reads. Export it as one of: "
-                f"{listing(known, 40)}. Another format needs a reader. {plugins.ADD_PLUGIN}"
-            ) from error
-        return contents_of(raw, name, options)
-    contents: Contents = reader.read(path, name, options)
-    root = bids.root_of(path)
-    return bids.described(contents, path, root, name) if root else contents
+    if path.suffix != ".set" and suffix_of(path) == ".set":
+        raise ErrpnetError(f"{path} can only be read with the ending .set. Rename it.")
+    try:
+        with translate_read_errors(path):
+            if not path.is_dir():
+                check_bytes(path)
+            contents: Contents = _format(path).read(path, name, options)
+    except ErrpnetError as error:
+        # A reader can only say that a file is not what it expected.
+        for file in (path, samples_file(path)):
+            if mistaken := other_kind(file):
+                raise mistaken from error
+        raise
+    return contents
+
+
+def _translating(contents: Contents, path: Path) -> Contents:
+    """Samples on disk are read long after the file was opened, and may only then fail."""
+    if not isinstance(signals := contents.signals, OnDisk):
+        return contents
+    return replace(
+        contents, signals=replace(signals, read=translate_read_errors(path)(signals.read))
+    )
+
+
+def _note_idle_keys(
+    kind: str | None, contents: Contents, options: Options, log: Path | None, name: str
+) -> None:
+    used = {key for key, formats in _KEYS.items() if kind in formats}
+    used.discard("tmin" if contents.tmin is None else "onsets")
+    if log is not None:
+        used.add("encoding")
+    idle = [key for key in _KEYS if key not in used and getattr(options, key) not in (None, ())]
+    if idle:
+        hint = " To move events by a column, set data.delay to it." if "time" in idle else ""
+        keys = listing(f"data.{key}" for key in idle)
+        notify(f"No effect on this kind of file: {keys}.{hint}", name)
 
 
 def _parts(path: Path) -> list[Path]:
     """The other files that hold a recording's samples and markers."""
+    if (whole := whole_of(path)) != path:
+        return [whole, *_parts(whole)]
     reader = _format(path)
     if hasattr(reader, "parts"):
         return list(filter(Path.is_file, reader.parts(path)))
-    return _namesakes(path) if reader is None else []
+    return _namesakes(path) if reader.__name__.endswith("by_mne") else []
 
 
 def _namesakes(path: Path) -> list[Path]:
@@ -121,11 +163,11 @@ def _namesakes(path: Path) -> list[Path]:
 
 
 def samples_file(path: Path) -> Path:
-    if suffix_of(path) not in (".vhdr", ".set"):
+    if suffix_of(path) not in (".vhdr", ".ahdr", ".lay", ".set", ".mff"):
         return path
     try:
         with translate_read_errors(path):
-            return next(iter(_parts(path)), path)
+            return path / "signal1.bin" if path.is_dir() else next(iter(_parts(path)), path)
     except ErrpnetError:  # reading it will say what is wrong
         return path
 
@@ -157,27 +199,3 @@ def _fingerprint(path: Path, options: Options, identity: Identity, *settings: ob
         options.model_dump(),
         *settings,
     )
-
-
-@contextmanager
-def translate_read_errors(path: Path) -> Iterator[None]:
-    """Each library fails in its own way on a damaged file, and warns of what we check ourselves."""
-    try:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")
-            yield
-    except ErrpnetError:
-        raise
-    except MemoryError as error:
-        raise ErrpnetError(f"{path} does not fit in memory. Split it into runs.") from error
-    except Exception as error:
-        if isinstance(error, OSError) and error.filename:
-            raise ErrpnetError(
-                f"{error.filename} cannot be opened: {error.strerror}. Check that it is there "
-                "and that you may read it."
-            ) from error
-        cause = next(iter(str(error).splitlines()), type(error).__name__)
-        raise ErrpnetError(
-            f"{path} cannot be read: it is truncated, damaged or not EEG ({cause}). "
-            "Copy or export it again."
-        ) from error

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike, NDArray
 
+from errpnet.data.channels import own_positions
 from errpnet.data.units import note_if_not_volts
 from errpnet.data.validation import checked_channels, checked_ids, checked_labels, checked_signals
 from errpnet.messages import check_number
@@ -110,7 +111,9 @@ class Trials:
             code="",
         )
         note_if_not_volts(x, sfreq)
-        trials = cls(x, y, meta, names, float(sfreq), float(tmin))
+        trials = cls(
+            x, y, meta, names, float(sfreq), float(tmin), positions=own_positions(names, {})
+        )
         return replace(trials, preprocessing=unprocessed(trials))
 
     def to_dataset(self) -> "TensorDataset":

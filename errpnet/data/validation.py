@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from errpnet.data.channels import standard_name
+from errpnet.data.channels import standard_names
 from errpnet.messages import ErrpnetError, listing
 
 
@@ -38,7 +38,7 @@ def checked_channels(names: Any, n_channels: int, name: str = "x") -> tuple[str,
     """Distinct names in standard spelling for the channels of ``name``. None numbers them."""
     if names is None:
         names = range(n_channels)
-    channels = tuple(map(standard_name, np.ravel(names)))
+    channels = tuple(standard_names(np.ravel(names)))
     if len(channels) != n_channels:
         raise ErrpnetError(
             f"channels has {len(channels)} names, and {name} has {n_channels} channels. "

@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from errpnet.aliases import Array, Events
-from errpnet.data.channels import standard_name
+from errpnet.data.channels import standard_names
 from errpnet.data.events import event_table, matches
 from errpnet.data.units import volts_per
 from errpnet.messages import ErrpnetError, check_number, notify
@@ -115,7 +115,7 @@ class Detector:
         self._eog = checkpoint.cleaning.eog_channels
         settings = source_settings(checkpoint, sfreq, name)
         self._front = FrontEnd(settings, sfreq, self._eog, name)
-        rows = channel_rows(self._front.channels, list(map(standard_name, channels)), name)
+        rows = channel_rows(self._front.channels, standard_names(channels), name)
         self._rows, self._n_rows = np.array(rows), len(channels)
         self._volts = _scales(unit, rows, len(channels))
         self._grid = Windows(settings, checkpoint.decoder.spec.margin, chosen.rate)

@@ -6,7 +6,7 @@ With ``exact``, the settings are a checkpoint's: its channels, window and baseli
 import math
 from collections.abc import Sequence
 
-from errpnet.data.channels import channel_positions, find_channels
+from errpnet.data.channels import channel_positions, find_channels, is_electrode
 from errpnet.data.recording import Recording
 from errpnet.messages import ErrpnetError, listing, notify
 
@@ -36,9 +36,11 @@ def usable_channels(
     present = [name for row, name in enumerate(recording.eeg) if row not in excluded]
 
     def require(names: Sequence[str], key: str) -> list[str]:
-        _, missing = find_channels(names, present)
-        if not missing:
-            return list(names)
+        rows, missing = find_channels(names, present)
+        if not missing:  # an electrode takes the recording's spelling; a checkpoint keeps its own
+            found = zip(names, rows, strict=True)
+            spelt = (present[row] if is_electrode(n) and not exact else n for n, row in found)
+            return list(dict.fromkeys(spelt))
         fix = f"Set preprocess.{key} to some of: {listing(present, 64)}."
         if exact:
             fix = (

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from errpnet.aliases import Array, Floats
-from errpnet.data.channels import channel_positions
+from errpnet.data.channels import channel_positions, template_positions
 from errpnet.data.head import electrode_directions
 
 # Rounding to float32 leaves about 1e-13 of the largest variance in a direction that is empty.
@@ -24,15 +24,16 @@ def scalp_directions(
     sphere give way to the 10-05 template.
     """
     xyz = channel_positions(channels, positions)
+    template = template_positions(channels, positions)
     placed = xyz[np.isfinite(xyz[:, 0])]
-    if len(placed) >= 4 and not np.array_equal(xyz, channel_positions(channels), equal_nan=True):
+    if len(placed) >= 4 and not np.array_equal(xyz, template, equal_nan=True):
         middle = placed.mean(axis=0)
         scale = placed.std(axis=0).max() or 1
         centre, rank = fit_sphere((placed - middle) / scale, rcond=1e-2)
         if rank == 4:
             offsets = xyz - middle - scale * centre
             return offsets / np.linalg.norm(offsets, axis=1, keepdims=True)
-    return electrode_directions(tuple(channels))
+    return np.where(np.isnan(template), np.nan, electrode_directions(tuple(channels)))
 
 
 def fit_sphere(points: Array, rcond: float | None = None) -> tuple[Array, int]:
@@ -55,6 +56,7 @@ def textbook_directions(
     """
     directions = scalp_directions(channels, positions)
     ideal = np.array([_ideal_directions().get(name, np.full(3, np.nan)) for name in channels])
+    ideal[np.isnan(template_positions(channels, positions))] = np.nan
     return directions if (np.isnan(ideal) & ~np.isnan(directions)).any() else ideal
 
 

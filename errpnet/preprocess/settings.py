@@ -6,7 +6,7 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import BeforeValidator, Field, field_validator, model_validator
 
-from errpnet.data.channels import standard_name
+from errpnet.data.channels import typed_name
 from errpnet.data.recording import Recording
 from errpnet.data.trials import Trials, unprocessed
 from errpnet.messages import ErrpnetError, check_number, listing, notify
@@ -18,7 +18,7 @@ from errpnet.values import as_names, plain
 
 
 def _electrodes(value: Any) -> list[str]:
-    return list(dict.fromkeys(standard_name(name) for name in as_names(value)))
+    return list(dict.fromkeys(typed_name(name) for name in as_names(value)))
 
 
 _Electrodes = Annotated[list[str], BeforeValidator(_electrodes)]
