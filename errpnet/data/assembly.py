@@ -72,6 +72,8 @@ def make_recording(
     locked_to = [event_key(event) for event in options.at]  # these are trials, and no marks
     placed = [row for row in rows if contents.names[row] in contents.positions]
     positions = {names[row]: contents.positions[contents.names[row]] for row in placed}
+    types = contents.types or ["eeg"] * len(names)
+    aside = [row for row, kind in enumerate(kinds) if (kind, types[row]) == ("other", "eeg")]
     recording = Recording(
         name=name,
         signals=scaled_rows(signals, rows, factor),
@@ -85,6 +87,7 @@ def make_recording(
         unit=unit,
         joins=tuple(sorted({int(join) for join in contents.joins if 0 < join < n_samples})),
         marked=contents.marked[~contents.marked["event"].map(event_key).isin(locked_to)],
+        aside={names[row]: scaled_rows(signals, [row], factor) for row in aside},
     )
     note_faults(recording, sample, rows)
     return recording

@@ -140,7 +140,9 @@ def channel_positions(
     The file's own positions (``known``) are used if they cover the channels at least as well as
     the 10-05 template does. The two are never mixed, as their heads differ in size.
     """
-    own = _look_up(names, {name: place for name, place in (known or {}).items() if any(place)})
+    known = known or {}
+    nowhere = _nowhere(known)
+    own = _look_up(names, {name: place for name, place in known.items() if name not in nowhere})
     return min(own, template_positions(names, known), key=lambda xyz: np.isnan(xyz).sum())
 
 
@@ -149,8 +151,12 @@ def template_positions(
 ) -> Array:
     """`channel_positions` in the template alone. ``known`` only shows which names are sockets."""
     known = known or {}
-    sockets = sockets_among(known) | {name for name, place in known.items() if not any(place)}
+    sockets = sockets_among(known) | _nowhere(known)
     return _look_up(names, {n: place for n, place in _template().items() if n not in sockets})
+
+
+def _nowhere(known: Mapping[str, Sequence[float]]) -> set[str]:
+    return {name for name in known if name in _template() and tuple(known[name]) == NOWHERE}
 
 
 def _look_up(names: Sequence[str], places: Mapping[str, Sequence[float]]) -> Array:

@@ -29,10 +29,12 @@ class Recording:
         tmin: For epochs, the time of each segment's first sample. None if continuous.
         eog: The eye channels among ``channels``. They serve cleaning and never reach a decoder.
         positions: ``name -> (x, y, z)`` in metres in MNE's head frame, where the file has them.
+            A socket with an electrode's name, such as BioSemi's C3, has `channels.NOWHERE`.
         ignored: ``name -> kind`` of the file's other channels (marker, ECG...), left unread.
         unit: The unit that the file held, and how that is known, for `errpnet inspect`.
         joins: The samples that do not follow on from the one before. Nothing may cross one.
         marked: The stretches that the user marked as bad, as an `events.mark_table`.
+        aside: The signals of the ignored channels that the file calls EEG, for `recall.with_eeg`.
     """
 
     name: str
@@ -47,6 +49,7 @@ class Recording:
     unit: str = "V"
     joins: tuple[int, ...] = ()
     marked: pd.DataFrame = field(default_factory=mark_table)
+    aside: dict[str, Signals] = field(default_factory=dict)
 
     @property
     def continuous(self) -> bool:

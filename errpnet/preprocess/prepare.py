@@ -8,6 +8,7 @@ import pandas as pd
 
 from errpnet.data.dataset import Dataset, Source
 from errpnet.data.events import describe_events, with_metadata
+from errpnet.data.recall import with_eeg
 from errpnet.data.trials import Trials, join_trials
 from errpnet.memory import check_fits
 from errpnet.messages import notify
@@ -116,6 +117,8 @@ def prepare_source(source: Source, request: Request) -> Prepared:
 
 def _prepare(source: Source, request: Request) -> Prepared:
     recording = source.load()
+    if request.predicting:
+        recording = with_eeg(recording, request.settings.inputs)
     settings = request.settings.adapt(recording, exact=request.predicting)
     recording, chosen, labels = label_events(recording, request, request.predicting)
     if not chosen.any():

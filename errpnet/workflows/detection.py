@@ -16,6 +16,7 @@ from errpnet.config import Config, group_config
 from errpnet.data.catalog import open_dataset
 from errpnet.data.dataset import Dataset
 from errpnet.data.events import check_present
+from errpnet.data.recall import with_eeg
 from errpnet.data.units import volts_per
 from errpnet.evaluation.continuous.matching import align_to_window_grid, event_times
 from errpnet.evaluation.continuous.scoring import BlockScore, overview, score_levels
@@ -101,7 +102,7 @@ def replay(settings: DetectSettings, config: Config, progress: Progress = no_pro
         log = Log(folder, partial(_describe, folder, config, dataset), ["source"])
         for done, source in enumerate(dataset.sources):
             progress("Replaying", done, len(dataset.sources))
-            recording = source.load()
+            recording = with_eeg(source.load(), checkpoint.preprocessing.inputs)
             seen.append(recording.events[["event", "code"]])
             if len(seen) == len(dataset.sources):
                 check_present(pd.concat(seen), dict(named))

@@ -34,7 +34,13 @@ def read(path: Path, name: str, options: Options) -> Contents:
     signals, sfreq = _signals(path)
     names, positions = _sensors(path, signals.shape[1])
     contents = Contents(
-        signals, sfreq, names, unit="uV", positions=positions, ignored=_other_inputs(path), authoritative=True
+        signals,
+        sfreq,
+        names,
+        unit="uV",
+        positions=positions,
+        ignored=_other_inputs(path),
+        authoritative=True,
     )
     pieces = _xml(path, "epochs.xml").findall("{*}epoch")
     times = np.array([[_number(p, "beginTime"), _number(p, "endTime")] for p in pieces], ndmin=2)
