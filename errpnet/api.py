@@ -2,7 +2,6 @@
 
 import tempfile
 from collections.abc import Callable, Mapping
-from dataclasses import replace
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -36,7 +35,6 @@ from errpnet.preprocess.settings import Preprocessing, PreprocessSettings
 from errpnet.processes import limited_threads
 from errpnet.training.checkpoint import Checkpoint
 from errpnet.training.fitter import Fitter
-from errpnet.values import as_names
 from errpnet.workflows.prediction import predict_dataset
 from errpnet.workflows.training import Run, train
 
@@ -72,8 +70,10 @@ def load_trials(
 
     Args:
         data: A path; MNE epochs or continuous data; or a data set's name, alone or in a dictionary
-            with its settings, such as ``{"name": "simulated", "n_subjects": 5}``.
-        error, correct: The events of each class: a name or code, or a list of them.
+            with its settings, such as ``{"name": "simulated", "n_subjects": 5}``. For
+            files, that is ``{"path": "recordings", "markers": "key_resp.corr", "delay": 0.2}``.
+        error, correct: The events of each class: a name, a code or a sequence such as
+            ``"11-then-22"``, or a list of them.
         preprocess: A preset's name, or changes to one: ``{"tmax": 0.8, "reference": "average"}``.
         model: The model that the trials are for. One that filters for itself then gets the signal
             that it wants around the window.
@@ -308,7 +308,8 @@ def predict(
 
     Args:
         checkpoint: Or its file.
-        data: As for `load_trials`.
+        data: As for `load_trials`. ``markers``, ``at``, ``delay`` and ``mask`` are by default the
+            checkpoint's. Where new data lacks the log, its trials are scored without a label.
         error, correct: The events of each class; by default the checkpoint's.
         events: Further events, which are scored without a label.
 
@@ -320,9 +321,7 @@ def predict(
     """
     if not isinstance(checkpoint, Checkpoint):
         checkpoint = load_checkpoint(checkpoint)
-    dataset = dataset_of(data, error, correct)
-    dataset = replace(dataset, unlabelled=as_names(events) or dataset.unlabelled)
-    return predict_dataset(checkpoint, dataset)
+    return predict_dataset(checkpoint, dataset_of(data, error, correct, events, checkpoint))
 
 
 def _fit(trials: Trials, config: TrainConfig, *, prepare_only: bool = False) -> Checkpoint:

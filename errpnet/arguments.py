@@ -17,13 +17,16 @@ from errpnet.config import Config, compose, group_config, options, with_settings
 from errpnet.data.assembly import recording_from_mne
 from errpnet.data.catalog import open_dataset
 from errpnet.data.dataset import Dataset, Source
+from errpnet.data.options import Options
 from errpnet.data.trials import Trials
 from errpnet.evaluation.config import TrainConfig
 from errpnet.messages import ErrpnetError, notify
 from errpnet.models.base import Decoder
 from errpnet.models.neural.module import CopyOf
+from errpnet.training.checkpoint import Checkpoint
 from errpnet.training.splitters import splitter_settings
 from errpnet.values import as_list, as_names
+from errpnet.workflows.remembered import open_for, remembered
 
 # A name from conf/, or a dictionary with "name" and the settings to change.
 Choice: TypeAlias = str | Mapping[str, Any]
@@ -135,15 +138,26 @@ def train_config(
     return TrainConfig.read(config)
 
 
-def dataset_of(data: Data, error: Events, correct: Events) -> Dataset:
+def dataset_of(
+    data: Data,
+    error: Events,
+    correct: Events,
+    events: Events = None,
+    checkpoint: Checkpoint | None = None,
+) -> Dataset:
+    """The data set that some `Data` stands for, read as a ``checkpoint``'s training data was."""
+    classes = {"error": error, "correct": correct, "events": events}
+    given = {key: list(as_names(names)) for key, names in classes.items() if as_names(names)}
+    opened = open_dataset if checkpoint is None else partial(open_for, checkpoint)
     if isinstance(data, mne.BaseEpochs | mne.io.BaseRaw):
         name = f"The {type(data).__name__}"
-        load = partial(recording_from_mne, data, name)
+        settings = Options.parse({} if checkpoint is None else remembered(checkpoint, given))
+        load = partial(recording_from_mne, data, name, settings)
         dataset = Dataset("mne", (Source(name, subject="1", session="1", run="1", load=load),))
     elif isinstance(data, Mapping) or (isinstance(data, str) and data in options("data")):
-        dataset = open_dataset(chosen("data", data, "files"))
+        dataset = opened(chosen("data", data, "files") | given)
     elif isinstance(data, str | Path):
-        dataset = open_dataset(group_config("data", "files", {"path": data}))
+        dataset = opened(group_config("data", "files", {"path": data}) | given)
     else:
         raise ErrpnetError(
             f"{type(data).__name__} is not data that errpnet reads. Give a path or MNE epochs; "
@@ -153,6 +167,7 @@ def dataset_of(data: Data, error: Events, correct: Events) -> Dataset:
         dataset,
         error=as_names(error) or dataset.error,
         correct=as_names(correct) or dataset.correct,
+        unlabelled=as_names(events) or dataset.unlabelled,
     )
 
 

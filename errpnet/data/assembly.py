@@ -24,9 +24,12 @@ from errpnet.data.units import band_rms, resolve_unit
 from errpnet.messages import ErrpnetError, listing, notify
 
 
-def recording_from_mne(data: mne.io.BaseRaw | mne.BaseEpochs, name: str) -> Recording:
+def recording_from_mne(
+    data: mne.io.BaseRaw | mne.BaseEpochs, name: str, options: Options | None = None
+) -> Recording:
     """Take the EEG, the eye channels and the events of continuous data or epochs."""
-    return make_recording(contents_of(data, name, Options()), name, Options())
+    options = options or Options()
+    return make_recording(contents_of(data, name, options), name, options)
 
 
 def recording_from_plugin(load: Callable[[], Any], name: str, failure: str) -> Recording:

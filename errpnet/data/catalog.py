@@ -9,7 +9,7 @@ from typing import Any
 
 from errpnet import plugins
 from errpnet.data.assembly import recording_from_plugin
-from errpnet.data.dataset import Dataset, Source, chosen_subjects
+from errpnet.data.dataset import LABELLING, Dataset, Source, chosen_subjects
 from errpnet.data.fingerprint import fingerprint, plugin_fingerprint
 from errpnet.data.from_mne import blaming_plugin
 from errpnet.messages import ErrpnetError, collect_notes, listing
@@ -47,6 +47,9 @@ def open_dataset(config: Mapping[str, Any]) -> Dataset:
         unlabelled=as_names(config.get("events")),
         simulated=name == "simulated",
         notes=tuple(notes),
+        labelling={key: config[key] for key in LABELLING if as_names(config.get(key))}
+        if name == "files"
+        else {},
     )
 
 

@@ -2,11 +2,13 @@
 
 import re
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 from errpnet.data.recording import Recording
 from errpnet.messages import ErrpnetError, Note, listing
+
+LABELLING = ("markers", "at", "delay", "mask")  # the keys that decide where time zero is
 
 
 @dataclass(frozen=True)
@@ -43,6 +45,7 @@ class Dataset:
 
     ``unlabelled`` names events that are trials of unknown class, to be scored by a checkpoint.
     ``notes`` were given while the sources were listed, and belong in the results.
+    ``labelling`` holds those of the `LABELLING` settings that are set, for a checkpoint to keep.
     """
 
     name: str
@@ -52,6 +55,7 @@ class Dataset:
     unlabelled: tuple[str, ...] = ()
     simulated: bool = False
     notes: tuple[Note, ...] = ()
+    labelling: dict[str, Any] = field(default_factory=dict)
 
     @property
     def subjects(self) -> list[str]:

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike, NDArray
 
-from errpnet.messages import ErrpnetError, listing
+from errpnet.messages import listing
 
 _NUMBER = re.compile(r"(?:stimulus/)?(?:s ?)?(-?\d+)(?:[.,]0*)?")
 _ERPLAB_LABEL = re.compile(r"b(\d+(?:,\d+)*)\((.*)\)")  # its bins, then its code
@@ -85,6 +85,13 @@ def matches(events: pd.DataFrame, wanted: Sequence[str]) -> NDArray[np.bool_]:
     return np.array([matched[pair] for pair in pairs], dtype=bool)
 
 
+def locked_to(events: pd.DataFrame, wanted: Sequence[str]) -> NDArray[np.bool_]:
+    """Which events went by one of the wanted names before a column labelled them."""
+    if LOCKED_TO not in events:
+        return np.zeros(len(events), dtype=bool)
+    return matches(event_table(0, events[LOCKED_TO].fillna("")), wanted)
+
+
 def describe_events(events: pd.DataFrame) -> str:
     """Events with their counts, for a message: ``bad (10), good (39)``."""
     counts = events["event"].value_counts().sort_index()
@@ -146,14 +153,3 @@ def set_aside(events: pd.DataFrame, rows: NDArray[np.bool_]) -> pd.DataFrame:
 
 def is_set_aside(events: pd.DataFrame) -> NDArray[np.bool_]:
     return events["event"].str.startswith(_ASIDE).to_numpy(bool)
-
-
-def check_present(events: pd.DataFrame, named: dict[str, Sequence[str]]) -> None:
-    """Refuse an event name that none of the events go by. ``named`` is by config key."""
-    for key, names in named.items():
-        for name in names:
-            if not matches(events, [name]).any():
-                raise ErrpnetError(
-                    f"The data has no event '{name}'. It has: {describe_events(events)}. "
-                    f"Set {key} to one of them."
-                )

@@ -2,15 +2,15 @@
 
 import re
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from itertools import pairwise
 
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from errpnet.data.events import matches
-from errpnet.messages import listing, notify
+from errpnet.data.events import describe_events, locked_to, matches
+from errpnet.messages import ErrpnetError, listing, notify
 
 THEN = "-then-"
 _THEN = re.compile(THEN, re.IGNORECASE)
@@ -81,6 +81,17 @@ def find_events(
 def any_of(found: dict[str, Mask], names: Sequence[str], n_events: int) -> Mask:
     """Which events `find_events` found under one of some names."""
     return np.asarray(np.any([np.zeros(n_events, bool), *(found[name] for name in names)], axis=0))
+
+
+def check_present(events: pd.DataFrame, named: Mapping[str, Sequence[str]]) -> None:
+    """Refuse a name, or a sequence's step, that no event goes by. ``named`` is by config key."""
+    for key, names in named.items():
+        for step in (step for name in names for step in steps_of(name, events)):
+            if not matches(events, [step]).any() and not locked_to(events, [step]).any():
+                raise ErrpnetError(
+                    f"The data has no event '{step}'. It has: {describe_events(events)}. "
+                    f"Set {key} to one of them."
+                )
 
 
 def _shortest_trial(openings: NDArray[np.int64]) -> float:

@@ -43,6 +43,8 @@ class Trials:
         preprocessing: The ``preprocess`` settings that were in effect, after adapting to the
             recordings. A checkpoint keeps them, and repeats the same steps on new data.
         simulated: Whether the trials come from errpnet's simulator.
+        labelling: ``data.markers``, ``at``, ``delay`` and ``mask``, where they were set. A
+            checkpoint keeps them too.
 
     Example:
         >>> trials = errpnet.load_trials("simulated")
@@ -62,6 +64,7 @@ class Trials:
     positions: dict[str, tuple[float, float, float]] = field(default_factory=dict)
     preprocessing: dict[str, Any] = field(default_factory=dict)
     simulated: bool = False
+    labelling: dict[str, Any] | None = None
 
     @classmethod
     def from_arrays(

@@ -428,6 +428,8 @@ def stored_decoder(content: Content) -> Decoder:
     described = ("preprocessing", "cleaning", "amplitude", "error", "correct", "subjects")
     keys = [*described, "simulated", "detector"] if "preprocessing" in content else []
     decoder.provenance = {key: content[key] for key in keys}
+    if keys:
+        decoder.provenance["labelling"] = content.get("labelling", {})
     return decoder
 
 

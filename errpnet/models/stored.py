@@ -17,8 +17,20 @@ from errpnet.values import plain
 Content = dict[str, Any]
 
 _FORMAT = "errpnet checkpoint"
+
+
+def _with_marks_and_labelling(content: Content) -> Content:
+    """Format 1 kept trials that were marked as bad, and took every event where it was."""
+    if "preprocessing" not in content:
+        return content
+    return content | {
+        "preprocessing": {"marked": "keep"} | content["preprocessing"],
+        "labelling": {},
+    }
+
+
 # Each turns the content of one format version into that of the next.
-MIGRATIONS: list[Callable[[Content], Content]] = []
+MIGRATIONS: list[Callable[[Content], Content]] = [_with_marks_and_labelling]
 
 
 def is_storable(model: Mapping[str, Any]) -> bool:

@@ -13,7 +13,6 @@ from numpy.typing import ArrayLike
 
 from errpnet.aliases import Array, Events
 from errpnet.data.channels import standard_names
-from errpnet.data.events import event_table, matches
 from errpnet.data.units import volts_per
 from errpnet.messages import ErrpnetError, check_number, notify
 from errpnet.online.checkpoint_settings import (
@@ -23,6 +22,7 @@ from errpnet.online.checkpoint_settings import (
     start_events,
 )
 from errpnet.online.clock import Clock
+from errpnet.online.event_watch import EventWatch
 from errpnet.online.frontend import FrontEnd, channel_rows
 from errpnet.online.rule import Rule, RuleSettings, Trigger
 from errpnet.online.windows import BATCH, Indices, Windows, posteriors
@@ -64,6 +64,8 @@ class Detector:
         false_alarms: Use the rule that found the most errors in training with at most this many
             false alarms a minute.
         name: What messages call the source.
+        delay, mask: The seconds from a marker to time zero, and the bits of its code that count.
+            By default they are the ``data.delay`` and ``data.mask`` of the checkpoint's training.
         rule: Changes to the checkpoint's rule: ``threshold`` (a probability), ``count`` (windows),
             ``combine`` (``consecutive`` or ``average``), ``refractory`` and ``dead_time``
             (seconds) or ``rate`` (windows a second). Or, in place of those and of
@@ -96,6 +98,8 @@ class Detector:
         events: Events = None,
         false_alarms: float | None = None,
         name: str = "The signal",
+        delay: float | str | None = None,
+        mask: int | None = None,
         **rule: Any,
     ) -> None:
         if not isinstance(checkpoint, Checkpoint):
@@ -103,6 +107,8 @@ class Detector:
         check_causal(checkpoint)
         self.events = as_names(events)
         self.start = start_events(checkpoint, start, per_event=bool(self.events))
+        names = self.events or self.start
+        self._watch = EventWatch(names, checkpoint, delay, mask, per_event=bool(self.events))
         chosen = rule.get("rule")
         if not (isinstance(chosen, Rule) and len(rule) == 1 and false_alarms is None):
             changes = RuleSettings(false_alarms=false_alarms, **rule)
@@ -156,16 +162,14 @@ class Detector:
         """Report an event, before its samples are pushed or up to 5 s after its window has ended.
 
         Args:
-            event: Its name or code. Any but the ``start`` and the ``events`` is ignored. A
+            event: Its name or code. Any but the ``start`` and the ``events`` is ignored, but for
+                the steps of a sequence such as ``11-then-22``: report those too, in order. A
                 ``start`` silences only the windows that have yet to be scored.
             time: Its onset in seconds, on the clock of the timestamps.
         """
         check_number("time", time)
-        table = event_table([0], [event])
-        if matches(table, self.events)[0]:
-            bisect.insort(self._waiting, time)
-        elif matches(table, self.start)[0]:
-            bisect.insort(self._starts, time)
+        if (onset := self._watch.onset(str(event), time)) is not None:
+            bisect.insort(self._waiting if self.events else self._starts, onset)
 
     def _process(
         self, chunk: ArrayLike, timestamps: ArrayLike | None, score: bool

@@ -2,8 +2,9 @@
 
 from collections.abc import Callable, Iterator
 
-from errpnet.data.events import matches
+from errpnet.data.events import locked_to
 from errpnet.data.recording import Recording
+from errpnet.data.sequences import any_of, find_events
 from errpnet.online.detector import Detection, Detector
 from errpnet.online.frontend import check_continuous
 
@@ -16,9 +17,11 @@ def play(
     """The scored windows and the detections of each chunk."""
     check_continuous(recording)
     sfreq, events = recording.sfreq, recording.events
-    detector = new_detector(recording.channels, sfreq, name=recording.name)
+    # A recording's events are at their time zero already.
+    detector = new_detector(recording.channels, sfreq, name=recording.name, delay=0)
     names = detector.events or detector.start
-    marks = events["sample"].to_numpy()[matches(events, names)]
+    named = any_of(find_events(events, names, recording.joins), names, len(events))
+    marks = events["sample"].to_numpy()[named | locked_to(events, detector.events)]
     size = round(_CHUNK * sfreq)
     for low in range(0, recording.signals.shape[-1], size):
         for sample in marks[(marks >= low) & (marks < low + size)]:

@@ -9,13 +9,14 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from errpnet.data.dataset import Dataset
-from errpnet.data.events import describe_events, matches
+from errpnet.data.events import LOCKED_TO, UNLABELLED_EVENT, describe_events, locked_to, matches
 from errpnet.data.recording import Recording
 from errpnet.data.sequences import any_of, find_events, steps_of
 from errpnet.data.trials import CORRECT, ERROR, UNLABELLED
-from errpnet.messages import ErrpnetError
+from errpnet.messages import ErrpnetError, listing, notify
 
 _FILES_TO_SHOW = 10
+_MIN_TRIALS_ALIKE = 20  # fewer may have the same classes by chance
 
 
 class Classes(Protocol):
@@ -47,7 +48,9 @@ def label_events(
             f"In {recording.name}, data.error and data.correct both match "
             f"{describe_events(events[error & correct])}. Give each its own events."
         )
-    chosen = error | correct | unlabelled
+    chosen = error | correct | unlabelled | locked_to(events, classes.unlabelled)
+    if predicting and LOCKED_TO in events:
+        chosen |= matches(events, [UNLABELLED_EVENT])
     if predicting and not classes.unlabelled and not recording.continuous:
         chosen = np.ones_like(chosen)
     named = events.copy()
@@ -70,6 +73,7 @@ def check_events(dataset: Dataset, metas: Sequence[pd.DataFrame] | None = None) 
             _refuse_event(dataset, key, None)
         if metas is not None:
             check_named_events(dataset, key, names, metas)
+    _note_shared_labels(metas or ())
 
 
 def check_named_events(
@@ -77,24 +81,69 @@ def check_named_events(
 ) -> None:
     """Refuse a name in ``data.<key>`` that none of the trials go by."""
     for name in names:
-        if not any(matches(meta, [name]).any() for meta in metas):
+        found = (
+            matches(meta, [name]) | (locked_to(meta, [name]) & (key == "events")) for meta in metas
+        )
+        if not any(rows.any() for rows in found):
             _refuse_event(dataset, key, name)
+
+
+def _note_shared_labels(metas: Sequence[pd.DataFrame]) -> None:
+    """A log without ``{subject}`` in its name fits everyone who had as many trials."""
+    files: dict[tuple[str, ...], list[str]] = {}
+    for meta in metas:
+        if LOCKED_TO in meta:
+            for source, events in meta.groupby("source", sort=False)["event"]:
+                if len(events) >= _MIN_TRIALS_ALIKE and events.value_counts().iloc[1:].sum() > 2:
+                    files.setdefault(tuple(events), []).append(str(source))
+    if alike := next((names for names in files.values() if len(names) > 1), None):
+        notify(
+            f"{listing(alike, 4)} have the same classes in the same order. Unless the task fixed "
+            "that order, one log labels them all: put {subject}, {session} or {run} in data.log."
+        )
 
 
 def _refuse_event(dataset: Dataset, key: str, name: str | None) -> NoReturn:
     shown = dataset.sources[:_FILES_TO_SHOW]
-    events = pd.concat([source.load().events for source in shown])
+    names = [*dataset.error, *dataset.correct, *dataset.unlabelled]
+    tables = []
+    for source in shown:
+        recording = source.load()
+        table = recording.events
+        named = name is not None and find_events(table, names, recording.joins)[name]
+        inside = table["sample"].between(0, recording.signals.shape[-1] - 1)
+        tables.append(table[["event", "code"]].assign(named=named, inside=inside))
+    events = pd.concat(tables)
     where = shown[0].name
     if len(dataset.sources) > 1:
         where = f"The data ({where} and {len(dataset.sources) - 1} more)"
-    if name is not None and matches(events, [name]).any():
+    if events["named"].any() and not events["inside"][events["named"]].any():
+        raise ErrpnetError(
+            f"{where} has no '{name}' event within the signal: {(~events['inside']).sum()} of its "
+            f"{len(events)} events lie outside the recording's times. Put both on one clock, and "
+            "check data.delay."
+        )
+    if events["named"].any():
         raise ErrpnetError(
             f"{where} has no '{name}' event with a whole window of signal around it. "
-            "Shorten the window with preprocess.tmin and preprocess.tmax."
+            "Shorten the window with preprocess.tmin and preprocess.tmax, or set "
+            "preprocess.marked=keep if those trials are marked as bad."
         )
     problem = f"needs data.{key}" if name is None else f"has no event '{name}'"
     has = "It has" if shown == dataset.sources else f"Its first {len(shown)} recordings have"
     fix = f"Set data.{key} to one of them."
-    if events["event"].nunique() == 1:
-        fix = "That is one class only: add recordings that hold the other."
+    if name is not None and len(steps := steps_of(name, events)) > 1:
+        if absent := [step for step in steps if not matches(events, [step]).any()]:
+            problem = f"has no event '{absent[0]}' for the sequence {name}"
+        elif not recording.continuous:
+            fix = f"Each epoch has one event, so set data.{key} to one of them."
+        else:
+            fix = (
+                f"Its steps never follow one another. Turn it round, or take it out of data.{key}."
+            )
+    elif events["event"].nunique() == 1:
+        fix = (
+            "That is one class only: add recordings that hold the other, or set data.markers to "
+            "the column of a log that tells them apart."
+        )
     raise ErrpnetError(f"{where} {problem}. {has}: {describe_events(events)}. {fix}")

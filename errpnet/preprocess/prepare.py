@@ -86,7 +86,7 @@ def prepare_trials(
         ids = {"subject": source.subject, "session": source.session, "run": source.run}
         meta = with_metadata(pd.DataFrame(ids, index=meta.index), meta)
         numbered.append(replace(part.trials, meta=meta, simulated=dataset.simulated))
-    return join_trials(numbered)
+    return replace(join_trials(numbered), labelling=dataset.labelling)
 
 
 def _prepare_all(dataset: Dataset, request: Request) -> list[Prepared]:

@@ -11,6 +11,7 @@ import torch
 from numpy.typing import NDArray
 
 from errpnet.data.channels import find_channels
+from errpnet.data.events import LOCKED_TO
 from errpnet.data.trials import Trials
 from errpnet.messages import ErrpnetError, listing
 from errpnet.models.base import Decoder, opening, stored_decoder
@@ -25,6 +26,14 @@ def amplitude(x: Iterable[NDArray[np.floating]]) -> float:
     """The typical size of some ``(..., times)``: the median spread of those that are not flat."""
     spread = np.array([signals.std(axis=-1) for signals in x])
     return float(np.median(spread[spread > 0])) if (spread > 0).any() else 0.0
+
+
+def labelling_of(trials: Trials) -> dict[str, Any]:
+    """`Checkpoint.labelling` for a model of some trials."""
+    labelling = dict(trials.labelling or {})
+    if "markers" in labelling and LOCKED_TO in trials.meta:
+        labelling[LOCKED_TO] = sorted(set(trials.meta[LOCKED_TO].dropna()) - {""})
+    return labelling
 
 
 @dataclass
@@ -42,6 +51,8 @@ class Checkpoint:
         subjects: Whose trials those were.
         simulated: It was trained on simulated data.
         detector: The decision rule for continuous use, if one was tuned.
+        labelling: ``data.markers``, ``at``, ``delay`` and ``mask``, where training set them, and
+            under ``locked_to`` the events that a column labelled. New data is read with them.
 
     Example:
         >>> checkpoint = errpnet.fit(trials[:200], "toeplitz_lda")
@@ -58,6 +69,10 @@ class Checkpoint:
     subjects: tuple[str, ...] = ()
     simulated: bool = False
     detector: dict[str, Any] = field(default_factory=dict)
+    labelling: dict[str, Any] = field(default_factory=dict)
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update({"labelling": {}} | state)  # the first release pickled none
 
     def __post_init__(self) -> None:
         self._tell_decoder()
@@ -123,6 +138,7 @@ class Checkpoint:
                 subjects=tuple(content["subjects"]),
                 simulated=content["simulated"],
                 detector=content["detector"],
+                labelling=dict(content.get("labelling", {})),
             )
 
     def _tell_decoder(self) -> None:

@@ -23,7 +23,7 @@ from errpnet.models.network import Network
 from errpnet.preprocess.alignment import align_by_themselves, alignment_of, fit_alignment
 from errpnet.preprocess.cleaning import Cleaning
 from errpnet.preprocess.settings import Preprocessing
-from errpnet.training.checkpoint import Checkpoint, amplitude
+from errpnet.training.checkpoint import Checkpoint, amplitude, labelling_of
 from errpnet.training.splits import MIN_TO_TRAIN, Labels, Rows
 from errpnet.training.transfer import TransferSettings
 
@@ -127,6 +127,7 @@ class Fitter:
             correct=tuple(events[self.trials.y == 0].unique()),
             subjects=tuple(dict.fromkeys([*subjects.unique(), *earlier])),
             simulated=self.trials.simulated or (self.source is not None and self.source.simulated),
+            labelling=labelling_of(self.trials),
         )
 
     def _clean(self, training: Trials, seed: int) -> tuple[Cleaning, Trials]:

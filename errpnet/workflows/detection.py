@@ -13,10 +13,10 @@ from pydantic import model_validator
 
 from errpnet.aliases import Progress, no_progress
 from errpnet.config import Config, group_config
-from errpnet.data.catalog import open_dataset
 from errpnet.data.dataset import Dataset
-from errpnet.data.events import check_present
+from errpnet.data.events import LOCKED_TO
 from errpnet.data.recall import with_eeg
+from errpnet.data.sequences import check_present
 from errpnet.data.units import volts_per
 from errpnet.evaluation.continuous.matching import align_to_window_grid, event_times
 from errpnet.evaluation.continuous.scoring import BlockScore, overview, score_levels
@@ -30,6 +30,7 @@ from errpnet.online.checkpoint_settings import (
     stored_settings,
 )
 from errpnet.online.detector import Detection, Detector
+from errpnet.online.event_watch import EventWatch
 from errpnet.online.live import Listener, StreamSettings
 from errpnet.online.log import Log
 from errpnet.online.replay import play
@@ -43,6 +44,7 @@ from errpnet.training.checkpoint import Checkpoint
 from errpnet.values import as_names
 from errpnet.workflows.file_list import announce, write_file_list
 from errpnet.workflows.folders import output_folder
+from errpnet.workflows.remembered import open_for, remembered
 
 
 class DetectSettings(RuleSettings, extra="ignore"):
@@ -85,9 +87,10 @@ def replay(settings: DetectSettings, config: Config, progress: Progress = no_pro
             "detect needs a signal. Set data.path to a recording, or stream to an LSL stream."
         )
     checkpoint, rule, events, start = _set_up(settings)
-    new_detector = partial(Detector, checkpoint, rule=rule, events=events, start=start)
+    mask = settings.data.get("mask")
+    new_detector = partial(Detector, checkpoint, rule=rule, events=events, start=start, mask=mask)
     stored = stored_settings(checkpoint)
-    dataset = open_dataset(settings.data)
+    dataset = open_for(checkpoint, settings.data)
     if checkpoint.simulated and not dataset.simulated:
         notify("The checkpoint was trained on simulated data, so its scores here mean little.")
     classes = (dataset.error or checkpoint.error, dataset.correct or checkpoint.correct)
@@ -103,7 +106,7 @@ def replay(settings: DetectSettings, config: Config, progress: Progress = no_pro
         for done, source in enumerate(dataset.sources):
             progress("Replaying", done, len(dataset.sources))
             recording = with_eeg(source.load(), checkpoint.preprocessing.inputs)
-            seen.append(recording.events[["event", "code"]])
+            seen.append(recording.events.filter(["event", "code", LOCKED_TO]))
             if len(seen) == len(dataset.sources):
                 check_present(pd.concat(seen), dict(named))
             trace = [np.empty((0, 3))]
@@ -155,14 +158,21 @@ def listen(settings: DetectSettings, config: Config, say: Callable[[str], None])
     if live is None or data["name"] != "files" or data["path"] is not None:
         raise ErrpnetError("detect takes a recording or a stream. Set data.path or stream alone.")
     for key, default in group_config("data", "files").items():
-        if key not in ("events", "unit") and data[key] != default:
+        if key not in ("events", "unit", "delay", "mask") and data[key] != default:
             raise ErrpnetError(
-                f"data.{key} is for recordings. A stream takes data.events, data.unit and markers."
+                f"data.{key} is for recordings. A stream takes data.events, data.unit, data.delay, "
+                "data.mask and markers."
             )
     if live.unit != "auto" and volts_per(live.unit) is None:
         raise ErrpnetError(f"data.unit={live.unit} is not known. Set it to auto, V, mV or uV.")
     checkpoint, rule, events, start = _set_up(settings)
-    new_detector = partial(Detector, checkpoint, rule=rule, events=events, start=start)
+    timing = {key: data[key] for key in ("delay", "mask")}
+    new_detector = partial(Detector, checkpoint, rule=rule, events=events, start=start, **timing)
+    if live.markers is None and (given := [key for key in timing if timing[key] is not None]):
+        raise ErrpnetError(f"data.{given[0]} is for markers. Leave it out, or set markers.")
+    if live.markers is not None:
+        remembered(checkpoint, timing | {"markers": [], "at": []})  # says what is taken over
+        EventWatch(events, checkpoint, **timing, per_event=bool(events))  # refuses before waiting
     if live.markers is None and (events or settings.start is not None):
         raise ErrpnetError(
             "start and data.events name markers. Set markers to the LSL stream that sends them."

@@ -8,7 +8,6 @@ import pandas as pd
 from pydantic import ConfigDict
 
 from errpnet.config import Config
-from errpnet.data.catalog import open_dataset
 from errpnet.data.dataset import Dataset
 from errpnet.data.events import describe_events
 from errpnet.evaluation.results import FORMAT_VERSION, prediction_rows, write_config
@@ -22,6 +21,7 @@ from errpnet.storage import write_csv, write_json
 from errpnet.training.checkpoint import Checkpoint
 from errpnet.workflows.file_list import announce, write_file_list
 from errpnet.workflows.folders import output_folder
+from errpnet.workflows.remembered import open_for
 
 
 class PredictConfig(Settings):
@@ -43,7 +43,7 @@ def predict(resolved: Config) -> tuple[pd.DataFrame, dict[str, Any] | None, Path
             "predict needs a model. Set checkpoint to a .ckpt file from errpnet train."
         )
     checkpoint = Checkpoint.load(config.checkpoint, pick_device(config.device, "device"))
-    dataset = open_dataset(config.data)
+    dataset = open_for(checkpoint, config.data)
     with collect_notes() as notes, output_folder(config.out, "predict") as folder:
         announce(dataset, notes)
         table = predict_dataset(checkpoint, dataset)

@@ -8,7 +8,8 @@ import pandas as pd
 
 from errpnet.aliases import Progress
 from errpnet.data.dataset import Dataset
-from errpnet.data.events import check_present, describe_events
+from errpnet.data.events import describe_events
+from errpnet.data.sequences import check_present
 from errpnet.data.trials import Trials
 from errpnet.evaluation.config import TrainConfig
 from errpnet.evaluation.continuous.blocks import MIN_BLOCKS, BlockedData, read_blocks

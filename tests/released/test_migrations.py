@@ -31,7 +31,7 @@ def test_a_run_folder_goes_through_its_migration(monkeypatch):
     assert errpnet.load_run(STORED / "run").config == {"migrated": 1}
 
 
-@pytest.mark.parametrize(("version", "message"), [(2, "Upgrade"), (0, "damaged"), ("1", "damaged")])
+@pytest.mark.parametrize(("version", "message"), [(9, "Upgrade"), (0, "damaged"), ("1", "damaged")])
 def test_a_version_that_never_was_or_is_yet_to_come_is_refused(version, message):
     content = torch.load(STORED / "checkpoints" / "dummy.ckpt")
     torch.save(content | {"format_version": version}, "other.ckpt")

@@ -115,7 +115,9 @@ def read_blocks(
         blocks += new
     first, last = np.hsplit(np.concatenate(block_ranges), 2)
     touches = (first <= np.arange(len(blocks))) & (np.arange(len(blocks)) <= last)
-    trials = replace(join_trials(trial_sets), simulated=dataset.simulated)
+    trials = replace(
+        join_trials(trial_sets), simulated=dataset.simulated, labelling=dataset.labelling
+    )
     events = pd.concat([one.recording.events[["event", "code"]] for one in filtered])
     return BlockedData(blocks, trials, touches, windows), events
 

@@ -9,8 +9,8 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from errpnet.aliases import Array
-from errpnet.data.events import matches
 from errpnet.data.recording import Recording
+from errpnet.data.sequences import any_of, find_events
 from errpnet.online.rule import TIME_TOLERANCE, Rule, fire
 from errpnet.online.windows import Windows
 from errpnet.stats.metrics import CELLS
@@ -39,8 +39,10 @@ def event_times(
     """The times of the named events in a continuous recording."""
     events = recording.events
     times = events["sample"].to_numpy() / recording.sfreq
+    found = find_events(events, [*error, *correct], recording.joins)
+    found |= find_events(events, start, recording.joins)
     return EventTimes(
-        *(np.unique(times[matches(events, names)]) for names in (error, correct, start))
+        *(np.unique(times[any_of(found, names, len(events))]) for names in (error, correct, start))
     )
 
 
