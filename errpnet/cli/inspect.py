@@ -5,11 +5,14 @@ from collections.abc import Iterable
 
 from errpnet.cli.terminal import print_table, progress_bar, say
 from errpnet.config import Config
+from errpnet.data.recording import Recording
 from errpnet.messages import ErrpnetError, counted, listing
-from errpnet.workflows.inspection import Inspection, Summary, inspect
+from errpnet.workflows.inspection import Inspection, inspect
+from errpnet.workflows.survey import Columns, Summary
 
 _KINDS = {"eeg": "EEG", "eog": "Eye", "marker": "Marker", "time": "Time", "other": "Other"}
 _MAX_EVENTS = 40
+_MAX_COLUMNS = 120
 
 
 def run(config: Config) -> None:
@@ -18,15 +21,20 @@ def run(config: Config) -> None:
     _print_recordings(found.recordings)
     _print_channels(found.recordings)
     _print_events(found)
+    for group in found.columns:
+        _print_columns(group)
+    if found.trials is not None:
+        header = ["Subject", "Session", "Trials", "Errors", "Left out"]
+        print_table(header, map(_cells, found.trials.to_numpy()))
     if found.notes:
         say("Warnings:\n" + "".join(f"  - {_printable(note)}\n" for note in found.notes))
     if found.failures:
         raise ErrpnetError("\n".join(["Fix or move these before training.", *found.failures]))
     if found.command is None:
-        say("Training needs two kinds of event, and these recordings have fewer.")
+        say(_printable(str(found.advice)))
     else:
-        guess = f"{found.guess} " if found.guess else ""
-        say(f"{guess}To train:\n  {_printable(found.command)}")
+        advice = f"{_printable(found.advice)} " if found.advice else ""
+        say(f"{advice}To train:\n  {_printable(found.command)}")
 
 
 def _print_recordings(recordings: list[Summary]) -> None:
@@ -38,7 +46,7 @@ def _print_recordings(recordings: list[Summary]) -> None:
     print_table(header, map(_row, recordings))
     units: dict[str, list[str]] = {}
     for one in recordings:
-        units.setdefault(one.unit, []).append(one.source.name)
+        units.setdefault(one.recording.unit, []).append(one.source.name)
     for unit, names in units.items():
         where = f" in {listing(names, 4)}" if len(units) > 1 else ""
         say(_printable(f"Unit: {unit}{where}"))
@@ -48,17 +56,24 @@ def _row(summary: Summary) -> list[str]:
     source = summary.source
     named_after_file = source.run in source.name and len(source.run) > 10
     run = "(file)" if named_after_file else source.run
-    n_eeg = list(summary.kinds.values()).count("eeg")
-    signal = [n_eeg, summary.rank, f"{summary.sfreq:g} Hz", summary.extent, len(summary.events)]
-    return _cells([source.name, source.subject, source.session, run, *signal])
+    recording = summary.recording
+    signal = [len(recording.eeg), summary.rank, f"{recording.sfreq:g} Hz", _extent(recording)]
+    return _cells([source.name, source.subject, source.session, run, *signal, len(summary.events)])
+
+
+def _extent(recording: Recording) -> str:
+    segments, _, samples = recording.signals.shape
+    if recording.tmin is None:
+        return f"{samples / recording.sfreq:,.1f} s"
+    end = recording.tmin + (samples - 1) / recording.sfreq
+    return f"{segments} epochs, {recording.tmin:.3g} to {end:.3g} s"
 
 
 def _print_channels(recordings: list[Summary]) -> None:
     for kind, title in _KINDS.items():
         names = {name: None for one in recordings for name, k in one.kinds.items() if k == kind}
         if names:
-            line = _printable(f"{title} channels ({len(names)}): {', '.join(names)}")
-            say(textwrap.fill(line, 100, subsequent_indent="  ", break_on_hyphens=False))
+            _say_wrapped(f"{title} channels ({len(names)}): {', '.join(names)}")
 
 
 def _print_events(found: Inspection) -> None:
@@ -70,6 +85,23 @@ def _print_events(found: Inspection) -> None:
     print_table(["Event", "Code", "Count", "Recordings", "Class"], map(_cells, rows))
     if len(found.events) > len(shown):
         say(f"There are {len(found.events) - len(shown):,} rarer events.")
+
+
+def _print_columns(group: Columns) -> None:
+    title = "Fields of the events"
+    if group.files:
+        n_rows = sum(map(len, group.frames))
+        title = f"Columns of {listing(group.files, 3)} ({counted(n_rows, 'row')})"
+    _say_wrapped(f"{title}: {listing(group.headers, _MAX_COLUMNS)}")
+    for header, counts in group.classes().items():
+        values = (f"{value[:40]} ({count})" for value, count in counts.sort_index().items())
+        _say_wrapped(f"  {header}: {listing(values)}")
+    say()
+
+
+def _say_wrapped(line: str) -> None:
+    indent = "    " if line.startswith(" ") else "  "
+    say(textwrap.fill(_printable(line), 100, subsequent_indent=indent, break_on_hyphens=False))
 
 
 def _cells(row: Iterable[object]) -> list[str]:

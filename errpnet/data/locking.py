@@ -20,6 +20,8 @@ from errpnet.data.formats.cells import is_number
 from errpnet.data.sequences import any_of, find_events
 from errpnet.messages import ErrpnetError, counted, listing, notify
 
+COUNTED_TWICE = "each trial counts twice"
+
 Mask = NDArray[np.bool_]
 Labels = NDArray[np.object_]
 
@@ -115,7 +117,7 @@ def _note_repeats(events: pd.DataFrame, labels: Labels, column: str, name: str) 
         if len(set(labels)) > 1 and len(same) >= max(10, len(labels) / 8) and same.all():
             notify(
                 f"{column} has the same value for each '{first}' and the '{then}' after it, so a "
-                f"class takes both, and each trial counts twice. Set data.at={then} or "
+                f"class takes both, and {COUNTED_TWICE}. Set data.at={then} or "
                 f"data.at={first}.",
                 name,
             )

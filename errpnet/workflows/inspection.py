@@ -3,37 +3,27 @@
 import re
 import shlex
 from collections import Counter
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from itertools import islice
 
-import numpy as np
 import pandas as pd
 
 from errpnet.aliases import Progress
 from errpnet.config import Config, compose, flatten
-from errpnet.data.catalog import open_dataset
-from errpnet.data.dataset import Dataset, Source
+from errpnet.data.columns import names_response_time
 from errpnet.data.events import event_key, matches
-from errpnet.data.quality import rank_of
+from errpnet.data.locking import COUNTED_TWICE
+from errpnet.data.sequences import find_events
 from errpnet.messages import ErrpnetError, collect_notes, listing, notify
-from errpnet.values import as_list
+from errpnet.values import as_list, as_names
+from errpnet.workflows import guessing
+from errpnet.workflows.guessing import Guess
+from errpnet.workflows.survey import Columns, Summary, Survey, survey
+from errpnet.workflows.yields import Yield, yield_of
 
-_ERROR = re.compile(r"\b(err(or|ors|oneous|p)?|bad|wrong|incorrect|mistakes?)\b")
-_CORRECT = re.compile(r"\b(corr(ect)?|good|ok|(no|non|not) ?err(or|ors|p)?)\b")
-_REJECTION = re.compile(r"bad[ _].+", re.IGNORECASE)  # MNE's mark for a stretch with artifacts
-
-
-@dataclass(frozen=True)
-class Summary:
-    """One recording without its samples. ``kinds`` gives each channel's, by name."""
-
-    source: Source
-    kinds: dict[str, str]
-    sfreq: float
-    extent: str
-    unit: str
-    rank: int
-    events: pd.DataFrame
+_MAX_REREADS = 6  # each guess at a column reads all recordings again
+_TOO_FEW = "Training needs two kinds of event, and these recordings have fewer."
 
 
 @dataclass(frozen=True)
@@ -42,132 +32,196 @@ class Inspection:
 
     Attributes:
         events: A row per event name: ``event``, ``code``, ``count``, ``recordings``, ``class``.
+        columns: The logs, and the fields of the recordings' own events.
+        trials: What the command yields, from `Yield.by_session`; None without two classes.
         failures: Why each of the other recordings cannot be read.
-        command: None where there are no two classes to tell apart.
-        guess: How the command's classes were chosen, unless the settings gave them.
+        command: None where none would run.
+        advice: How the command's classes were chosen, or why there is no command.
     """
 
     recordings: list[Summary]
     events: pd.DataFrame
+    columns: list[Columns]
+    trials: pd.DataFrame | None
     notes: list[str]
     failures: list[str]
     command: str | None
-    guess: str | None
+    advice: str | None
+
+
+@dataclass(frozen=True)
+class _Proposal:
+    """A guess, the recordings as its settings read them, and what comes of it."""
+
+    guess: Guess
+    found: Survey
+    outcome: Yield | None
+    obstacle: str | None
+    notes: list[str]
 
 
 def inspect(config: Config, progress: Progress) -> Inspection:
-    """Read the recordings one at a time. One that cannot be read does not stop the others."""
-    found, failures = [], []
-    with collect_notes(hold=True) as notes:  # they are shown together, below the tables
-        dataset = open_dataset(config["data"])
-        for done, source in enumerate(dataset.sources):
-            progress("Reading", done, len(dataset.sources))
+    """Read the recordings, and propose the first of the likely classes that can be trained on."""
+    found = survey(config["data"], progress)
+    if not found.recordings:
+        raise ErrpnetError(found.failures[0])
+    with collect_notes(hold=True) as notes:
+        proposal = None
+        for other in _proposals(found, config["data"], progress):
+            if proposal is None or other.obstacle is None:
+                proposal = other
+            if other.obstacle is None:
+                break
+        _note_differences(found.recordings, proposal)
+    events = found.events().assign(**{"class": ""})
+    trials = command = None
+    advice: str | None = _TOO_FEW
+    lines = found.notes.lines()
+    if proposal is not None:
+        guess, outcome = proposal.guess, proposal.outcome
+        lines = proposal.found.notes.lines() + proposal.notes
+        if outcome is not None:
+            trials = outcome.by_session()
+            if not guess.settings:  # a sequence is listed besides the event that ends it
+                ends = ~events["event"].map(event_key).eq(
+                    outcome.events["event"].map(event_key).to_numpy()
+                )
+                events = pd.concat([outcome.events, events[ends]])
+        if outcome is not None and proposal.obstacle is None:
+            command = _command(config, guess, outcome.overrides)
+            advice = " ".join(filter(None, [guess.reason, _delay_hint(found, config["data"])]))
+        else:
+            classes = f"{listing(guess.error, 4)} against {listing(guess.correct, 4)}"
+            advice = f"No command would run with {classes}. {proposal.obstacle}"
+    return Inspection(
+        recordings=found.recordings,
+        events=_counts(events),
+        columns=found.columns(),
+        trials=trials,
+        notes=list(dict.fromkeys(lines + notes.lines())),
+        failures=found.failures,
+        command=command,
+        advice=advice,
+    )
+
+
+def _proposals(found: Survey, data: Config, progress: Progress) -> Iterator[_Proposal]:
+    """The classes as they are set, or else by names, columns, sequences and counts in turn."""
+    error, correct = _given(found)
+    if error and correct:
+        yield _tried(Guess(error, correct, None), found)
+        return
+    events = found.events()
+    counts = guessing.possible_classes(events[~matches(events, error + correct)])
+    column = next(iter(as_names(data.get("markers"))), "")
+    error_like, correct_like = guessing.by_names(list(counts.index), column)
+    open_ended = not (error or correct or column or found.failures)
+    error, correct = error or error_like, correct or correct_like
+    if error and correct:
+        yield _tried(Guess(error, correct, guessing.BY_NAMES), found)
+        return
+    if open_ended and found.dataset.name == "files":
+        usable = (counts >= guessing.MIN_TRIALS).sum()
+        for guess in islice(guessing.by_columns(found, any_column=usable < 2), _MAX_REREADS):
+            guess = replace(guess, settings=guess.settings | _set_of(data, "at"))
             try:
-                found.append(_summary(source))
-            except ErrpnetError as failure:
-                failures.append(str(failure))
-        if not found:
-            raise ErrpnetError(failures[0])
-        events = pd.concat([one.events.assign(source=one.source.name) for one in found])
-        # Each file may spell an event its own way.
-        spellings = events["event"].groupby(events["event"].map(event_key).to_numpy())
-        events["event"] = spellings.transform("first").to_numpy()
-        error, correct, guess = _classes(dataset, events)
-        _note_differences(found, error, correct)
-    is_error, is_correct = matches(events, error), matches(events, correct)
-    conditions = [is_error & is_correct, is_error, is_correct]
-    events["class"] = np.select(conditions, ["both", "error", "correct"], "")
-    counts = events.groupby(["event", "class"], as_index=False).agg(
+                again = survey(data | guess.settings, progress)
+            except ErrpnetError:
+                continue
+            doubled = any(COUNTED_TWICE in note.message for note in again.notes)
+            if again.failures:
+                notify(f"With data.markers={guess.settings['markers']}: {again.failures[0]}")
+            elif not doubled:
+                yield _tried(guess, again)
+    if open_ended and (sequences := guessing.by_sequence(found)):
+        yield _tried(sequences, found)
+    guess = guessing.by_counts(counts, error, correct)
+    if guess.error and guess.correct:
+        yield _tried(guess, found)
+
+
+def _set_of(data: Config, key: str) -> Config:
+    return {key: data[key]} if data.get(key) is not None else {}
+
+
+def _given(found: Survey) -> tuple[list[str], list[str]]:
+    """``data.error`` and ``data.correct``, unless they name an event that no recording has."""
+    given = {"error": list(found.dataset.error), "correct": list(found.dataset.correct)}
+    names = given["error"] + given["correct"]
+    present = {
+        name
+        for one in found.recordings
+        for name, rows in find_events(one.events, names, one.recording.joins).items()
+        if rows.any()
+    }
+    for key, wanted in given.items():
+        if missing := [name for name in wanted if name not in present]:
+            notify(f"No recording has the event {listing(missing)}, which data.{key} names.")
+            given[key] = []
+    return given["error"], given["correct"]
+
+
+def _tried(guess: Guess, found: Survey) -> _Proposal:
+    classes = replace(
+        found.dataset, error=(*guess.error,), correct=(*guess.correct,), unlabelled=()
+    )
+    with collect_notes(hold=True) as notes:
+        try:
+            outcome = yield_of(found.recordings, classes)
+        except ErrpnetError as error:
+            return _Proposal(guess, found, None, str(error), [])
+    return _Proposal(guess, found, outcome, outcome.obstacle, notes.lines())
+
+
+def _counts(events: pd.DataFrame) -> pd.DataFrame:
+    spellings = events["event"].groupby(events["event"].map(event_key).to_numpy())
+    events = events.assign(event=spellings.transform("first").to_numpy())
+    return events.groupby(["event", "class"], as_index=False).agg(
         code=("code", lambda codes: listing(sorted(set(codes) - {""}), 4)),
         count=("source", "size"),
         recordings=("source", "nunique"),
     )
-    command = _command(config, error, correct) if error and correct else None
-    return Inspection(
-        recordings=found,
-        events=counts,
-        notes=notes.lines(),
-        failures=list(dict.fromkeys(failures)),
-        command=command,
-        guess=guess,
-    )
 
 
-def _summary(source: Source) -> Summary:
-    recording = source.load()
-    segments, _, samples = recording.signals.shape
-    extent = f"{samples / recording.sfreq:,.1f} s"
-    if recording.tmin is not None:
-        end = recording.tmin + (samples - 1) / recording.sfreq
-        extent = f"{segments} epochs, {recording.tmin:.3g} to {end:.3g} s"
-    kinds = {name: "eog" if name in recording.eog else "eeg" for name in recording.channels}
-    return Summary(
-        source=source,
-        kinds=kinds | recording.ignored,
-        sfreq=recording.sfreq,
-        extent=extent,
-        unit=recording.unit,
-        rank=rank_of(recording),
-        events=recording.events[["event", "code"]],
-    )
+def _delay_hint(found: Survey, data: Config) -> str | None:
+    headers = (header for group in found.columns() for header in group.headers)
+    column = next(filter(names_response_time, headers), None)
+    if column is None or data.get("delay") is not None or data["name"] != "files":
+        return None
+    return f"If these events are stimuli, data.delay={column} locks the trials to the responses."
 
 
-def _classes(dataset: Dataset, events: pd.DataFrame) -> tuple[list[str], list[str], str | None]:
-    """The events of each class: as set, else by their names, else by their counts."""
-    given = {"error": list(dataset.error), "correct": list(dataset.correct)}
-    for key, names in given.items():
-        if missing := [name for name in names if not matches(events, [name]).any()]:
-            notify(f"No recording has the event {listing(missing)}, which data.{key} names.")
-            given[key] = []
-    error, correct = given.values()
-    if error and correct:
-        return error, correct, None
-    rest = events["event"][~matches(events, error + correct)]
-    names = [name for name in rest.value_counts().index if not _REJECTION.fullmatch(name)]
-    words = {name: re.sub(r"[\W\d_]+", " ", name.casefold()) for name in names}
-    correct_like = [name for name in names if _CORRECT.search(words[name])]
-    error_like = [name for name in names if _ERROR.search(words[name]) and name not in correct_like]
-    error, correct = error or error_like, correct or correct_like
-    if error and correct:
-        return error, correct, "The classes go by the events' names. Check them."
-    names = [name for name in names if name not in error + correct]
-    correct = correct or names[:1]
-    error = error or [name for name in names if name not in correct][:1]
-    guess = (
-        "The names do not say which event is the error, so the classes are A GUESS from the "
-        "counts. Correct data.error and data.correct before you run it."
-    )
-    return (error, correct, guess) if error and correct else ([], [], None)
-
-
-def _note_differences(found: list[Summary], error: list[str], correct: list[str]) -> None:
-    if len(rates := {one.sfreq for one in found}) > 1:
+def _note_differences(found: list[Summary], proposal: _Proposal | None) -> None:
+    if len(rates := {one.recording.sfreq for one in found}) > 1:
         notify(f"The rates differ. Recordings that are joined are resampled to {min(rates):g} Hz.")
-    eeg = Counter(name for one in found for name, kind in one.kinds.items() if kind == "eeg")
+    eeg = Counter(name for one in found for name in one.recording.eeg)
     if partial := [name for name, count in eeg.items() if count < len(found)]:
         notify(f"Not in every recording, so left out where those are joined: {listing(partial)}.")
     for one in found:
+        name = one.source.name
         if one.events.empty:
-            notify(
-                "No events. Put a table of them beside it, or set data.markers.", one.source.name
-            )
-            continue
-        for label, names in (("errors", error), ("correct trials", correct)):
-            if names and not matches(one.events, names).any():
-                notify(f"No {label}.", one.source.name)
+            notify("No events. Put a table of them beside it, or set data.markers.", name)
+        elif proposal is not None and proposal.outcome is not None:
+            events = proposal.outcome.events
+            classes = set(events["class"][events["source"] == name])
+            for kind, label in (("error", "errors"), ("correct", "correct trials")):
+                if kind not in classes:
+                    notify(f"No {label}.", name)
 
 
-def _command(config: Config, error: Sequence[str], correct: Sequence[str]) -> str:
-    """``errpnet train`` with the plugins, and the data settings that differ from their defaults."""
+def _command(config: Config, guess: Guess, overrides: Config) -> str:
+    """``errpnet train`` with the plugins, and the settings that differ from their defaults."""
     data = config["data"]
     defaults = dict(flatten(compose("inspect", [f"data={data['name']}"])["data"]))
-    classes = {"error": error, "correct": correct}
-    values = dict(flatten(data)) | {k: v[0] if len(v) == 1 else [*v] for k, v in classes.items()}
+    classes = {"error": guess.error, "correct": guess.correct}
+    values = dict(flatten(data)) | guess.settings
+    values |= {key: names[0] if len(names) == 1 else names for key, names in classes.items()}
     words = [
         f"data.{key}={value if key in ('path', 'pattern') else _as_override(value)}"
         for key, value in values.items()
         if value != defaults.get(key) and key != "events"
     ]
+    words += [f"{key}={_as_override(value)}" for key, value in overrides.items()]
     if plugins := as_list(config.get("plugins")):
         words.insert(0, f"plugins={_as_override(plugins)}")
     return shlex.join(["errpnet", "train", f"data={data['name']}", *words])
@@ -180,7 +234,10 @@ def _as_override(value: object) -> str:
     if not isinstance(value, str):
         return "null" if value is None else str(value)
     special = value.casefold() in ("null", "true", "false", "inf", "nan")
-    if re.fullmatch(r"[A-Za-z][\w/.-]*|[1-9]\d*|0", value, re.ASCII) and not special:
+    if (
+        re.fullmatch(r"[A-Za-z][\w/.-]*|[1-9]\d*|0|\d+-then-[\w-]+", value, re.ASCII)
+        and not special
+    ):
         return value
     return '"' + re.sub(r'(\\*)("|$)', _escaped, value).replace("${", "\\${") + '"'
 
