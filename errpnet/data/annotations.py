@@ -32,6 +32,11 @@ class SortedAnnotations(NamedTuple):
     unrecorded: list[tuple[int, int]]
 
 
+def is_mark(text: str) -> bool:
+    """Whether an annotation says that the signal is bad."""
+    return bool(_MARK.fullmatch(text)) and not _JOIN.fullmatch(text)
+
+
 def sort_annotations(
     positions: Array, lengths: Array, texts: Iterable[object], n_samples: int
 ) -> SortedAnnotations:

@@ -11,9 +11,9 @@ import pandas as pd
 
 from errpnet import plugins
 from errpnet.aliases import Array, Indices
-from errpnet.data.annotations import sort_annotations
+from errpnet.data.annotations import is_mark, sort_annotations
 from errpnet.data.contents import Contents
-from errpnet.data.events import event_table, label_text
+from errpnet.data.events import event_table, label_text, mark_table
 from errpnet.data.limits import check_shape
 from errpnet.data.options import Options
 from errpnet.data.signals import OnDisk, Read, Signals, loaded_if_small
@@ -57,6 +57,7 @@ def contents_of(
         _described(data.info, signals, name, unit),
         events=_epoch_events(data, options),
         tmin=float(data.times[0]),
+        marked=_epoch_marks(data),
         selection=selection,
         n_selected_from=n_selected_from,
     )
@@ -101,6 +102,24 @@ def _described(info: mne.Info, signals: Signals, name: str, unit: str) -> Conten
         unit=unit,
         positions=positions_in(info),
     )
+
+
+def _epoch_marks(epochs: mne.BaseEpochs) -> pd.DataFrame:
+    """The marked stretches that epochs still hold, since they were cut without rejection."""
+    texts = () if epochs.annotations is None else epochs.annotations.description
+    classes = {name.casefold() for name in epochs.event_id}
+    marks = {text for text in set(texts) if is_mark(text) and text.casefold() not in classes}
+    found = [
+        (segment, onset, onset + duration, text)
+        for segment, within in enumerate(epochs.get_annotations_per_epoch() if marks else ())
+        for onset, duration, text, *_ in within
+        if text in marks
+    ]
+    if not found:
+        return mark_table()
+    segments, onsets, ends, names = zip(*found, strict=True)
+    starts, stops = np.round((np.array([onsets, ends]) - epochs.times[0]) * epochs.info["sfreq"])
+    return mark_table(starts, np.maximum(stops, starts + 1), names, segments)
 
 
 def _selection(epochs: mne.BaseEpochs) -> tuple[Indices, int]:

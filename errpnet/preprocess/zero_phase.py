@@ -9,7 +9,7 @@ from collections.abc import Iterable, Iterator
 from itertools import chain
 
 import numpy as np
-from scipy import interpolate, signal
+from scipy import interpolate, ndimage, signal
 
 from errpnet.aliases import Array
 from errpnet.preprocess.filters import design_filter, grid, steady_state
@@ -120,7 +120,8 @@ def _interpolated(pieces: Iterator[Array], step: float, start: int) -> Iterator[
         stop = start + x.shape[-1] - _SPLINE_REACH
         if stop - done > _SPLINE_REACH:
             points = np.arange(math.ceil(done / step - 1e-6), math.ceil(stop / step - 1e-6))
-            yield _spline_at(x, points * step - start)
+            spline_at = _spline_at if done == start else _inner_spline_at
+            yield spline_at(x, points * step - start)
             x, start, done = x[..., -2 * _SPLINE_REACH :], stop - _SPLINE_REACH, stop
         x = np.concatenate([x, piece], axis=-1)
     yield _spline_at(x, grid(done, start + x.shape[-1] - 1, step) * step - start)
@@ -131,3 +132,11 @@ def _spline_at(x: Array, positions: Array) -> Array:
         return x[..., positions.round().astype(int)]
     spline = interpolate.make_interp_spline(np.arange(x.shape[-1]), x, k=5, axis=-1)
     return np.asarray(spline(positions))
+
+
+def _inner_spline_at(x: Array, positions: Array) -> Array:
+    """`_spline_at` in less than half the time, for positions that are far from both ends."""
+    knots = np.arange(-3.0, x.shape[-1] + 3)
+    return np.asarray(
+        interpolate.BSpline(knots, ndimage.spline_filter1d(x, 5), 5, axis=-1)(positions)
+    )

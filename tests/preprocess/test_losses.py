@@ -60,6 +60,14 @@ def test_a_rejected_epoch_goes_and_no_other():
     assert prepare(recording, resample=50).meta["trial"].tolist() == [0, 2, 3, 5]
 
 
+def test_marks_in_epochs_that_were_cut_without_rejection():
+    data = raw((ONSETS[3] + 0.5, 0.1, "BAD_blink"), (ONSETS[5] - 0.25, 0.1, "BAD_blink"))
+    events, names = mne.events_from_annotations(data, {"error": 1, "correct": 2}, verbose="error")
+    cut = mne.Epochs(data, events, names, -0.3, 0.9, reject_by_annotation=False, verbose="error")
+    assert set(range(40)) - set(load(cut).meta["trial"]) == {3}
+    assert set(range(40)) - set(load(cut, baseline=[-0.2, 0]).meta["trial"]) == {3, 5}
+
+
 def test_a_checkpoint_treats_marks_as_its_training_did(tmp_path):
     data = raw((ONSETS[3], 1, "BAD_movement"))
     for marked, n in (("drop", 39), ("keep", 40)):
