@@ -1,64 +1,139 @@
 """Which files in a folder are recordings."""
 
+import filecmp
 import os
 import re
 from collections import defaultdict
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 
 from errpnet import plugins
-from errpnet.data.channels import is_electrode
 from errpnet.data.endings import (
     ARRAYS,
-    BY_MNE,
     EVENT_FILE,
     TABLES,
+    first_bytes,
     is_bundle,
+    is_recording,
     native_endings,
     suffix_of,
 )
 from errpnet.data.fingerprint import content_hash
 from errpnet.data.formats import fif
-from errpnet.data.formats.cells import names_time, split_unit
+from errpnet.data.formats.cells import names_time
 from errpnet.data.formats.text import peek_headers
+from errpnet.data.reader import samples_file, translate_read_errors
+from errpnet.data.lookalikes import (
+    count_electrodes,
+    logs_among_arrays,
+    logs_among_tables,
+    named_by,
+    size_of,
+)
 from errpnet.messages import ErrpnetError, listing, notify
 
 _OTHER_FIF = re.compile(r"[-_](ave|ica|cov|trans|fwd|inv|proj|annot|src|bem|sol|head)\.fif(\.gz)?$")
 _NOT_RAW_BIDS = ("derivatives", "sourcedata", "code", "stimuli", "phenotype")
+_OTHER_BIDS_SIGNALS = ("meg", "ieeg", "emg", "nirs", "beh", "motion")
 
 
-def recordings_in(folder: Path) -> list[Path]:
-    """The recordings in a folder and below it.
+def recordings_in(folder: Path, files: Sequence[Path], log: str | None = None) -> list[Path]:
+    """The recordings among some files under a folder. Those that ``log`` names are none.
 
     Tables and arrays also hold logs and results, so they count where nothing is more like EEG.
     """
-    files = [file for file in visible_files(folder) if not EVENT_FILE.fullmatch(file.name)]
-    endings = native_endings() + BY_MNE
-    native = [f for f in files if suffix_of(f) in endings and not _OTHER_FIF.search(f.name)]
-    later_parts = {p for f in native if f.suffix == ".fif" for p in fif.parts(f)}
-    native = [file for file in native if file not in later_parts]
+    files = [file for file in files if not EVENT_FILE.fullmatch(file.name)]
+    native = _native(files)
     if native and (folder / "dataset_description.json").is_file():
         return native
-    files = [file for file in files if suffix_of(file) not in plugins.FORMATS]
-    headers = {f: peek_headers(f) for f in files if suffix_of(f) in TABLES and f.is_file()}
-    arrays = [file for file in files if suffix_of(file) in ARRAYS]
-    with_electrodes = [
-        f for f, row in headers.items() if any(is_electrode(split_unit(h)[0]) for h in row)
-    ]
-    with_times = [f for f, row in headers.items() if any(map(names_time, row))]
-    tables = [file for file in headers if suffix_of(file) != ".txt"]
-    found = (native + with_electrodes) or arrays or with_times or tables
-    if not found:
+    plain = [file for file in files if _is_plain(file)]
+    if native:
+        described = {file.parent for file in files if file.name == "dataset_description.json"}
+        samples = set(map(samples_file, native))
+        plain = [f for f in plain if f not in samples and described.isdisjoint(f.parents)]
+    named = named_by(log, plain) if log else set()
+    if native or len(named) < len(plain):
+        plain = [file for file in plain if file not in named]
+    found = _plain_recordings(plain, folder, beside_native=bool(native))
+    if not native and not found:
         known = dict.fromkeys(native_endings() + TABLES[:2] + ARRAYS)
         raise ErrpnetError(
             f"{folder} holds no recording ({listing(known, 30)}). Set data.path to a folder that "
             f"does, or to one file. Another format needs a reader. {plugins.ADD_PLUGIN}"
         )
-    if not native and not arrays:  # an empty table among whole ones is a fault, not a log
-        found = [*found, *(file for file in tables if file.stat().st_size == 0)]
-    if others := [file.name for file in tables + arrays if file not in found]:
+    if others := [f.name for f in plain if f not in found and suffix_of(f) != ".txt"]:
         notify(f"Not read, as they do not look like recordings: {listing(others, 6)}.")
-    return sorted(set(found))
+    return sorted({*native, *found})
+
+
+def may_be_recording(file: Path) -> bool:
+    """Whether a file is of a format that recordings have, and no table of events."""
+    return not EVENT_FILE.fullmatch(file.name) and (_is_plain(file) or is_recording(file))
+
+
+def _is_plain(file: Path) -> bool:
+    ending = suffix_of(file)
+    is_table = ending in TABLES and file.is_file()
+    return (is_table or ending in ARRAYS) and ending not in plugins.FORMATS
+
+
+def _native(files: Sequence[Path]) -> list[Path]:
+    """The files in formats that hold only recordings, but for those of other signals than EEG."""
+    found = [file for file in files if is_recording(file) and not _OTHER_FIF.search(file.name)]
+    later_parts = {part for file in found if file.suffix == ".fif" for part in fif.parts(file)}
+    found = [file for file in found if file not in later_parts]
+    others = {file: None for file in found if _is_other_signal(file)}
+    if not others or len(others) == len(found):  # files of MEG may hold the EEG as well
+        return found
+    notify(
+        f"Not read, as they hold other signals than EEG: {listing((f.name for f in others), 6)}."
+    )
+    return [file for file in found if file not in others]
+
+
+def _is_other_signal(file: Path) -> bool:
+    """EyeLink's files of gaze have the ending of the European Data Format."""
+    if suffix_of(file) == ".edf" and first_bytes(file).startswith(b"SR_RESEARCH"):
+        return True
+    return file.name.startswith("sub-") and file.parent.name in _OTHER_BIDS_SIGNALS
+
+
+def _plain_recordings(files: Sequence[Path], folder: Path, *, beside_native: bool) -> set[Path]:
+    """The tables or arrays that are most like EEG."""
+    headers = {}
+    for file in files:
+        if suffix_of(file) in TABLES:
+            with translate_read_errors(file):
+                headers[file] = peek_headers(file)
+    headers = {f: names for f, names in headers.items() if names or suffix_of(f) != ".txt"}
+    logs = logs_among_tables(headers, folder)
+    tables = {file: names for file, names in headers.items() if file not in logs}
+    with_electrodes = {file for file, names in tables.items() if count_electrodes(names)}
+    if beside_native:
+        return with_electrodes
+    with_times = {file for file, names in tables.items() if any(map(names_time, names))}
+    arrays = [file for file in files if suffix_of(file) in ARRAYS]
+    if arrays and not with_electrodes and not _are_dwarfed(arrays, with_times):
+        return set(arrays) - logs_among_arrays(arrays, folder)
+    delimited = {file for file in headers if suffix_of(file) != ".txt"}
+    found = with_electrodes or with_times or delimited - logs
+    # If all look like logs, reading them will say what they lack.
+    found = found or {f for f in logs if count_electrodes(headers[f])} or delimited
+    # An empty table among whole ones is a fault, not a log.
+    return found | {file for file in delimited if size_of(file) == 0 and not arrays}
+
+
+def _are_dwarfed(arrays: Sequence[Path], tables: set[Path]) -> bool:
+    """Whether the arrays are too small to be the recordings, beside such tables."""
+    largest = max(map(size_of, arrays))
+    return largest < 2**15 and 10 * largest < max(map(size_of, tables), default=0)
+
+
+def are_copies(first: Path, second: Path) -> bool:
+    """Whether two recordings are the same byte for byte, with their files of samples."""
+    pairs = {(first, second), (samples_file(first), samples_file(second))}
+    with translate_read_errors(second):
+        return all(size_of(a) and filecmp.cmp(a, b, shallow=False) for a, b in pairs)
 
 
 def note_copies(samples: Mapping[str, Path]) -> None:

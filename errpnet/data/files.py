@@ -8,9 +8,18 @@ from pathlib import Path
 from typing import Any
 
 from errpnet.data.dataset import Source
-from errpnet.data.discovery import note_copies, recordings_in
+from errpnet.data.discovery import (
+    are_copies,
+    may_be_recording,
+    note_copies,
+    recordings_in,
+    visible_files,
+)
 from errpnet.data.endings import is_bundle, suffix_of
-from errpnet.data.naming import identify, natural_key
+from errpnet.data.naming import Name, identify, natural_key
+from errpnet.data.naming.pattern import EXAMPLE, Pattern, fits
+from errpnet.data.naming.tasks import of_tasks
+from errpnet.data.naming.versions import once_each
 from errpnet.data.options import Options
 from errpnet.data.reader import (
     fingerprinter,
@@ -19,13 +28,17 @@ from errpnet.data.reader import (
     samples_file,
     translate_read_errors,
 )
-from errpnet.messages import ErrpnetError
+from errpnet.messages import ErrpnetError, listing, notify
+from errpnet.values import as_names
 
 _HEADERS = {".eeg": ".vhdr", ".dat": ".vhdr", ".vmrk": ".vhdr", ".fdt": ".set"}
 
 
 def sources(
-    path: str | Path | None, pattern: str | None = None, task: str | None = None, **options: Any
+    path: str | Path | None,
+    pattern: str | None = None,
+    task: str | Sequence[str] | None = None,
+    **options: Any,
 ) -> list[Source]:
     """The recordings at ``path``, ordered by subject, session and run.
 
@@ -38,8 +51,40 @@ def sources(
     header = None if plugin_of(root) else _HEADERS.get(suffix_of(root))
     if header and root.with_suffix(header).is_file():
         root = root.with_suffix(header)
-    single = not root.is_dir() or is_bundle(root)
-    return sources_of([root] if single else recordings_in(root), root, pattern, settings)
+    files = _chosen(root, Pattern.parse(pattern), as_names(task), settings.log)
+    return sources_of(files, root, pattern, settings)
+
+
+def _chosen(root: Path, pattern: Pattern, tasks: Sequence[str], log: str | None) -> list[Path]:
+    """The recordings that ``data.pattern`` and ``data.task`` leave, each of them once."""
+    if root.is_dir() and not is_bundle(root):
+        files = recordings_in(root, _admitted(list(visible_files(root)), root, pattern), log)
+    else:
+        files = _admitted([root], root, pattern)
+    named = {Name.of(file, root): file for file in files}
+    names = of_tasks(list(named), tasks, pattern)
+    names = once_each(names, pattern, lambda a, b: are_copies(named[a], named[b]))
+    return [named[name] for name in names]
+
+
+def _admitted(files: list[Path], root: Path, pattern: Pattern) -> list[Path]:
+    """The files that a pattern does not leave out. Side files tell what kind of folder it is."""
+    if not pattern.filters:
+        return files
+    names = {file: Name.of(file, root) for file in files if file == root or may_be_recording(file)}
+    left_out = {file: name for file, name in names.items() if not pattern.admits(name)}
+    if names and len(left_out) == len(names):
+        raise ErrpnetError(
+            f"data.pattern={pattern.text} leaves none of the files, such as "
+            f"{listing((name.path for name in names.values()), 3)}. A form must name subject, "
+            f"session or run in braces, or else fit the files to read. {EXAMPLE}"
+        )
+    for form in pattern.wanted + pattern.unwanted:
+        if not any(fits(form, name) for name in names.values()):
+            notify(f"No file fits {form} in data.pattern.")
+    if left_out:
+        notify(f"Left out by data.pattern: {listing((n.path for n in left_out.values()), 4)}.")
+    return [file for file in files if file not in left_out]
 
 
 def resolve_path(path: str | Path) -> Path:

@@ -1,0 +1,65 @@
+"""The note on files that become runs of one session, though their names do not call them runs."""
+
+from collections.abc import Sequence
+
+from errpnet.data.naming.compare import (
+    differing_pair,
+    grouped,
+    keys,
+    may_be_person,
+    place_key,
+    spans,
+    varying,
+)
+from errpnet.data.naming.doubts import as_people, as_sessions
+from errpnet.data.naming.fields import Field, Name
+from errpnet.data.naming.filters import leaving_out, with_filters
+from errpnet.data.naming.pattern import Pattern
+from errpnet.data.naming.readings import forms_of, setting
+from errpnet.data.naming.words import Kind
+from errpnet.messages import notify
+
+
+def note_joined(names: Sequence[Name], pattern: Pattern) -> None:
+    """Name the first such pair, with a pattern for each other thing that they may be."""
+    telling = {
+        name: [field for field in fields if not _is_run(name, field)]
+        for name, fields in varying(names).items()
+    }
+
+    def parts(name: Name) -> list[Field]:
+        return spans(name, telling[name], whole_folders=True)
+
+    places = grouped(names, place_key)
+    pairs = (differing_pair(alike, lambda name: keys(telling[name])) for alike in places)
+    if (pair := next(filter(None, pairs), None)) is None:
+        return
+    first, second = pair
+    fields = telling[first] + telling[second]
+    note = f"{first.path} and {second.path} are joined as runs of one subject's session."
+    if any(field.word == "old" and field.digits for field in fields):
+        notify(
+            f"{note} LabRecorder adds _old1 to a file when a new one takes its name. If that was a "
+            f"false start or another person, set {with_filters(pattern, ['!*_old*'])}."
+        )
+        return
+    readings = {} if "session" in first.usual else {"sessions": as_sessions(parts)}
+    is_unknown = any(map(may_be_person, fields))
+    if is_unknown:
+        readings["different people"] = as_people(parts)
+    for meaning, reading in readings.items():
+        if forms := forms_of(names, reading):
+            note += f" If they are {meaning}, set {setting(pattern, forms)}."
+    if is_unknown and not (telling[first] and telling[second]):
+        longer = [name for name in names if telling[name]]
+        if filters := leaving_out(longer, [name for name in names if not telling[name]]):
+            note += f" If one was made from the other, set {with_filters(pattern, filters)}."
+    notify(note)
+
+
+def _is_run(name: Name, field: Field) -> bool:
+    """A run, a count, or a task of BIDS, which has its own note. Windows' ``(2)`` is none."""
+    if name.text[: field.start].endswith("("):
+        return False
+    is_count = not field.word and len(field.digits) == 1
+    return field.kind is Kind.RUN or is_count or field.word.startswith("task-")
