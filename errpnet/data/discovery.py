@@ -22,7 +22,6 @@ from errpnet.data.fingerprint import content_hash
 from errpnet.data.formats import fif
 from errpnet.data.formats.cells import names_time
 from errpnet.data.formats.text import peek_headers
-from errpnet.data.reader import samples_file, translate_read_errors
 from errpnet.data.lookalikes import (
     count_electrodes,
     logs_among_arrays,
@@ -30,6 +29,7 @@ from errpnet.data.lookalikes import (
     named_by,
     size_of,
 )
+from errpnet.data.reader import samples_file, translate_read_errors
 from errpnet.messages import ErrpnetError, listing, notify
 
 _OTHER_FIF = re.compile(r"[-_](ave|ica|cov|trans|fwd|inv|proj|annot|src|bem|sol|head)\.fif(\.gz)?$")
@@ -51,7 +51,8 @@ def recordings_in(folder: Path, files: Sequence[Path], log: str | None = None) -
         described = {file.parent for file in files if file.name == "dataset_description.json"}
         samples = set(map(samples_file, native))
         plain = [f for f in plain if f not in samples and described.isdisjoint(f.parents)]
-    named = named_by(log, plain) if log else set()
+    with translate_read_errors(folder):
+        named = named_by(log, plain) if log else set()
     if native or len(named) < len(plain):
         plain = [file for file in plain if file not in named]
     found = _plain_recordings(plain, folder, beside_native=bool(native))
@@ -113,7 +114,7 @@ def _plain_recordings(files: Sequence[Path], folder: Path, *, beside_native: boo
         return with_electrodes
     with_times = {file for file, names in tables.items() if any(map(names_time, names))}
     arrays = [file for file in files if suffix_of(file) in ARRAYS]
-    if arrays and not with_electrodes and not _are_dwarfed(arrays, with_times):
+    if arrays and not with_electrodes and not _are_dwarfed(arrays, set(tables)):
         return set(arrays) - logs_among_arrays(arrays, folder)
     delimited = {file for file in headers if suffix_of(file) != ".txt"}
     found = with_electrodes or with_times or delimited - logs

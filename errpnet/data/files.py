@@ -15,7 +15,7 @@ from errpnet.data.discovery import (
     recordings_in,
     visible_files,
 )
-from errpnet.data.endings import is_bundle, suffix_of
+from errpnet.data.endings import is_bundle, is_recording, suffix_of
 from errpnet.data.naming import Name, identify, natural_key
 from errpnet.data.naming.pattern import EXAMPLE, Pattern, fits
 from errpnet.data.naming.tasks import of_tasks
@@ -82,8 +82,9 @@ def _admitted(files: list[Path], root: Path, pattern: Pattern) -> list[Path]:
     for form in pattern.wanted + pattern.unwanted:
         if not any(fits(form, name) for name in names.values()):
             notify(f"No file fits {form} in data.pattern.")
-    if left_out:
-        notify(f"Left out by data.pattern: {listing((n.path for n in left_out.values()), 4)}.")
+    # Beside real recordings, tables are logs, which are still found.
+    if shown := [file for file in left_out if is_recording(file)] or list(left_out):
+        notify(f"Left out by data.pattern: {listing((left_out[file].path for file in shown), 4)}.")
     return [file for file in files if file not in left_out]
 
 

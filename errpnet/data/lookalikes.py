@@ -7,9 +7,9 @@ from pathlib import Path
 from statistics import median
 
 from errpnet.data.channels import is_electrode
-from errpnet.data.endings import first_bytes
+from errpnet.data.endings import TABLES, first_bytes, suffix_of
 from errpnet.data.formats.cells import names_time, split_unit
-from errpnet.data.formats.text import decode
+from errpnet.data.formats.text import decode, peek_headers
 
 # A log has a row for each trial, and a recording one for each sample.
 _MOST_LOG_ROWS = 5000
@@ -51,7 +51,7 @@ def logs_among_tables(headers: Mapping[Path, list[str]], folder: Path) -> set[Pa
         is_marked = not is_sampled and any(map(_LOG_HEADER.fullmatch, names or _first_row(file)))
         if electrodes < 2 and (is_outsized or is_marked or _has_log_name(file, folder)):
             logs.add(file)
-        elif is_marked and not is_timed and not is_alike:
+        elif is_marked and not is_timed and rows[file] < _FEWEST_SAMPLES:
             logs.add(file)  # amplitudes, with a row for each subject or trial
     return logs
 
@@ -73,17 +73,24 @@ def logs_among_arrays(files: Sequence[Path], folder: Path) -> set[Path]:
 
 
 def named_by(log: str, files: Sequence[Path]) -> set[Path]:
-    """The files that ``data.log`` may name, whatever its ``{subject}`` and so on stand for."""
-    path = re.sub(r"^(~/|(\.\.?/)+)", "", log.replace("\\", "/"))
+    """The files that ``data.log`` may name, or hold as a folder, for any ``{subject}``."""
+    path = re.sub(r"^(~/|(\.\.?/)+)", "", log.replace("\\", "/")).strip("/")
     literals = re.split(r"(?:\{\w+\}|\*)+", path)
     if len(literals) > 6:
         return set()
     # A field with separators in it would take S01_eeg.csv for the log {subject}.csv.
     for field in (r"[^\W_]+", r"[^/]+"):
-        form = re.compile(f"(^|/){field.join(map(re.escape, literals))}$")
-        if found := {file for file in files if form.search(file.absolute().as_posix())}:
-            return found
+        form = re.compile(f"/{field.join(map(re.escape, literals))}(/[^/]+)?$")
+        if found := [file for file in files if form.search(file.absolute().as_posix())]:
+            return set(filter(_may_be_log, found))
     return set()
+
+
+def _may_be_log(file: Path) -> bool:
+    """A wildcard may fit recordings too."""
+    if suffix_of(file) not in TABLES:
+        return size_of(file) < _MOST_LOG_BYTES
+    return _rows(file) < _MOST_LOG_ROWS and count_electrodes(peek_headers(file)) < 2
 
 
 def size_of(file: Path) -> int:

@@ -76,6 +76,10 @@ class Pattern:
         forms, wanted = [], []
         for part in parts:
             roles = [slot.role for slot in _form(part) if isinstance(slot, _Slot) and slot.role]
+            if part.startswith("!") and roles:
+                raise ErrpnetError(
+                    f"In data.pattern={pattern}, a form after ! takes no fields. Write * for them."
+                )
             if part.startswith("!"):
                 unwanted.append(part[1:])
             elif roles:
