@@ -95,8 +95,7 @@ def find_channels(wanted: Iterable[str], channels: Sequence[str]) -> tuple[list[
     folded = {name.casefold(): row for row, name in enumerate(channels)}
     found = [(name, exact.get(name, folded.get(name.casefold()))) for name in wanted]
     if any(row is None for _, row in found):
-        taken = {row for _, row in found}
-        spelt = {standard_name(name): row for name, row in exact.items() if row not in taken}
+        spelt = {standard_name(name): row for name, row in exact.items()}
         found = [(n, spelt.get(standard_name(n)) if row is None else row) for n, row in found]
     return [row for _, row in found if row is not None], [n for n, row in found if row is None]
 

@@ -95,6 +95,7 @@ def _nihon_kohden(path: Path, name: str, options: Options) -> Contents:
 
 
 def _nedf(path: Path, name: str, options: Options) -> Contents:
+    require_package(path, "defusedxml")
     raw = mne.io.read_raw_nedf(path, verbose="error")
 
     def read_by_record(rows: Sequence[int], start: int, stop: int) -> Array:
