@@ -73,9 +73,11 @@ def bci2000(name="a.dat", form="int16", gain="0.01", names="4 Fz Cz T7 Pz", **st
     text = "[ State Vector Definition ] \r\n"
     text += "".join(f"{s} 9 0 {9 * n // 8} {9 * n % 8}\r\n" for n, s in enumerate(states))
     text += (
-        f"[ Parameter Definition ] \r\nSource:Signal%20Properties int SamplingRate= {RATE}Hz 256 1 %"
+        "[ Parameter Definition ] \r\n"
+        f"Source:Signal%20Properties int SamplingRate= {RATE}Hz 256 1 %"
         f" // sample rate\r\nSource floatlist SourceChGain= 4 {f'{gain} ' * 4}% % % // µV\r\n"
-        f"Source floatlist SourceChOffset= 4 5 5 5 5 0 % %\r\nSource list ChannelNames= {names} // n\r\n\r\n"
+        f"Source floatlist SourceChOffset= 4 5 5 5 5 0 % %\r\n"
+        f"Source list ChannelNames= {names} // n\r\n\r\n"
     )
     first = (
         "BCI2000V= 1.1 HeaderLen= {:6} SourceCh= 4 StatevectorLen= 8 DataFormat= " + f"{form}\r\n"
@@ -91,7 +93,8 @@ def bci2000(name="a.dat", form="int16", gain="0.01", names="4 Fz Cz T7 Pz", **st
 def curry_list(title, lines):
     """A list comes after a block that describes it."""
     body = "".join(f"{line}\n" for line in lines)
-    return f"\n{title} START\n{title} END\n\n{title} START_LIST\t# Do not edit!\n{body}{title} END_LIST\n"
+    block = f"\n{title} START\n{title} END\n"
+    return f"{block}\n{title} START_LIST\t# Do not edit!\n{body}{title} END_LIST\n"
 
 
 def curry(name="a.cdt", x=None, labels=NAMES, others=(), more="", events=True, **settings):
@@ -227,7 +230,8 @@ def nedf(name="a.nedf", n_samples=1278):
         "<nedf><NEDFversion>1.4</NEDFversion><NumberOfChannelsOfAccelerometer>3"
         "</NumberOfChannelsOfAccelerometer><EEGSettings><TotalNumberOfChannels>4"
         f"</TotalNumberOfChannels><EEGSamplingRate>{RATE}</EEGSamplingRate><EEGMontage>{montage}"
-        f"</EEGMontage><NumberOfRecordsOfEEG>{n_samples}</NumberOfRecordsOfEEG></EEGSettings></nedf>"
+        f"</EEGMontage><NumberOfRecordsOfEEG>{n_samples}</NumberOfRecordsOfEEG>"
+        "</EEGSettings></nedf>"
     )
     stored = np.ascontiguousarray(counts(2.4e6 / (6 * 8388607)).T, ">i4").view("u1")
     eeg = stored.reshape(-1, 4, 4)[..., 1:].reshape(-1, 12)

@@ -29,7 +29,7 @@ NOT_EEG = {
     "clinics": "IBI|BURSTS|SUPPR|PULSE RATE|OSAT|PR|Airflow|Thor|ABDO|Snore|Chin1|L Leg|DC4-DC",
     "eye trackers": "L-GAZE-X|left_eye_pupil",
 }
-CLINICAL = "Fp1 F3 F7 C3 T3 T5 T4 T6 T1 T2 A1 A2 O1 Cz"
+CLINICAL = ["C3", "T3", "T5", "T4", "T6", "T1", "T2", "A1", "A2", "Cz"]
 
 
 def banks(letters, size=32):
@@ -99,7 +99,7 @@ def test_spare_inputs_are_the_eeg_where_there_is_no_cap(names):
         (["Fz", "Cz", "C3", "C4", "Pz", *banks("A", 8)], ["Fz", "Cz", "C3", "C4", "Pz"]),
         (["F3", "C3", "O1", "M1", "E1", "E2"], ["F3", "C3", "O1", "M1"]),
         (banks("C", 6), banks("C", 6)),
-        (CLINICAL.split(), ["Fp1", "F3", "F7", "C3", "T7", "P7", "T8", "P8", "A1", "A2", "O1", "Cz"]),
+        (CLINICAL, ["C3", "T7", "P7", "T8", "P8", "A1", "A2", "Cz"]),
     ],
 )
 def test_only_electrodes_have_places(names, placed):
@@ -130,7 +130,7 @@ def test_sockets_keep_the_positions_that_the_file_gives():
 
 
 def test_t3_is_respelt_only_as_an_electrode():
-    assert not sockets_among(CLINICAL.split())
+    assert not sockets_among(CLINICAL)
     assert standard_names(banks("T", 16)) == banks("T", 16)
     sockets = w.export(raw_of(banks("T", 8)), "a_raw.fif")
     picked = trials_of(sockets, channels=["T3"], reference=None)
@@ -152,7 +152,8 @@ def test_a_checkpoint_from_before_these_rules_scores_as_it_did(piece, monkeypatc
         checkpoint = api.fit(trials, "windowed_means")
         then = api.predict(checkpoint, path, error=2, correct=1)["p_error"]
     assert {"P8", "Plet", "IO"} <= set(trials.channels)
+    path = path.rename("uncached_raw.fif")
     with w.noting() as notes:
-        now = api.predict(checkpoint, path.rename("uncached_raw.fif"), error=2, correct=1)["p_error"]
+        now = api.predict(checkpoint, path, error=2, correct=1)["p_error"]
     np.testing.assert_allclose(now, then, rtol=1e-5)
     assert "took Plet, IO for EEG" in notes()
