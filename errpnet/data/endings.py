@@ -8,7 +8,8 @@ from errpnet import plugins
 
 NATIVE = (".fif", ".fif.gz", ".edf", ".bdf", ".gdf", ".vhdr", ".set", ".xdf", ".xdfz", ".xdf.gz")
 BY_MNE = (".ahdr", ".cnt", ".cdt", ".mff", ".nxe", ".nedf", ".mefd")
-AMBIGUOUS = (".dat", ".eeg", ".raw", ".egi", ".data", ".lay", ".ns3")  # other files have them too
+# A file with one of these may as well be a part or a copy of a recording, or something else.
+AMBIGUOUS = (".dat", ".eeg", ".raw", ".egi", ".data", ".lay", ".ns3", ".easy")
 TABLES = (".csv", ".tsv", ".txt")
 ARRAYS = (".npz", ".mat")
 EVENT_FILE = re.compile(r"(.*?)[-_. ]?(events?\.(csv|tsv|txt)|(?<=[-_])eve\.(fif|txt)|\.eve)", re.I)
@@ -35,6 +36,7 @@ _WHOLES = {
     ".seg": (".vhdr", ".cnt"),
     ".evt": (".cnt",),
     ".head": (".data",),
+    ".info": (".easy",),
     ".fdt": (".set",),
 }
 
@@ -60,6 +62,8 @@ def is_recording(path: Path) -> bool:
 
     Tables and arrays do not count, as logs and results look the same.
     """
+    if suffix_of(path) == ".easy":  # the recorder may write the same samples in three formats
+        return sibling(path, f"{path.stem}.nedf", f"{path.stem}.edf") is None
     return suffix_of(path) in (*native_endings(), *BY_MNE) or maker_of(path) is not None
 
 

@@ -33,8 +33,16 @@ _FORMATS = {
     ".set": "eeglab",
     ".cdt": "curry",
     ".mff": "mff",
+    ".easy": "neuroelectrics",
 }
-_MAKERS = ("bci2000", "curry", "egi_binary", "neuroscan", "persyst")  # as `maker_of` names them
+_MAKERS = (
+    "ant",
+    "bci2000",
+    "curry",
+    "egi_binary",
+    "neuroscan",
+    "persyst",
+)  # as `maker_of` names them
 # The keys for files that do not describe themselves, and the formats that they steer.
 _KEYS = {
     "time": ("table", "arrays"),
@@ -44,7 +52,7 @@ _KEYS = {
     "onsets": ("arrays",),
     "axes": ("arrays",),
     "channels": ("table", "arrays", "xdf"),
-    "encoding": ("table", "brainvision", "curry", "persyst", "nihon_kohden"),
+    "encoding": ("table", "brainvision", "curry", "persyst", "nihon_kohden", "ant"),
 }
 
 
@@ -105,8 +113,6 @@ def _reader_name(plugin: plugins.Format) -> str:
 
 
 def _contents(path: Path, name: str, options: Options) -> Contents:
-    if path.suffix != ".set" and suffix_of(path) == ".set":
-        raise ErrpnetError(f"{path} can only be read with the ending .set. Rename it.")
     try:
         with translate_read_errors(path):
             if not path.is_dir():
@@ -133,9 +139,10 @@ def _translating(contents: Contents, path: Path) -> Contents:
 def _note_idle_keys(
     kind: str | None, contents: Contents, options: Options, log: Path | None, name: str
 ) -> None:
+    kind = "table" if kind == "neuroelectrics" else kind
     used = {key for key, formats in _KEYS.items() if kind in formats}
     used.discard("tmin" if contents.tmin is None else "onsets")
-    if log is not None:
+    if log is not None or options.log:
         used.add("encoding")
     idle = [key for key in _KEYS if key not in used and getattr(options, key) not in (None, ())]
     if idle:

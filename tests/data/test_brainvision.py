@@ -110,6 +110,11 @@ def test_segments_are_epochs(zero, length):
     assert_cut(read(segments(zero, ["Response,R  1,60,1,0"], **length)))
 
 
+def test_what_follows_time_zero_in_a_segment_can_be_its_class():
+    responses = [f"Response,R  {3 - code},{80 * n + 50},1,0" for n, code in enumerate(CODES)]
+    assert_cut(read(segments(more=responses), markers="followed_by"), "R 1")
+
+
 def test_a_bad_interval_marks_its_segments():
     recording = read(segments(more=["Bad Interval,Bad Min-Max,231,20,0"], SegmentDataPoints=80))
     assert recording.marked[["segment", "start", "stop"]].to_numpy().tolist() == [

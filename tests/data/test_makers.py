@@ -274,6 +274,55 @@ def test_nedf_from_any_sample():
         )
 
 
+@pytest.mark.usefixtures("in_pieces")
+def test_ant_without_a_patient_and_with_triggers_beside_it():
+    pyeep = pytest.importorskip("antio.libeep.pyeep")
+    channels = pyeep.create_channel_info()
+    for name in (*NAMES, "BIP1"):
+        pyeep.add_channel(channels, name, "CPz", "uV")
+    file = pyeep.write_cnt("a.cnt", RATE, channels, 0)
+    pyeep.add_samples(file, np.vstack([X, X[0]]).T.ravel().tolist(), 5)
+    pyeep.close(file)
+    lines = [
+        f"{at / RATE} {1275 + 12 * at} {code}" for at, code in zip(SAMPLES, CODES, strict=True)
+    ]
+    Path("a.trg").write_text("\n".join([f"{1 / RATE} 12", *lines, ""]))
+    assert_clean(read("a.cnt"), 0.01)
+
+
+def test_mef():
+    session = pytest.importorskip("pymef.mef_session").MefSession
+    file = session(str(Path("a.mefd").absolute()), "", read_metadata=False, new_session=True)
+    about = {"sampling_frequency": RATE, "units_conversion_factor": 0.01, "start_sample": 0}
+    about["units_description"] = b"uV"
+    for name, x in zip(NAMES, makers.counts().astype(np.int32), strict=True):
+        times = 10**15, 10**15 + 10**7
+        file.write_mef_ts_segment_metadata(
+            name, 0, "", "", *times, about, {"recording_time_offset": 0}
+        )
+        file.write_mef_ts_segment_data(name, 0, "", "", RATE, x)
+    (source,) = sources(".")
+    np.testing.assert_allclose(1e6 * source.load().pick(NAMES)[0], X, atol=1e-9)
+
+
+@pytest.mark.parametrize("ending", [".fif", ".edf", ".set", ".gdf", ".xdf", ".nedf"])
+def test_endings_in_upper_case(ending):
+    write = {".gdf": w.write_gdf, ".xdf": w.write_xdf, ".nedf": makers.nedf}.get(ending)
+    path = write(f"a{ending}") if write else w.export(w.raw(), f"a{ending}")
+    path.rename(path.name.upper())
+    (source,) = sources(".")
+    assert source.load().events["sample"].tolist() == SAMPLES.tolist()
+
+
+def test_a_copy_as_text_counts_only_where_it_is_alone():
+    rows = np.c_[1000 * X.T, w.marker_line(), 1.7e12 + 1000 * np.arange(10 * RATE) / RATE]
+    np.savetxt("a.easy", rows, "%.0f", "\t")
+    Path("a.info").write_text("".join(f"Channel {n}: {c}\n" for n, c in enumerate(NAMES, 1)))
+    assert_clean(sources(".")[0].load())
+    makers.nedf()
+    assert [source.name for source in sources(".")] == ["a.nedf"]
+
+
 def test_eximia():
     stored = np.random.default_rng(0).normal(0, 200, (3000, 64)).astype("<i2")
     stored[:, :3] = 0

@@ -4,7 +4,6 @@ import re
 from dataclasses import replace
 from pathlib import Path
 
-import numpy as np
 import pandas as pd
 
 from errpnet.data.annotations import SortedAnnotations, sort_annotations
@@ -12,6 +11,7 @@ from errpnet.data.channels import eeg_among
 from errpnet.data.contents import Contents
 from errpnet.data.events import event_table, mark_table
 from errpnet.data.formats.binary import as_epochs
+from errpnet.data.formats.eeglab_epochs import Event, sort_into_epochs
 from errpnet.data.formats.text import decode
 from errpnet.data.from_mne import note_bads
 from errpnet.messages import ErrpnetError, counted, listing, notify
@@ -120,13 +120,18 @@ def _epochs(
     signals = as_epochs(contents.signals, length, name)
     events = found.events[~found.events["event"].isin(found.marked["event"])]
     events = events[~events["event"].str.startswith(_TIME_ZERO)]
-    segments, samples = np.divmod(events["sample"].to_numpy(), length)
-    names = events["event"].to_numpy()
-    at_zero = np.abs(samples - zero) <= 1
-    labels = [
-        "/".join(dict.fromkeys(names[at_zero & (segments == number)])) or _TIME_ZERO
-        for number in range(len(signals))
-    ]
+    held: list[list[Event]] = [[] for _ in signals]
+    for row, (sample, text) in enumerate(zip(events["sample"], events["event"], strict=True)):
+        if sample < len(signals) * length:
+            held[sample // length].append(Event(sample % length - zero, text, row))
+    epochs = sort_into_epochs(held, contents.sfreq, name)
+    around = {
+        "preceded_by": [[e.kind for e in epoch.before] for epoch in epochs],
+        "followed_by": [[e.kind for e in epoch.others if e.lag > 0] for epoch in epochs],
+    }
+    columns = {key: [*map("/".join, rows)] for key, rows in around.items() if any(rows)}
+    metadata = pd.DataFrame(columns, index=range(len(epochs)))
+    table = event_table(zero, [epoch.name for epoch in epochs], None, metadata.index, metadata)
     marks = [
         (max(start - number * length, 0), min(stop - number * length, length), text, number)
         for start, stop, text in found.marked[["start", "stop", "event"]].itertuples(index=False)
@@ -136,6 +141,6 @@ def _epochs(
         contents,
         signals=signals,
         tmin=-zero / contents.sfreq,
-        events={"annotations": event_table(zero, labels, segment=np.arange(len(signals)))},
+        events={"annotations": table},
         marked=mark_table(*zip(*marks, strict=True)),
     )

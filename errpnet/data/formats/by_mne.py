@@ -1,10 +1,6 @@
 """The formats that MNE's readers open, with what each of those readers needs around it."""
 
-import re
-import shutil
-import tempfile
-import weakref
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
 from itertools import pairwise
@@ -16,11 +12,12 @@ import numpy as np
 from errpnet.aliases import Array
 from errpnet.data.channels import is_electrode
 from errpnet.data.contents import Contents
-from errpnet.data.endings import first_bytes, maker_of, sibling, suffix_of
+from errpnet.data.endings import maker_of, sibling, suffix_of
+from errpnet.data.formats.letter_case import opened_as
 from errpnet.data.from_mne import contents_of, raw_contents, read_piece
 from errpnet.data.limits import check_whole
 from errpnet.data.options import Options
-from errpnet.data.refusals import missing_part, require_package, unknown_format, unsupported
+from errpnet.data.refusals import missing_part, require_package, unknown_format
 from errpnet.messages import notify
 
 _NEDF_RECORD = 5  # samples
@@ -35,46 +32,9 @@ def read(path: Path, name: str, options: Options) -> Contents:
     raise unknown_format(path)
 
 
-def _ant(path: Path, name: str, options: Options) -> Contents:
-    require_package(path, "antio")
-    start = first_bytes(path)
-    width = 8 if start.startswith(b"RF64") else 4
-    if start[4 + width : 8 + width] != b"CNT ":
-        raise unsupported(path, "something other than ANT's continuous EEG", "Check its name.")
-    # The library ends the whole process on a file that is cut short.
-    check_whole(path, int.from_bytes(start[4 : 4 + width], "little"), path.stat().st_size)
-    raw = _opened(mne.io.read_raw_ant, path, ".cnt", ".evt", ".trg")
-    contents = contents_of(raw, name, options, "uV")
-    events = contents.events["annotations"]
-    # Recording stops while impedances are measured, and while the amplifier is away.
-    pauses = events["event"].str.fullmatch("impedance|Amplifier (dis|re)connected")
-    lost = contents.marked[contents.marked["event"] == "BAD_disconnection"]
-    joins = [*contents.joins, *events["sample"][pauses], *lost["start"], *lost["stop"]]
-    joins += _ant_segments(path, raw.n_times, name)
-    # MNE scales only the channels that are in microvolts, as an amplifier's all are.
-    units = set(raw._raw_extras[0]["orig_ch_units"])
-    return replace(contents, joins=joins, authoritative=bool(units & {"uv", "µv"}))
-
-
-def _ant_segments(path: Path, n_samples: int, name: str) -> list[int]:
-    """Where segments begin. Each line of the ``.seg`` file ends with one's number of samples.
-
-    The first segment may have no line, so they are counted from the end.
-    """
-    if (file := sibling(path, f"{path.stem}.seg")) is None:
-        return []
-    text = file.read_text("latin1")
-    lengths = [int(n) for n in re.findall(r"(?m)^\s*[\d.,]+[ \t]+[\d.,eE+-]+[ \t]+(\d+)\s*$", text)]
-    stated = re.search(r"NumberSegments\s*=\s*(\d+)", text)
-    if not stated or int(stated[1]) - len(lengths) not in (0, 1) or sum(lengths) > n_samples:
-        notify(f"{file.name} does not fit it, so pauses between its segments are not known.", name)
-        return []
-    return [n_samples - sum(lengths[number:]) for number in range(len(lengths))]
-
-
 def _nihon_kohden(path: Path, name: str, options: Options) -> Contents:
-    reader = partial(mne.io.read_raw_nihon, encoding=options.encoding or "utf-8")
-    raw = _opened(reader, path, ".EEG", ".21E", ".LOG", ".PNT")
+    reader = partial(mne.io.read_raw_nihon, encoding=options.encoding or "utf-8", verbose="error")
+    raw = opened_as(reader, path, ".EEG", ".21E", ".LOG", ".PNT")
     if not sibling(path, f"{path.stem}.LOG"):
         notify(f"Its events are not read: it needs {path.stem}.LOG beside it.", name)
     blocks = raw._raw_extras[0]["header"]["controlblocks"][0]["datablocks"]
@@ -108,7 +68,8 @@ def _nedf(path: Path, name: str, options: Options) -> Contents:
 
 
 def _nicolet(path: Path, name: str, options: Options) -> Contents:
-    raw = _opened(partial(mne.io.read_raw_nicolet, ch_type="eeg"), path, ".data", ".head")
+    reader = partial(mne.io.read_raw_nicolet, ch_type="eeg", verbose="error")
+    raw = opened_as(reader, path, ".data", ".head")
     check_whole(path, 2 * len(raw.ch_names) * raw.n_times, path.stat().st_size)
     return contents_of(raw, name, options, "uV")
 
@@ -123,8 +84,9 @@ def _mef(path: Path, name: str, options: Options) -> Contents:
     require_package(path, "pymef")
     if not any(path.glob("*.timd")):
         raise missing_part(path, "a .timd folder for each channel")
+    raw = mne.io.read_raw(path.absolute(), verbose="error")
     # The format has no types, and MNE takes every channel for a depth electrode.
-    return replace(contents_of(mne.io.read_raw(path, verbose="error"), name, options), types=None)
+    return replace(contents_of(raw, name, options), types=None)
 
 
 def _blackrock(path: Path, name: str, options: Options) -> Contents:
@@ -133,30 +95,7 @@ def _blackrock(path: Path, name: str, options: Options) -> Contents:
     return replace(contents_of(raw, name, options), types=types)
 
 
-def _opened(reader: Callable[..., mne.io.BaseRaw], path: Path, *endings: str) -> mne.io.BaseRaw:
-    """Open a file with a reader that insists on the letter case of its ending and its side files'.
-
-    If they have another, it is given links to them, which last as long as what it returns.
-    """
-    files = {path.stem + ending: sibling(path, path.stem + ending) for ending in endings[1:]}
-    files = {path.stem + endings[0]: path, **files}
-    if all((path.parent / wanted).is_file() for wanted, file in files.items() if file):
-        return reader(path.with_suffix(endings[0]), verbose="error")
-    folder = Path(tempfile.mkdtemp(prefix="errpnet-"))
-    try:
-        for wanted, file in files.items():
-            if file:
-                (folder / wanted).symlink_to(file.absolute())
-        raw = reader(folder / (path.stem + endings[0]), verbose="error")
-    except BaseException:
-        shutil.rmtree(folder)
-        raise
-    weakref.finalize(raw, shutil.rmtree, folder, ignore_errors=True)
-    return raw
-
-
 _READERS = {
-    "ant": _ant,
     "nihon_kohden": _nihon_kohden,
     "nicolet": _nicolet,
     "blackrock": _blackrock,
