@@ -36,7 +36,9 @@ def read(path: Path, name: str, options: Options) -> Contents:
     gains = np.array([VOLTS[unit or "V"] for unit in units])[:, np.newaxis]
 
     def read_piece(rows: Sequence[int], start: int, stop: int) -> Array:
-        return np.asarray(cnt.get_samples_as_nparray(start, stop)[list(rows)] * gains[list(rows)])
+        # antio's faster way, which gives an array, never frees that array's memory.
+        stored = np.fromiter(cnt.get_samples(start, stop), float).reshape(-1, len(names))
+        return np.ascontiguousarray(stored.T[list(rows)] * gains[list(rows)])
 
     samples, _, texts, _, amplifier = parser.read_triggers(cnt)
     lost, found = sorted(amplifier["start"]), sorted(amplifier["stop"])
