@@ -22,6 +22,7 @@ _SIGNATURES = {
     ".eeg": {"nihon_kohden": rb"(EEG-\d{4}|QI-403|DAE-2100)"},
     ".raw": {"egi_binary": _EGI_BINARY},
     ".egi": {"egi_binary": _EGI_BINARY},
+    ".hdf5": {"gtec": rb"\x89HDF.*RawData"},
     ".lay": {"persyst": rb"(?i).*\[FileInfo\]"},
     ".ns3": {"blackrock": rb"NEURAL|BRSMPGRP"},
 }

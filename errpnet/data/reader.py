@@ -31,6 +31,8 @@ _FORMATS = {
     **dict.fromkeys(ARRAYS, "arrays"),
     **dict.fromkeys((".vhdr", ".ahdr"), "brainvision"),
     ".set": "eeglab",
+    ".erp": "erplab",
+    ".hdf5": "gtec",
     ".cdt": "curry",
     ".mff": "mff",
     ".easy": "neuroelectrics",

@@ -240,6 +240,19 @@ def test_an_epochs_fields_come_from_time_zero_or_else_from_its_trial():
     np.testing.assert_array_equal(events["wrong"], [0, 1, 0, np.nan, 1, 0, 1, 0])
 
 
+def test_epochs_can_be_locked_to_another_event_of_their_trials():
+    held = [[("stim", 0), ("resp", 20 + i, {"wrong": c - 1})] for i, c in enumerate(CODES)]
+    held[0].pop()
+    events = read(m.save("a.set", EEG=m.eeglab_epochs(held)), at="resp", markers="wrong").events
+    assert events["sample"].tolist() == list(range(37, 44))
+    assert matches(events, ["1"]).tolist() == (CODES[1:] == 2).tolist()
+
+
+def test_a_field_gives_the_classes_of_continuous_data():
+    eeg = m.eeglab(event=m.events(type=["resp"] * 8, accuracy=CODES))
+    assert_clean(read(m.save("a.set", EEG=eeg), markers="accuracy"))
+
+
 def test_epochs_whose_events_are_only_in_the_list_of_epochs():
     epoch = Structs([{"eventtype": [c, "rt"], "eventlatency": [0.0, 250.0]} for c in CODES])
     assert_cut(read(m.save("a.set", EEG=m.eeglab(w.cut(), epoch=epoch))))
@@ -304,10 +317,11 @@ def test_erplabs_list_describes_continuous_events_only_where_their_times_agree()
     assert "bini" not in contents(moved).events["annotations"]
 
 
-def test_averages_are_refused_as_such():
-    m.save("a.mat", ERP={"bindata": w.cut().T, "nbin": 8.0, "srate": float(RATE)})
+@pytest.mark.parametrize("name", ["a.mat", "a.erp"])
+def test_averages_are_refused_as_such(name):
+    m.save(name, ERP={"bindata": w.cut().T, "nbin": 8.0, "srate": float(RATE)})
     with pytest.raises(ErrpnetError, match="ERPLAB's averages.*Use the .set file"):
-        read("a.mat")
+        read(name)
 
 
 @pytest.mark.parametrize("change", [{"srate": None}, {"data": None}, {"xmin": "soon"}])

@@ -33,7 +33,7 @@ _NOSE_ANGLES = {"+Y": 90, "-X": 180, "-Y": 270}  # degrees from +X, where the no
 
 def read(path: Path, name: str, options: Options) -> Contents:
     with open_matlab(path) as variables:
-        return contents_of(_data_set(variables, name), path, name)
+        return contents_of(_data_set(variables, name), path, name, options)
 
 
 def parts(path: Path) -> list[Path]:
@@ -51,7 +51,7 @@ def is_data_set(struct: Struct) -> bool:
     return struct.has("data", "nbchan", "pnts", "trials", "srate")
 
 
-def contents_of(eeg: Struct, path: Path, name: str) -> Contents:
+def contents_of(eeg: Struct, path: Path, name: str, options: Options) -> Contents:
     """Read one data set of the file ``path``."""
     sfreq = structs.rate_of(eeg.get("srate"), "srate", name, TOOLBOX)
     signals = _signals(eeg, path, name)
@@ -71,7 +71,7 @@ def contents_of(eeg: Struct, path: Path, name: str) -> Contents:
     if len(signals) == 1:
         return eeglab_events.with_events(contents, eeg, name)
     tmin = structs.start_of(as_number(eeg.get("xmin")), sfreq, "xmin", name, TOOLBOX)
-    return eeglab_events.with_epochs(replace(contents, tmin=tmin), eeg, name)
+    return eeglab_events.with_epochs(replace(contents, tmin=tmin), eeg, name, options.at)
 
 
 def _data_set(variables: Struct, name: str) -> Struct:

@@ -4,10 +4,14 @@ An epoch lists every event in its window, those of the trials before and after i
 """
 
 from collections import defaultdict
+from collections.abc import Sequence
+from itertools import compress
 from statistics import median
 from typing import NamedTuple
 
+from errpnet.data.events import event_table, matches
 from errpnet.data.formats.structs import UNKNOWN
+from errpnet.data.sequences import THEN
 from errpnet.messages import listing, notify
 
 _SURELY_OWN = 0.1  # seconds from time zero, within which no other trial's event is expected
@@ -30,12 +34,14 @@ class Epoch(NamedTuple):
         locking: Those at time zero, or else the nearest to it.
         others: The rest of its trial's.
         before: All since the previous trial's time zero, whichever trial they belong to.
+        shift: How many samples after the file's time zero the user has put it.
     """
 
     name: str
     locking: list[Event]
     others: list[Event]
     before: list[Event]
+    shift: int = 0
 
 
 def sort_into_epochs(held: list[list[Event]], sfreq: float, name: str) -> list[Epoch]:
@@ -72,6 +78,26 @@ def sort_into_epochs(held: list[list[Event]], sfreq: float, name: str) -> list[E
             )
     before = [[event for event in events if event.lag < 0] for events in between]
     return [Epoch(*parts) for parts in zip(names, locking, others, before, strict=True)]
+
+
+def locked_to(epochs: list[Epoch], at: Sequence[str]) -> list[Epoch]:
+    """The epochs with another event of their trials as time zero, if ``data.at`` names that."""
+    kinds = list({event.kind for epoch in epochs for event in epoch.locking + epoch.others})
+    last_steps = [name.casefold().rpartition(THEN)[2] for name in at]
+    wanted = set(compress(kinds, matches(event_table(0, kinds), last_steps)))
+    if not wanted or any(event.kind in wanted for epoch in epochs for event in epoch.locking):
+        return epochs
+    return [_locked_to(epoch, wanted) for epoch in epochs]
+
+
+def _locked_to(epoch: Epoch, wanted: set[str]) -> Epoch:
+    found = [event for event in epoch.others if event.kind in wanted]
+    if not found:
+        return epoch._replace(before=[])
+    zero = min(found, key=lambda event: abs(event.lag))
+    rest = sorted({*epoch.locking, *epoch.others} - {zero})
+    name = epoch.name if f"/{zero.kind}/" in f"/{epoch.name}/" else f"{epoch.name}/{zero.kind}"
+    return Epoch(name, [zero], rest, [event for event in rest if event.lag < zero.lag], zero.lag)
 
 
 def _between(

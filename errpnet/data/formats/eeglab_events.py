@@ -1,5 +1,6 @@
 """An EEGLAB data set's events, with their fields, its boundaries and what was marked as bad."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -7,9 +8,9 @@ import pandas as pd
 
 from errpnet.aliases import Array
 from errpnet.data.contents import Contents
-from errpnet.data.events import label_text, mark_table
+from errpnet.data.events import event_table, mark_table
 from errpnet.data.formats import erplab, structs
-from errpnet.data.formats.eeglab_epochs import Epoch, Event, sort_into_epochs
+from errpnet.data.formats.eeglab_epochs import Epoch, Event, locked_to, sort_into_epochs
 from errpnet.data.formats.matfile.values import Struct, as_numbers, as_texts
 from errpnet.messages import notify
 
@@ -34,7 +35,7 @@ def with_events(contents: Contents, eeg: Struct, name: str) -> Contents:
     )
 
 
-def with_epochs(contents: Contents, eeg: Struct, name: str) -> Contents:
+def with_epochs(contents: Contents, eeg: Struct, name: str, at: Sequence[str]) -> Contents:
     """Epoched contents with an event per epoch, and the epochs that were rejected or dropped."""
     assert contents.tmin is not None
     count, _, length = contents.signals.shape
@@ -47,25 +48,25 @@ def with_epochs(contents: Contents, eeg: Struct, name: str) -> Contents:
     reasons = _rejections(eeg.struct("reject"), count, name)
     for row, (position, kind) in enumerate(zip(positions, types, strict=True)):
         if kind and 0 <= np.round(position) < count * length:
-            epoch, sample = divmod(round(position), length)
+            index, sample = divmod(round(position), length)
             if kind != _BOUNDARY:
-                held[epoch].append(Event(sample - zero, kind, row))
-            elif 0 < position - epoch * length <= length - 1:
-                reasons[epoch] = _BOUNDARY
+                held[index].append(Event(sample - zero, kind, row))
+            elif 0 < position - index * length <= length - 1:
+                reasons[index] = _BOUNDARY
     epochs = sort_into_epochs(held, contents.sfreq, name)
-
     flagged = erplab.has_artifact(fields, eeg).to_numpy()
     for index, epoch in enumerate(epochs):
         if any(flagged[event.row] for event in epoch.locking):
             reasons[index] = reasons[index] or _FLAG
-    metadata = _epoch_fields(epochs, fields, eeg.struct("epoch"))
-    originals = _original_rows(metadata, eeg.struct("urevent"))
-    original_types = _types(eeg.struct("urevent")) if originals is not None else []
-    neighbours = _neighbours(epochs, originals, original_types)
+
+    recorded = _types(eeg.struct("urevent"))
+    selection, n_selected_from = _selection(_epoch_fields(epochs, fields, eeg), recorded, eeg)
+    epochs = locked_to(epochs, at)
+    metadata = _epoch_fields(epochs, fields, eeg)
+    neighbours = _neighbours(epochs, _recorded_rows(metadata, recorded), recorded)
     metadata = metadata.join(neighbours.drop(columns=metadata.columns, errors="ignore"))
-    names = [epoch.name for epoch in epochs]
-    events = structs.epoch_events(names, contents.tmin, contents.sfreq, _codes(metadata), metadata)
-    selection, n_selected_from = _selection(metadata, originals, original_types, eeg)
+    samples, names = [zero + epoch.shift for epoch in epochs], [epoch.name for epoch in epochs]
+    events = event_table(samples, names, _codes(metadata), np.arange(count), metadata)
     return replace(
         contents,
         events={"events": events},
@@ -89,7 +90,7 @@ def _types(events: Struct) -> list[str]:
 
 def _codes(fields: pd.DataFrame) -> list[str] | None:
     """ERPLAB keeps an event's code when it replaces the type with a label."""
-    return [label_text(code) for code in fields["ecode"].fillna("")] if "ecode" in fields else None
+    return as_texts(fields["ecode"].tolist()) if "ecode" in fields else None
 
 
 def _events_of_epochs(
@@ -124,7 +125,7 @@ def _rejections(reject: Struct, count: int, name: str) -> list[str]:
     return reasons
 
 
-def _epoch_fields(epochs: list[Epoch], fields: pd.DataFrame, described: Struct) -> pd.DataFrame:
+def _epoch_fields(epochs: list[Epoch], fields: pd.DataFrame, eeg: Struct) -> pd.DataFrame:
     """The fields of the event at each epoch's time zero, and those of ``EEG.epoch`` itself.
 
     A field that no such event has, as a response's accuracy, comes from the trial's other events.
@@ -137,16 +138,16 @@ def _epoch_fields(epochs: list[Epoch], fields: pd.DataFrame, described: Struct) 
             groups = [sorted(epoch.others, key=lambda event: abs(event.lag)) for epoch in epochs]
         rows = [next((event.row for event in group if known[event.row]), -1) for group in groups]
         columns[str(field)] = values.reindex(rows).reset_index(drop=True)
-    if described.size == len(epochs):
+    if (described := eeg.struct("epoch")).size == len(epochs):
         own = described.table(without=[f for f in described.fields if f.startswith("event")])
         columns = {str(field): values for field, values in own.items()} | columns
     return pd.DataFrame(columns, index=range(len(epochs))).dropna(axis="columns", how="all")
 
 
-def _original_rows(metadata: pd.DataFrame, originals: Struct) -> list[int] | None:
+def _recorded_rows(metadata: pd.DataFrame, recorded: list[str]) -> list[int] | None:
     """Each epoch's row in ``EEG.urevent``, which lists the events as they were recorded."""
     numbers = as_numbers(list(metadata.get("urevent", [np.nan])))
-    rising = (np.diff(numbers, prepend=0) >= 1).all() and numbers[-1] <= originals.size
+    rising = (np.diff(numbers, prepend=0) >= 1).all() and numbers[-1] <= len(recorded)
     return (numbers.astype(int) - 1).tolist() if rising else None
 
 
@@ -163,17 +164,17 @@ def _neighbours(epochs: list[Epoch], originals: list[int] | None, types: list[st
             while start > max(row - _MAX_EARLIER, 0) and types[start - 1] not in ends:
                 start -= 1
             held[:0] = types[start : max(row - len(held), start)]
-    after = [[event.kind for event in epoch.others if event.lag > 0] for epoch in epochs]
+    after = [[event.kind for event in epoch.others if event.lag > epoch.shift] for epoch in epochs]
     columns = {"preceded_by": before, "followed_by": after}
     joined = {key: ["/".join(kinds) or None for kinds in rows] for key, rows in columns.items()}
     return pd.DataFrame(joined, dtype="str").dropna(axis="columns", how="all")
 
 
 def _selection(
-    metadata: pd.DataFrame, originals: list[int] | None, types: list[str], eeg: Struct
+    metadata: pd.DataFrame, types: list[str], eeg: Struct
 ) -> tuple[np.ndarray | None, int]:
     """Each epoch's number among the recorded events of the kinds that epochs were cut at."""
-    if originals is not None:
+    if (originals := _recorded_rows(metadata, types)) is not None:
         alike = np.isin(types, [types[row] for row in originals])
         return (np.cumsum(alike) - 1)[originals], int(alike.sum())
     numbers = as_numbers(list(metadata.get("bepoch", [np.nan])))

@@ -33,6 +33,7 @@ _MEG = re.compile(r"MEG ?\d+|M[LRZ][CFOPT]\d\d(-\d+)?")
 _NOSE_ALONG_X = ("ctf", "eeglab", "bti", "4d", "als", "yokogawa", "ricoh")
 _NOSE_ALONG_Y = ("neuromag", "itab", "captrak")
 _LONGEST_EPOCH = 30  # seconds; longer trials that start at zero are runs
+_MIN_COUNTER = 8  # distinct values
 _COMMON_SHARE = 0.9  # of a usual trial, for unequal trials to be cut to what all of them have
 
 
@@ -125,26 +126,38 @@ def _with_epochs(
     classes = _classes(described, history, name, options)
     events = structs.epoch_events(classes, contents.tmin, contents.sfreq, metadata=described)
     selection, n_selected_from = history.selection()
+    # A rejected trial or stretch may have been kept as NaN in all channels.
+    blanked = [np.isnan(trial).all(axis=0).any() for trial in np.asarray(contents.signals)]
+    marks = [
+        history.marks(np.arange(len(skipped)), -skipped),
+        structs.marked_epochs(
+            ["NaN" if flag else "" for flag in blanked], contents.signals.shape[2]
+        ),
+    ]
     return replace(
         contents,
         events={"trialinfo": events},
-        marked=history.marks(np.arange(len(skipped)), -skipped),
+        marked=pd.concat(marks, ignore_index=True),
         selection=selection,
         n_selected_from=n_selected_from,
     )
 
 
 def _classes(described: pd.DataFrame, history: History, name: str, options: Options) -> list[str]:
-    """The first column that sorts the trials into classes, or else their events at time zero."""
+    """The first column that does not count or time the trials, or else their events at time zero.
+
+    A column of one value is not passed over, as a session may lack errors.
+    """
     if not len(described.columns):
         return [label or structs.UNKNOWN for label in history.events_at_zero()]
     counts = described.nunique()
-    sorting = [c for c in described if 1 < counts[c] <= max(len(described) / 2, 2)]
+    sorting = [c for c in described if counts[c] < max(0.9 * len(described), _MIN_COUNTER)]
     chosen = (sorting or list(described))[0]
-    if len(sorting) > 1 and not options.markers:
+    others = [column for column in sorting[1:] if counts[column] > 1]
+    if others and not options.markers:
         notify(
             f"Its events are the column {chosen} of {counted(len(described.columns), 'column')} in "
-            f"trialinfo. For another, set data.markers={sorting[1]} or the like.",
+            f"trialinfo. For another, set data.markers={others[0]} or the like.",
             name,
         )
     return [text or structs.UNKNOWN for text in as_texts(described[chosen].tolist())]

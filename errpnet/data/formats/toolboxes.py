@@ -51,7 +51,7 @@ def _recognised(
     struct: Struct, variables: Struct, path: Path, name: str, options: Options
 ) -> _Found | None:
     if eeglab.is_data_set(struct):
-        return _Found(partial(eeglab.contents_of, struct, path, name))
+        return _Found(partial(eeglab.contents_of, struct, path, name, options))
     if fieldtrip.is_data(struct):
         reader = partial(fieldtrip.contents_of, struct, variables, name, options)
         return _Found(reader, fieldtrip.refusal(struct, name))
