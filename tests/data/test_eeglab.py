@@ -264,6 +264,8 @@ def test_dropped_epochs_and_earlier_events_are_found_among_the_original_events()
     found = contents(m.eeglab_epochs(held, urevent=Structs([{"type": t} for t in recorded])))
     assert (found.selection.tolist(), found.n_selected_from) == ([0, 2, 3], 5)
     assert found.events["events"]["preceded_by"].tolist() == ["11", "12", "11"]
+    events = read("a.set", markers=["preceded_by", "type"]).events
+    assert events["event"].tolist() == ["11/21", "12/22", "11/21"]
     assert contents(m.eeglab_epochs(held, urevent=Structs([{"type": "21"}] * 3))).selection is None
 
 

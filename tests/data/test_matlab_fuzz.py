@@ -75,7 +75,7 @@ def whole_files():
         {"D": test_toolboxes.spm(w.microvolts(), [{"label": "a", "bad": 0}] * 8, Nsamples=80)},
         {"P_C_S": gtec | {"data": w.cut().swapaxes(1, 2)}},
         {"X": w.cut(), "y": CODES, "times": TIMES, "channels": list(NAMES)},
-        {"eeg": {"X": w.cut()[:, 0], "fs": RATE, "tmin": -0.1, "idx_error": np.array([2, 5])}},
+        {"eeg": {"X": w.cut()[:, 0], "t": TIMES, "tmin": -0.1, "idx_error": np.array([2, 5])}},
         {"X": w.microvolts().T, "fs": RATE, "pos": SAMPLES, "y": CODES, "trig": w.marker_line()},
     ]
 
@@ -99,7 +99,7 @@ def mutated(value, rng):
         spoilt = value.astype(float)
         spoilt.flat[rng.randrange(value.size)] = rng.choice([np.nan, np.inf, -5, 1e18, 0.5])
         return rng.choice(
-            [spoilt, spoilt, value.T, value[:1], value[..., :1], value[::-1], 0 * value]
+            [spoilt, spoilt, value.T, value[:1], value[..., :1], value[::-1], np.zeros_like(value)]
         )
     return rng.choice(ODD_VALUES)
 

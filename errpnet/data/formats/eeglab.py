@@ -106,7 +106,7 @@ def _signals(eeg: Struct, path: Path, name: str) -> Signals:
 
 def _shape(eeg: Struct, name: str) -> tuple[int, int, int]:
     channels, length = as_number(eeg.get("nbchan")), as_number(eeg.get("pnts"))
-    epochs = as_number(eeg.get("trials") or 1)
+    epochs = 1.0 if eeg.get("trials") is None else as_number(eeg.get("trials"))
     if not all(count >= 1 and count.is_integer() for count in (channels, length, epochs)):
         raise structs.misshapen(name, TOOLBOX, "its nbchan, pnts and trials are not all counts")
     check_shape(name, int(channels), int(length) * int(epochs), in_memory=epochs > 1)

@@ -80,11 +80,16 @@ def sort_into_epochs(held: list[list[Event]], sfreq: float, name: str) -> list[E
     return [Epoch(*parts) for parts in zip(names, locking, others, before, strict=True)]
 
 
-def locked_to(epochs: list[Epoch], at: Sequence[str]) -> list[Epoch]:
-    """The epochs with another event of their trials as time zero, if ``data.at`` names that."""
+def kinds_at(epochs: list[Epoch], at: Sequence[str]) -> set[str]:
+    """The kinds of the trials' events that ``data.at`` names, or ends a sequence with."""
     kinds = list({event.kind for epoch in epochs for event in epoch.locking + epoch.others})
     last_steps = [name.casefold().rpartition(THEN)[2] for name in at]
-    wanted = set(compress(kinds, matches(event_table(0, kinds), last_steps)))
+    return set(compress(kinds, matches(event_table(0, kinds), last_steps)))
+
+
+def locked_to(epochs: list[Epoch], at: Sequence[str]) -> list[Epoch]:
+    """The epochs with another event of their trials as time zero, if ``data.at`` names that."""
+    wanted = kinds_at(epochs, at)
     if not wanted or any(event.kind in wanted for epoch in epochs for event in epoch.locking):
         return epochs
     return [_locked_to(epoch, wanted) for epoch in epochs]

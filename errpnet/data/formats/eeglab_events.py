@@ -10,7 +10,7 @@ from errpnet.aliases import Array
 from errpnet.data.contents import Contents
 from errpnet.data.events import event_table, mark_table
 from errpnet.data.formats import erplab, structs
-from errpnet.data.formats.eeglab_epochs import Epoch, Event, locked_to, sort_into_epochs
+from errpnet.data.formats.eeglab_epochs import Epoch, Event, kinds_at, locked_to, sort_into_epochs
 from errpnet.data.formats.matfile.values import Struct, as_numbers, as_texts
 from errpnet.messages import notify
 
@@ -63,8 +63,10 @@ def with_epochs(contents: Contents, eeg: Struct, name: str, at: Sequence[str]) -
     selection, n_selected_from = _selection(_epoch_fields(epochs, fields, eeg), recorded, eeg)
     epochs = locked_to(epochs, at)
     metadata = _epoch_fields(epochs, fields, eeg)
-    neighbours = _neighbours(epochs, _recorded_rows(metadata, recorded), recorded)
-    metadata = metadata.join(neighbours.drop(columns=metadata.columns, errors="ignore"))
+    # data.at also looks in columns, where it must not find an event that lies outside the epochs.
+    if not at or kinds_at(epochs, at):
+        neighbours = _neighbours(epochs, _recorded_rows(metadata, recorded), recorded)
+        metadata = metadata.join(neighbours.drop(columns=metadata.columns, errors="ignore"))
     samples, names = [zero + epoch.shift for epoch in epochs], [epoch.name for epoch in epochs]
     events = event_table(samples, names, _codes(metadata), np.arange(count), metadata)
     return replace(
