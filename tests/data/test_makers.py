@@ -317,7 +317,8 @@ def test_endings_in_upper_case(ending):
 def test_a_copy_as_text_counts_only_where_it_is_alone():
     rows = np.c_[1000 * X.T, w.marker_line(), 1.7e12 + 1000 * np.arange(10 * RATE) / RATE]
     np.savetxt("a.easy", rows, "%.0f", "\t")
-    Path("a.info").write_text("".join(f"Channel {n}: {c}\n" for n, c in enumerate(NAMES, 1)))
+    places = "".join(f"Channel {n}: {name}\n" for n, name in enumerate(NAMES, 1))
+    Path("a.info").write_text(f"Number of EEG channels: 4\n{places}")
     assert_clean(sources(".")[0].load())
     makers.nedf()
     assert [source.name for source in sources(".")] == ["a.nedf"]
