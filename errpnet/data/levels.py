@@ -56,7 +56,7 @@ def changes(values: NDArray[Any]) -> NDArray[np.bool_]:
     return new
 
 
-def read_levels(pieces: Iterable[Floats]) -> tuple[Levels, float]:
+def read_levels(pieces: Iterable[Floats], mask: int | None) -> tuple[Levels, float]:
     """A line's levels, and its noise: the median step if it is analogue, and else 0.
 
     Only the changes are kept. On an analogue line these are the jumps that stand out from the
@@ -68,6 +68,8 @@ def read_levels(pieces: Iterable[Floats]) -> tuple[Levels, float]:
         x = np.where(np.abs(piece) < _MAX_CODE, piece, np.nan).astype(np.float64, copy=False)
         if not len(x):
             continue
+        if mask is not None and not np.nan_to_num(x % 1).any():  # open inputs may flicker
+            x = np.where(np.isnan(x), x, np.nan_to_num(x).astype(np.int64) & (mask % 2**63))
         with_tail = np.concatenate([tail, x])
         # A last piece may be too short to show the noise that the others have.
         noise = _noise(with_tail) if len(x) >= _MIN_ANALOGUE else noises[-1]
@@ -81,22 +83,33 @@ def read_levels(pieces: Iterable[Floats]) -> tuple[Levels, float]:
         noises.append(noise)
         length, tail = length + len(x), with_tail[-_SLOW_EDGE:].copy()
     line = Levels(np.concatenate(starts), np.concatenate(values), length)
-    return line.with_values(line.values), max(noises)
+    line = line.with_values(line.values)
+    return line, max(noises) or _dither(line)
 
 
 def _noise(x: Array) -> float:
-    steps = np.abs(np.diff(x))
-    known = steps[~np.isnan(steps)]
-    moved = known[known > 0]
-    if len(known) < _MIN_ANALOGUE or len(moved) < 0.1 * len(known):
+    """The median step of a line that moves at most samples."""
+    steps = np.diff(x)
+    steps = steps[~np.isnan(steps)]
+    moved = steps[steps != 0]
+    if len(steps) < _MIN_ANALOGUE or 2 * len(moved) <= len(steps):
         return 0.0
-    step = float(np.median(moved))
-    if len(moved) > 0.5 * len(known):
-        is_counter = np.count_nonzero(np.diff(x) < 0) < 0.1 * len(moved)
-        return np.inf if is_counter else step  # a counter that starts again makes no pulse
-    # A coarse converter keeps its value for a few samples, and then moves by its last bit.
-    is_dither = np.mean(moved < 1.5 * moved.min()) > 0.8 and np.nanmax(np.abs(x)) > 50 * step
-    return step if is_dither and len(np.unique(x)) > 4 else 0.0
+    is_counter = np.mean(moved < 0) < 0.1  # which makes no pulse when it starts again
+    return np.inf if is_counter else float(np.median(np.abs(moved)))
+
+
+def _dither(line: Levels) -> float:
+    """The median step of a line that moves less often, but mostly by a little and not for long.
+
+    A coarse converter gives that, and so does a photodiode that reads 0 in the dark.
+    """
+    steps = np.abs(np.diff(line.values))
+    known = ~np.isnan(steps)
+    if known.sum() < _MIN_ANALOGUE:
+        return 0.0
+    is_brief = np.minimum(line.durations[1:], line.durations[:-1]) <= 2
+    is_small = steps < 0.02 * (np.nanmax(line.values) - np.nanmin(line.values))
+    return float(np.median(steps[known])) if (is_brief & is_small)[known].mean() > 0.8 else 0.0
 
 
 def _jumps(x: Array, noise: float) -> NDArray[np.bool_]:
@@ -144,13 +157,21 @@ def _is_24_bits(values: Array) -> bool:
     return bool(values.max() < 2**24 and len(steps) and steps.min() < 256)
 
 
+def is_smeared(line: Levels) -> bool:
+    """Whether a line's fractions are the edges of whole codes, as after resampling."""
+    fraction = np.abs(line.values - line.values.round()) > 1e-6
+    padded = np.r_[0, np.nan_to_num(line.values), 0]
+    rest = np.nan_to_num(line.totals()[0][0])
+    alone = (padded[:-2] == rest) & (padded[2:] == rest)
+    on_edge = fraction & ~alone & (line.durations <= 2)
+    return bool(2 * on_edge.sum() > fraction.sum())
+
+
 def _has_fractions(line: Levels) -> bool:
     """Whether rounding would join codes that are meant to differ, such as 0.5 and 0."""
-    values = np.unique(line.values[~np.isnan(line.values)].round(6))
-    lasting = np.unique(line.values[line.durations >= np.quantile(line.durations, 0.25)].round(6))
-    lasting = lasting[~np.isnan(lasting)]
-    joined = np.diff(lasting.round()) == 0
-    return len(values) <= _MAX_FRACTIONS and bool((np.diff(lasting)[joined] > 0.01).any())
+    values = np.unique(line.values[~np.isnan(line.values)])
+    joined = (np.diff(values.round()) == 0) & (np.diff(values) > 0.01)
+    return len(values) <= _MAX_FRACTIONS and bool(joined.any()) and not is_smeared(line)
 
 
 def _pulses(line: Levels, noise: float, sfreq: float) -> tuple[Levels, float, float]:

@@ -25,7 +25,7 @@ def without_rest(line: Levels, sfreq: float, mask: int | None) -> tuple[Codes, N
         codes = codes & ~_UPPER_BYTE  # an 8-bit port on 16 inputs
     line = Levels(line.starts, codes, line.length)
     stuck = _stuck_bits(line, sfreq)
-    if (idle := _idle_level(line, mask)) is not None and not stuck[codes == idle].any():
+    if (idle := _idle_level(line, sfreq, mask)) is not None and not stuck[codes == idle].any():
         return _beside_idle(codes, idle)
     codes = codes & ~stuck
     return codes, codes == 0
@@ -45,10 +45,11 @@ def _stuck_bits(line: Levels, sfreq: float) -> Codes:
         samples = np.bincount(stretch, durations)
         resting = np.bincount(stretch, durations * at_level)
         pulses = np.bincount(stretch, changes(above) & above)
-        brief = samples - resting <= pulses * _MAX_PULSE * sfreq
+        brief = samples - resting <= np.bincount(stretch, above) * _MAX_PULSE * sfreq
         whole = samples > 0.9 * line.length
         lasts = (samples >= _MIN_REST * sfreq) & (pulses >= 3)
-        rests = (whole | lasts) & (pulses > 0) & brief & (2 * resting > samples)
+        is_rest = (brief & (2 * resting > samples)) | (level & 0xFF == 0)  # no label is 256
+        rests = (whole | lasts) & (pulses > 0) & is_rest
         if whole[stretch[at_level]].any() and _lies_under_long_codes(line, level, above):
             rests |= whole
         stuck[rests[stretch] & has_bits] |= level
@@ -63,26 +64,32 @@ def _lies_under_long_codes(line: Levels, level: int, above: NDArray[np.bool_]) -
     width = level.bit_length()
     if level < -1 or (width % 8 == 0 and level >> (width - 4) == 0xF):  # open inputs
         return True
-    if len(np.unique(line.values[above])) < 2:
-        return level >= 128 and level.bit_count() == 1
+    if level >= 128 and level.bit_count() == 1:
+        return True
     always_returns = at_level.sum() >= 0.95 * above.sum()
     mostly = 2 * line.durations[at_level].sum() > line.length
-    return bool((always_returns and mostly) or (level >= 128 and level.bit_count() == 1))
+    return bool(always_returns and mostly and len(np.unique(line.values[above])) > 1)
 
 
-def _idle_level(line: Levels, mask: int | None) -> int | None:
+def _idle_level(line: Levels, sfreq: float, mask: int | None) -> int | None:
     """A resting level that codes take the place of: -1, all of a port's bits, or a TTL's high."""
     values = line.values
     distinct, samples = line.totals()
     level = int(distinct[0])
     if level == -1:
         return level
+    for high in (0xFF, 0xFFFF):  # for a part of the recording, as until the port is first cleared
+        lasts = (values == high) & (line.durations > _MAX_PULSE * sfreq)
+        is_pulse = (values != 0) & (line.durations <= _MAX_PULSE * sfreq)
+        if (lasts[:-2] & is_pulse[1:-1] & lasts[2:]).sum() >= 3:
+            return high
     if level == 0 or len(distinct) < 2 or 4 * (values == level).sum() < len(values):
         return None
     if set(distinct.tolist()) == {0, level}:
         active_low = values[0] == values[-1] == level and samples[0] > 0.8 * line.length
         return level if active_low and len(values) > 3 else None
-    full = level in (0xFF, 0xFFFF, 0xFFFFFF, mask) and level.bit_count() >= 4
+    is_port = level in (0xFF, 0xFFFF, 0xFFFFFF, mask) or samples[0] > 0.8 * line.length
+    full = is_port and level >= 0xF and level & (level + 1) == 0
     return level if full or (level < 0 and (distinct[1:] >= 0).all()) else None
 
 

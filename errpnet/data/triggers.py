@@ -6,7 +6,7 @@ the next every step is an event.
 """
 
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -15,7 +15,7 @@ from numpy.typing import NDArray
 
 from errpnet.aliases import Floats
 from errpnet.data.events import event_table, label_text
-from errpnet.data.levels import Levels, as_codes, changes, read_levels
+from errpnet.data.levels import Levels, as_codes, changes, is_smeared, read_levels
 from errpnet.data.resting import Codes, without_rest
 from errpnet.messages import counted, listing, notify
 
@@ -54,7 +54,7 @@ def line_events(
     An event that is not named as its level reads has both as its code: ``1/129``.
     """
     about = _Line(line, name, sfreq, mask, is_port=True)
-    return _numeric_events(*read_levels(pieces), about)
+    return _numeric_events(*read_levels(pieces, mask), about)
 
 
 def column_events(
@@ -80,23 +80,21 @@ def column_events(
     zero_counts = commonest == "" and 2 * after_empty.sum() > len(after_empty)
     numbers = np.asarray(pd.to_numeric(names, errors="coerce"), dtype=np.float64)
     if not zero_counts and (np.abs(numbers[names != ""]) < 2**53).all():
-        measured, noise = read_levels([numbers[index]])
+        measured, noise = read_levels([numbers[index]], mask)
         whole = not np.nan_to_num(numbers % 1).any()
-        if noise and len(names) > 16:
-            return _numeric_events(measured, noise, about)
+        # A few labels that change from row to row are no noise.
+        is_analogue = noise and (len(names) > 16 or np.ptp(measured.quantiles(0, 1)) > 50 * noise)
+        if is_analogue or is_smeared(measured):
+            return _numeric_events(measured, noise, replace(about, is_port=True))
         if whole:
             return _code_events(Levels(starts, numbers[levels.values], len(index)), about)
     rest = "" if zero_counts else "-1" if commonest == "-1" else "0"
     return _label_events(Levels(starts, held, len(index)), np.isin(held, ["", rest]), about)
 
 
-def marker_steps(labels: Labels, sfreq: float = 250.0) -> tuple[NDArray[np.intp], list[str]]:
-    """The samples and the names of `column_events`."""
-    events = column_events(labels, sfreq, None, "The markers", None)
-    return events["sample"].to_numpy(), events["event"].tolist()
-
-
 def _numeric_events(levels: Levels, noise: float, line: _Line) -> pd.DataFrame:
+    if not levels.length:
+        return event_table([], [])
     levels, has_codes = as_codes(levels, noise, line.sfreq)
     values = levels.values
     if not has_codes:
@@ -128,7 +126,7 @@ def _code_events(levels: Levels, line: _Line) -> pd.DataFrame:
         known[:] = True
     read = np.nan_to_num(levels.values).astype(np.int64)
     if line.mask is not None:
-        read &= line.mask & (2**63 - 1)
+        read &= line.mask % 2**63
     lengths = levels.durations[known]
     recorded = Levels(np.cumsum(lengths) - lengths, read[known], int(lengths.sum()))
     distinct = np.cumsum(changes(recorded.values)) - 1
@@ -149,7 +147,7 @@ def _code_events(levels: Levels, line: _Line) -> pd.DataFrame:
     if (renamed := as_read != names).any():
         pairs = sorted(set(zip(as_read[renamed].tolist(), names[renamed].tolist(), strict=True)))
         line.note(
-            "the bits that are set while it rests are no part of its codes, so "
+            "it does not rest at 0, so its codes are the bits that differ from its rest: "
             f"{listing((f'{level} is {code}' for level, code in pairs), 4)}."
         )
     if line.mask is None:

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from errpnet.data.events import matches
 from errpnet.data.formats import neuroelectrics, table, text
 from errpnet.data.options import Options
 from errpnet.messages import ErrpnetError
@@ -95,6 +96,47 @@ def test_brainflow(names):
     assert_signals(recording, EXG)
     assert events_of(recording) == PLANTED
     assert "as BrainFlow writes a Ganglion" in notes()
+
+
+def test_emotiv_pro():
+    marked = w.marker_line() > 0
+    index = np.where(marked, marked.cumsum(), np.nan)
+    value = np.where(marked, w.marker_line(), np.nan)
+    index[SAMPLES[0] + 20], value[SAMPLES[0] + 20] = -1, CODES[0]
+    names = ["Timestamp", "OriginalTimestamp", "EEG.Counter", "EEG.Interpolated"]
+    names += [*(f"EEG.{name}" for name in NAMES), "EEG.RawCq", "MarkerIndex", "MarkerType"]
+    names += ["MarkerValueInt", "EEG.MarkerHardware", "CQ.Fz", "POW.Fz.Theta", "MOT.Q0"]
+    slow = np.where(INDEX % 4, np.nan, NOISE)
+    columns = (
+        1.7e9 + TIME,
+        IN_BURSTS,
+        INDEX % 128,
+        0,
+        *w.microvolts(),
+        NOISE,
+        index,
+        index * 0 + 1,
+    )
+    above = "title:a, start timestamp:1700000000.0, sampling rate:eeg_128;mot_32, version:2.2\n"
+    recording = read(saved(*columns, value, 0, 4, slow, slow, names=names, above=above))
+    assert_signals(recording, NAMES)
+    assert events_of(recording) == PLANTED
+
+
+def test_emotiv_testbench():
+    labels = f"COUNTER INTERPOLATED {' '.join(NAMES)} GYROX MARKER TIME_STAMP_s TIME_STAMP_ms"
+    above = f"title:a, recorded:21.11.17 16.17.43, sampling:128, labels:{labels} , chan:10\n"
+    columns = (INDEX % 129, 0, *w.microvolts(), NOISE, w.marker_line(), TIME // 1, TIME % 1 * 1e3)
+    assert_clean(read(saved(*columns, above=above)))
+
+
+def test_unicorn_recorder_has_a_counter_and_no_times():
+    eeg = [f"EEG {i}" for i in range(1, 9)]
+    names = [*eeg, "Gyroscope X", "Counter", "Validation Indicator", "DeltaTime", "Trigger"]
+    columns = (*w.microvolts(), *-w.microvolts(), NOISE, 9000 + INDEX, 1, NOISE, w.marker_line())
+    recording = read(saved(*columns, names=names, keep=np.delete(INDEX, np.r_[300:310])))
+    assert (recording.channels, recording.sfreq) == (tuple(eeg), 250)
+    assert events_of(recording) == PLANTED
 
 
 def test_mind_monitor_gives_events_rows_of_their_own():
@@ -227,3 +269,18 @@ def test_a_real_file_of_the_openbci_gui(real_data):
     written = pd.read_csv(path, comment="%").iloc[:, 1:9].to_numpy().T
     assert (recording.sfreq, len(recording.events)) == (250, 0)
     np.testing.assert_allclose(1e6 * recording.signals[0], written)
+
+
+@pytest.mark.parametrize(("lag", "width"), [(0, 1), (-60, 140), (3, 140), (5, 1)])
+def test_one_column_has_time_zero_and_another_the_class(lag, width):
+    classes = CODES - (lag != 5)  # alone between zeros, only a code can be told from them
+    outcome, wait = np.zeros(N, int), np.where(w.marker_line(), 0.25, np.nan)
+    for sample, value in zip(SAMPLES + lag, classes, strict=True):
+        outcome[sample : sample + width] = value
+    columns = (TIME, *w.microvolts(), np.where(w.marker_line(), "feedback", ""), outcome, wait)
+    path = saved(*columns, names=["time", *NAMES, "shown", "wrong", "wait"])
+    recording = read(path, at="feedback", markers="wrong", delay="wait")
+    assert recording.channels == NAMES
+    for value in set(classes):
+        found = recording.events["sample"][matches(recording.events, [str(value)])]
+        assert found.tolist() == (SAMPLES[classes == value] + 32).tolist()

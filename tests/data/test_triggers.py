@@ -5,6 +5,7 @@ import tracemalloc
 import mne
 import numpy as np
 import pytest
+from scipy.signal import resample_poly
 
 from errpnet.data.triggers import column_events, line_events
 from errpnet.messages import collect_notes
@@ -96,6 +97,7 @@ def test_markers_in_neighbouring_rows_are_two_events(pair):
 def test_the_end_of_an_overlap_is_no_event(origin, width):
     line = pulses(8 * CODES, width) | pulses([1] * 40, 70, onsets=ONSETS - 40)
     assert decode(line, origin) == (by_mne(line), "")
+    assert decode(line | 64, origin)[0] == by_mne(line)
 
 
 def test_a_lower_code_right_after_a_higher_one():
@@ -116,10 +118,10 @@ def test_bits_that_are_set_at_rest_are_no_part_of_the_codes(origin, rest, width)
 
 
 @ORIGINS
-@pytest.mark.parametrize("stretch", [slice(4000, None), slice(5000), slice(2650, 7100)])
+@pytest.mark.parametrize("stretch", [slice(4000, None), slice(5000), slice(2700, 7200)])
 @pytest.mark.parametrize("bits", [16, 256, 0xFF00])
 def test_a_resting_level_that_changes_partway(origin, stretch, bits):
-    line = pulses()
+    line = pulses(width=5 if bits < 256 else 120)
     line[stretch] |= bits
     assert decode(line, origin)[0] == planted()
 
@@ -131,7 +133,33 @@ def test_codes_that_take_the_place_of_the_resting_level(origin, rest):
 
 
 @ORIGINS
-@pytest.mark.parametrize("high", [255, 65535])
+def test_a_port_that_is_high_until_it_is_first_cleared(origin):
+    line = np.where(np.arange(LENGTH) < 3000, pulses(rest=255), pulses())
+    assert decode(line, origin) == (planted(), "")
+
+
+@ORIGINS
+def test_open_inputs_that_flicker_can_be_masked(origin):
+    line = pulses() | np.random.default_rng(0).integers(0, 256, LENGTH) << 8
+    assert decode(line, origin, mask=255) == (planted(), "")
+
+
+@ORIGINS
+def test_a_line_that_was_resampled(origin):
+    line = resample_poly(np.roll(pulses(width=8).repeat(4), -1).astype(float), 1, 4)
+    assert decode(line, origin)[0] == planted()
+
+
+@ORIGINS
+@pytest.mark.parametrize("is_dark_zero", [False, True])
+def test_a_photodiode_on_a_coarse_converter(origin, is_dark_zero):
+    lit, noise = pulses([1] * 40, 30), np.random.default_rng(0).normal(0, 1, LENGTH)
+    line = lit * (900 + 3 * noise) if is_dark_zero else 3 + 900 * lit + noise / 4
+    assert decode(line.round(), origin)[0] == planted(["STI"] * 40)
+
+
+@ORIGINS
+@pytest.mark.parametrize("high", [127, 255, 65535])
 def test_a_port_that_is_active_low(origin, high):
     assert decode(high - pulses(), origin)[0] == planted()
     assert decode(high - pulses(), origin, mask=15)[0] == planted()

@@ -70,7 +70,7 @@ def test_a_file_that_ends_among_its_samples(tail):
     path.write_bytes(content[: end if tail else end + 500] + tail)
     recording, notes = noted(path)
     assert_has_only(recording, np.arange(768))
-    assert "cut short" in notes
+    assert "truncated" in notes
 
 
 def test_reading_goes_on_after_a_damaged_stretch():

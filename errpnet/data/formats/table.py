@@ -11,14 +11,16 @@ from errpnet.aliases import Array
 from errpnet.data.channels import is_electrode
 from errpnet.data.contents import Contents
 from errpnet.data.events import event_table
-from errpnet.data.formats import columns
+from errpnet.data.formats import table_columns as columns
 from errpnet.data.formats.cells import as_labels, as_numbers, as_times, split_unit
-from errpnet.data.formats.columns import Column
+from errpnet.data.formats.table_columns import Column
 from errpnet.data.formats.text import Table, read_table
 from errpnet.data.options import Options
 from errpnet.data.timeline import Timeline, counted_indices, fit_timeline
 from errpnet.data.units import VOLTS, unit_named
 from errpnet.messages import ErrpnetError, collect_notes, listing, notify
+
+_OVERFLOW = 1e30  # instruments write a number such as 9.9e37 for a sample out of range
 
 
 def read(path: Path, name: str, options: Options) -> Contents:
@@ -83,6 +85,7 @@ def _signals(table: Table, roles: list[str]) -> tuple[list[str], Array, str | No
     signals = np.empty((len(chosen), len(table.cells)))
     for row, i in enumerate(chosen):
         signals[row] = as_numbers(table.cells[i], table.decimal, table.where(i))
+        signals[row, np.abs(signals[row]) > _OVERFLOW] = np.nan
     units = [unit_named(text) for text in unit_texts]
     if unit := next(filter(None, units), None):
         signals *= np.array([VOLTS[stated or unit] for stated in units])[:, None]

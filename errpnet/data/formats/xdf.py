@@ -34,6 +34,7 @@ _NOT_EEG = re.compile(
     r"|gaze|pupil|audio|video|mocap|motion|position|orient|nirs",
     re.IGNORECASE,
 )
+_OVERFLOW = 1e30  # only damage gives such a sample
 _MAX_OVERLAP = 2.0  # seconds that a restarted stream may send again
 
 
@@ -79,7 +80,7 @@ def read(path: Path, name: str, options: Options) -> Contents:
 
     if xdf.faults:
         notify(
-            f"It is cut short or damaged: {listing(dict.fromkeys(xdf.faults), 3)}. "
+            f"It is truncated or damaged: {listing(dict.fromkeys(xdf.faults), 3)}. "
             f"All that is whole is read: {len(stamps) / timeline.sfreq:.0f} s of EEG.",
             name,
         )
@@ -124,8 +125,12 @@ def _unpacked(path: Path) -> Iterator[tuple[IO[bytes], list[str]]]:
 
 def _eeg(xdf: XdfFile, path: Path, options: Options) -> list[_Part]:
     """The parts of the one stream that is EEG, in order."""
-    signals = [s for s in xdf.streams if not is_markers(s) and s.n_samples > 1]
-    signals = [s for s in signals if s.rate or _says_eeg(s) or s.name == options.signals]
+    signals = [
+        s
+        for s in xdf.streams
+        if not s.is_text and s.n_samples > 1
+        if s.name == options.signals or _says_eeg(s) or (s.rate and not is_markers(s))
+    ]
     if wanted := (options.signals or "").casefold():
         likely = [s for s in signals if s.name.casefold() in (wanted, wanted.rpartition(":")[0])]
     else:
@@ -207,6 +212,7 @@ def _reader(opener: Opener, parts: list[_Part], timeline: Timeline, scales: Arra
                 values = read_values(stream, file, slice(first, last + 1))
                 values = values[a - firsts[i][first] : b - firsts[i][first]]
                 x[:, timeline.indices[low:high] - start] = values[:, list(rows)].T
+        x[np.abs(x) > _OVERFLOW] = np.nan
         x *= scales[list(rows), np.newaxis]
         return x
 

@@ -103,9 +103,9 @@ def _line_rate(stream: Stream, stamps: Array, values: NDArray[Any]) -> float:
     if len(stamps) < 50 or (len(stamps) - 1) < _MIN_LINE_RATE * np.ptp(stamps):
         return 0.0
     repeats = np.mean([1 - changes(column).mean() for column in values.T])
-    if repeats < 0.5 and (stream.is_text or not stream.rate):
-        return 0.0
-    return stream.rate or (len(stamps) - 1) / max(float(np.ptp(stamps)), 1e-3)
+    measured = (len(stamps) - 1) / max(float(np.ptp(stamps)), 1e-3)
+    is_sampled = not stream.is_text and abs(measured - stream.rate) < 0.2 * stream.rate
+    return measured if repeats >= 0.5 or is_sampled else 0.0
 
 
 def _json_fields(text: str) -> dict[str, Any]:

@@ -2,6 +2,7 @@
 
 import re
 from collections import Counter
+from collections.abc import Sequence
 from itertools import chain
 
 import numpy as np
@@ -27,6 +28,7 @@ _COUNTER = re.compile(
 )
 _NOT_SIGNAL = re.compile(r"sampling rate|dt|delta ?time|gyr [xyz]|other \d+", re.IGNORECASE)
 _NOT_THE_CLOCK = re.compile(r"marker|event|trig|stim|onset|trial|^TIME_STAMP_m?s$", re.IGNORECASE)
+_MAX_LAG = 0.1  # seconds
 _RESTING = ["", "0", "-1"]
 _MIN_COUNT = 8  # values that only rise show that a column counts
 
@@ -126,7 +128,8 @@ def events_by_row(
 ) -> dict[str, pd.DataFrame]:
     """Each column's events, with rows for samples.
 
-    What ``data.markers`` and ``data.delay`` name is also a further column of the other events.
+    The column of ``data.delay`` is a further column of them, and so is one that has the classes
+    of the ``data.at`` events.
     """
     trials = _trial_starts(table)
     found = {}
@@ -135,13 +138,10 @@ def events_by_row(
         if events is None:
             events = column_events(column, sfreq, options.mask, header, name)
         found[header] = _one_by_one(events)
-    classes = [table.headers[i] for i in _chosen(table, options)]
-    others = [events for header, events in found.items() if header not in classes]
-    if options.at and any(matches(events, options.at).any() for events in others):
-        found = {header: events for header, events in found.items() if header not in classes}
-    further = {
-        header: labels[header] for header in classes if header not in found and header in labels
-    }
+    further = _classes_at(
+        found, labels, [table.headers[i] for i in _chosen(table, options)], sfreq, options.at
+    )
+    found = {header: events for header, events in found.items() if header not in further}
     if isinstance(options.delay, str) and (delay := find_column(table, options.delay)) is not None:
         further[table.headers[delay]] = table.cells[delay].to_numpy()
     return {
@@ -153,6 +153,35 @@ def events_by_row(
         )
         for header, events in found.items()
     }
+
+
+def _classes_at(
+    found: dict[str, pd.DataFrame],
+    labels: dict[str, Column],
+    chosen: list[str],
+    sfreq: float,
+    at: Sequence[str],
+) -> dict[str, Column]:
+    """The ``chosen`` columns that say in the rows of the ``at`` events which class each is.
+
+    Such a column may be held or be 0 there, so its own events would not do.
+    """
+    others = [events for header, events in found.items() if header not in chosen]
+    anchors = [row for events in others for row in events["sample"][matches(events, at)]]
+    classes = {}
+    for header in filter(labels.__contains__, chosen if anchors else ()):
+        column = labels[header].copy()
+        steps = np.flatnonzero(changes(labels[header]))
+        lengths = np.diff(steps, append=len(column))
+        lag = _MAX_LAG * sfreq
+        for row in anchors:  # a label may be written just after its event
+            i = np.searchsorted(steps, row)
+            if i < len(steps) and steps[i] - row <= lag < lengths[i]:
+                column[row] = labels[header][steps[i]]
+        values = column[anchors]
+        if np.mean(values != "") > 0.9 and len(set(values.tolist())) > 1:
+            classes[header] = column
+    return classes
 
 
 def count_events(column: Column) -> int:
