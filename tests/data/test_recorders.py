@@ -9,7 +9,7 @@ import pandas as pd
 import pytest
 
 from errpnet.data.events import matches
-from errpnet.data.formats import neuroelectrics, table, text
+from errpnet.data.formats import table, text
 from errpnet.data.options import Options
 from errpnet.messages import ErrpnetError
 from tests.data import writers as w
@@ -231,13 +231,10 @@ def test_neuroelectrics():
     stamps = (1.7e12 + 1e3 * TIME).astype(int)
     path = Path(saved(*nanovolts, 3, 9800, 1, w.marker_line(), stamps, name="a.easy", sep="\t"))
     with pytest.raises(ErrpnetError, match="no a.info that fits"):
-        neuroelectrics.read(path, "a", Options())
+        read(path)
     places = "".join(f"Channel {n}: {name}\n" for n, name in enumerate(NAMES, 1))
     Path("a.info").write_text(f"Number of EEG channels: 4\nEEG montage:\n{places}")
-    contents = neuroelectrics.read(path, "a", Options())
-    assert (tuple(contents.names), contents.sfreq) == (NAMES, RATE)
-    np.testing.assert_allclose(1e6 * contents.signals[0], w.microvolts(), atol=1e-6)
-    assert contents.events["Marker"]["sample"].tolist() == SAMPLES.tolist()
+    assert_clean(read(path))
 
 
 def test_blocks_of_a_table_agree_on_what_a_column_is(monkeypatch):

@@ -29,7 +29,8 @@ def read(path: Path, name: str, options: Options) -> Contents:
     text = decode(info.read_bytes(), options.encoding)[0] if info.is_file() else ""
     places = {int(n): place for n, place in re.findall(r"(?m)^\s*Channel (\d{1,3}): *(\S+)", text)}
     stated = re.search(r"Number of EEG channels: *(\d{1,3})\b", text)
-    n_eeg = int(stated[1]) if stated else next((n for n in _SIZES if n <= n_inputs), 0)
+    usual = next((n for n in _SIZES if n <= n_inputs), len(places))
+    n_eeg = int(stated[1]) if stated else usual
     if not n_eeg or not 0 <= n_inputs - n_eeg <= _MAX_OTHERS:
         raise ErrpnetError(
             f"{path} has {n_inputs + 2} columns, and no {info.name} that fits them. Put that "
