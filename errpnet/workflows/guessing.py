@@ -10,11 +10,12 @@ import pandas as pd
 
 from errpnet.config import Config
 from errpnet.data.columns import header_key
-from errpnet.data.events import UNLABELLED_EVENT, event_key, is_set_aside
+from errpnet.data.events import UNLABELLED_EVENT, event_key, is_code, is_set_aside
 from errpnet.data.sequences import THEN
 from errpnet.workflows.survey import Survey
 
 MIN_TRIALS = 3  # of each class, for the folds to be made
+BYTE = 255
 
 _ERROR = re.compile(r"\b(err(or|ors|oneous|p)?|bad|wrong|incorrect|mistakes?)\b")
 _CORRECT = re.compile(r"\b(corr(ect)?|good|ok|(no|non|not) ?err(or|ors|p)?)\b")
@@ -77,10 +78,25 @@ def by_counts(counts: "pd.Series[int]", error: list[str], correct: list[str]) ->
     bins = [re.match(r"B\d+(?=(,\d+)*\(.*\)$)", name) for name in counts.index]
     if all(bins):  # ERPLAB's first bin says more of a trial's class than its code
         counts = counts.groupby([m[0] for m in bins if m]).sum().sort_values(ascending=False)
+    # An event that comes as often as the rarer ones together comes in every trial, as a cue does.
+    while len(counts) > 2 and _is_in_every_trial(counts):
+        counts = counts.iloc[1:]
     names = [name for name in counts.index if name not in error + correct]
     correct = correct or names[:1]
     error = error or [name for name in names if name not in correct][:1]
     return Guess(error, correct, BY_COUNTS)
+
+
+def _is_in_every_trial(counts: "pd.Series[int]") -> bool:
+    rarer = counts[(counts < 0.97 * counts.iloc[0]) & (counts >= MIN_TRIALS)]
+    return len(rarer) > 1 and bool(abs(rarer.sum() / counts.iloc[0] - 1) <= 0.03)
+
+
+def needs_mask(counts: "pd.Series[int]") -> bool:
+    """Whether codes also come with higher bits set, as while a button on the port is down."""
+    codes = {int(event_key(name)) for name in counts.index if is_code(name)}
+    higher = {code for code in codes if code > BYTE and code & BYTE}
+    return len(higher) > 1 and all(code & BYTE in codes for code in higher)
 
 
 def by_columns(found: Survey, *, any_column: bool) -> Iterator[Guess]:

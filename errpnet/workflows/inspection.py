@@ -120,7 +120,16 @@ def _proposals(found: Survey, data: Config, progress: Progress) -> Iterator[_Pro
     if error and correct:
         yield _tried(Guess(error, correct, guessing.BY_NAMES), found)
         return
-    if open_ended and found.dataset.name == "files":
+    from_files = open_ended and found.dataset.name == "files"
+    if from_files and data["mask"] is None and guessing.needs_mask(counts):
+        masked = data | {"mask": guessing.BYTE}
+        if not (again := survey(masked, progress)).failures:
+            for proposal in _proposals(again, masked, progress):
+                guess = proposal.guess
+                reason = f"Codes also come with higher bits, which data.mask drops. {guess.reason}"
+                settings = guess.settings | {"mask": guessing.BYTE}
+                yield replace(proposal, guess=replace(guess, reason=reason, settings=settings))
+    if from_files:
         usable = (counts >= guessing.MIN_TRIALS).sum()
         for guess in islice(guessing.by_columns(found, any_column=usable < 2), _MAX_REREADS):
             guess = replace(guess, settings=guess.settings | _set_of(data, "at"))
