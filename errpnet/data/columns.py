@@ -9,7 +9,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from errpnet.aliases import Array
-from errpnet.data.events import label_text
+from errpnet.data.events import AWAITS_CLASS, label_text
 from errpnet.data.formats.cells import MISSING, as_numbers, is_number, split_unit
 from errpnet.messages import ErrpnetError
 
@@ -34,7 +34,7 @@ def find_header(name: str, headers: Iterable[str]) -> str | None:
 
 def fields_of(events: pd.DataFrame) -> dict[str, str]:
     """The further columns of an events table, by the names that the file gave them."""
-    further = [str(column) for column in events if column not in OWN_COLUMNS]
+    further = [str(column) for column in events if column not in (*OWN_COLUMNS, AWAITS_CLASS)]
     return {column.removesuffix("_metadata"): column for column in further}
 
 

@@ -16,6 +16,7 @@ _ERPLAB_LABEL = re.compile(r"b(\d+(?:,\d+)*)\((.*)\)")  # its bins, then its cod
 _ASIDE = "other:"
 
 LOCKED_TO = "locked_to"  # the column that keeps the own name of an event that got a label
+AWAITS_CLASS = "awaits_class"  # the column that marks time zero while other events hold the classes
 UNLABELLED_EVENT = "unlabelled"
 
 

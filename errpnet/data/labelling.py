@@ -11,9 +11,9 @@ from errpnet.data.channels import find_channels
 from errpnet.data.columns import field_named, fields_of
 from errpnet.data.contents import Contents
 from errpnet.data.delays import delayed
-from errpnet.data.events import event_key, is_code, is_set_aside, masked, set_aside
+from errpnet.data.events import AWAITS_CLASS, event_key, is_code, is_set_aside, masked, set_aside
 from errpnet.data.formats.event_files import Found
-from errpnet.data.locking import events_at, labels_nearby, named_by, no_such_event, renamed
+from errpnet.data.locking import Mask, events_at, labels_nearby, named_by, no_such_event, renamed
 from errpnet.data.markers import merge_events
 from errpnet.data.options import Options
 from errpnet.data.side_files import SideFiles
@@ -138,8 +138,7 @@ def _locked(
             at = np.ones(len(events), dtype=bool)
         events = named_by(events, [c for c in columns.values() if c is not None], at, name)
     elif at is not None:
-        _check_at_alone(events[at], options, name)
-        events = set_aside(events, ~at)
+        events = _at_alone(events, at, contents, options, name)
     if contents.tmin is None:
         events = events[events["event"] != ""]
     return events.drop_duplicates(["segment", "sample", "event", "code"], ignore_index=True)
@@ -162,16 +161,25 @@ def _without_labels(
     return events[events["event"] != ""].reset_index(drop=True)
 
 
-def _check_at_alone(events: pd.DataFrame, options: Options, name: str) -> None:
-    """Alone, ``data.at`` picks among events whose names say more, such as ``response/error``."""
+def _at_alone(
+    events: pd.DataFrame, at: Mask, contents: Contents, options: Options, name: str
+) -> pd.DataFrame:
+    """``data.at`` without a column: the class is in those events' names, or in other events'."""
     named = set(map(event_key, options.at))
-    plain = events["event"].map(event_key).isin(named).all() and events["code"].nunique() < 2
-    if plain and options.delay is None and "at" not in options.remembered:
+    own = events[at]
+    says_more = not own["event"].map(event_key).isin(named).all() or own["code"].nunique() > len(
+        named
+    )
+    if says_more or isinstance(options.delay, str):
+        return set_aside(events, ~at)
+    if contents.tmin is None and not at.all():
+        return events.assign(**{AWAITS_CLASS: at})
+    if options.delay is None and "at" not in options.remembered and len(named) < 2:
         raise ErrpnetError(
             f"In {name}, data.at={listing(options.at)} says where time zero is, but nothing gives "
-            "those events a class. Set data.markers to the column or stream that does. Where other "
-            "triggers do, leave data.at out and name sequences, such as data.error=11-then-22."
+            "those events a class. Set data.markers to the column or stream that does."
         )
+    return set_aside(events, ~at)
 
 
 def _check_delay(

@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 
 from errpnet.data.columns import fields_of, joined_labels, labels_in
 from errpnet.data.events import (
+    AWAITS_CLASS,
     LOCKED_TO,
     UNLABELLED_EVENT,
     describe_events,
@@ -17,6 +18,7 @@ from errpnet.data.events import (
     set_aside,
 )
 from errpnet.data.formats.cells import is_number
+from errpnet.data.recording import Recording
 from errpnet.data.sequences import any_of, find_events
 from errpnet.messages import ErrpnetError, counted, listing, notify
 
@@ -70,6 +72,22 @@ def renamed(events: pd.DataFrame, labels: Labels, at: Mask) -> pd.DataFrame:
     return named.assign(code=pd.Series("", named.index, dtype=str))
 
 
+def classed_by_neighbours(recording: Recording, classes: Sequence[str]) -> pd.DataFrame:
+    """A recording's events, where those that await a class take that of an event of their trial."""
+    events = recording.events
+    if AWAITS_CLASS not in events:
+        return events
+    at = events[AWAITS_CLASS].to_numpy(bool)
+    events = events.drop(columns=AWAITS_CLASS)
+    labels = np.full(len(events), "", dtype=object)
+    for name, rows in find_events(events, classes, recording.joins).items():
+        # An event that goes by several names keeps all, so that two classes at once are noticed.
+        labels[rows] = [f"{label}/{name}" if label else name for label in labels[rows]]
+    if (labels != "").any() and not (labels[at] != "").any():
+        labels = labels_nearby(events, labels, at, recording.name)
+    return renamed(events, labels, at)
+
+
 def labels_nearby(events: pd.DataFrame, labels: Labels, at: Mask, name: str) -> Labels:
     """Give each event ``at`` the label of the other event of its trial.
 
@@ -92,7 +110,7 @@ def labels_nearby(events: pd.DataFrame, labels: Labels, at: Mask, name: str) -> 
     if not (after or before) or 2 * len(set(owners)) <= len(owners):
         raise ErrpnetError(
             f"In {name}, {counted(len(anchors), 'event')} of data.at and "
-            f"{counted(len(inside), 'label')} of data.markers do not take turns, so which belongs "
+            f"{counted(len(inside), 'label')} do not take turns, so which belongs "
             "to which is not known. Set data.at to the event that comes once for each label."
         )
     found = np.full(len(events), "", dtype=object)

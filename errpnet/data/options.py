@@ -26,7 +26,7 @@ class Options(Settings):
     markers: Names = ()
     at: Names = ()
     log: Text | None = None
-    delay: float | Text | None = None
+    delay: float | str | None = None
     mask: int | None = Field(default=None, ge=1)
     onsets: Text | None = None
     channels: Names = ()

@@ -27,22 +27,25 @@ _COUNTER = re.compile(r"trial_?(n|nr|no|num|number|index|count)?|.*\.this_?n")
 _MIN_CORRELATION = 0.3
 
 
-def rows_of_subject(table: Table, identity: Identity | None, name: str) -> pd.DataFrame:
-    """The cells of a table, without the rows of other subjects."""
+def rows_of_subject(
+    table: Table, identity: Identity | None, name: str, *, shared: bool
+) -> pd.DataFrame:
+    """The cells of a table; if it may be ``shared``, without the rows of other subjects."""
     column = _id_column(table, "subject")
     if column is None or identity is None:
         return table.cells
     labels = labels_in(table.cells[column])
     everyone = list(dict.fromkeys(filter(None, labels)))
     own = _same_id(labels, identity.subject)
-    if len(everyone) > 1 and not own.any():
+    shared &= len(everyone) > 1
+    if shared and not own.any():
         raise ErrpnetError(
             f"{table.where(column)} has no rows for {identity.subject}, the subject of {name}, but "
             f"for {listing(everyone)}. Call the subject alike in both."
         )
     if len(everyone) == 1 and not own.any() and None not in map(_number, (*everyone, identity[0])):
         notify(f"Its log is of subject {everyone[0]}, and not of {identity.subject}.", name)
-    return table.cells[own] if len(everyone) > 1 else table.cells
+    return table.cells[own] if shared else table.cells
 
 
 def pair_rows(
@@ -109,6 +112,8 @@ def _trial_rows(cells: pd.DataFrame, valued: "pd.Series[bool]") -> NDArray[np.bo
     labelled = cells[valued]
     typical = labelled.notna().all() & (labelled.nunique() > 1)
     alike = cells.loc[:, typical].notna().mean(axis="columns") >= 0.5
+    if typical.sum() <= 1:  # the label is all that tells trials apart
+        alike = cells.loc[:, labelled.isna().all()].isna().all(axis="columns")
     return np.asarray(valued | alike)
 
 

@@ -74,7 +74,8 @@ def read(
 
     def table_in(path: Path) -> Table:
         table = read_log(path, options.encoding, options.columns)
-        return replace(table, cells=rows_of_subject(table, files.identity, name))
+        shared = options.log is not None and path == files.log
+        return replace(table, cells=rows_of_subject(table, files.identity, name, shared=shared))
 
     listed = files.events is not None and event_files.is_mne_list(files.events)
     events = table_in(files.events) if files.events and not listed else None
@@ -171,7 +172,7 @@ class _Step:
             )
 
     def _replace_by(self, rows: pd.DataFrame, table: str) -> None:
-        own, at = self.events, self.options.at
+        own, at = self.events[self._triggers()], self.options.at
         lock = bool(at) and bool(events_at(own, at, self.contents.joins).any())
         self.events = checked_against(rows, own, self.contents.sfreq, table, self.name, lock=lock)
         self.replaced = True
@@ -191,20 +192,25 @@ class _Step:
                 raise
             self._pass_over(table, f"it does not fit. {error}".rstrip("."))
 
+    def _triggers(self) -> NDArray[np.bool_]:
+        """The events, but for those that mark bad stretches of continuous signal."""
+        marks = self.events["event"].isin(self.contents.marked["event"]).to_numpy()
+        return np.asarray(~marks | (self.contents.tmin is not None))
+
     def _targets(self, table: Table, *, insist: bool) -> NDArray[np.bool_]:
         """The events that the rows of a table label."""
         events, options = self.events, self.options
-        everything = np.ones(len(events), dtype=bool)
+        triggers = self._triggers()
         if options.at:
             at = events_at(events, options.at, self.contents.joins)
             if insist and not at.any():
                 raise no_such_event(events, options.at, self.name)
             return at
-        if self.contents.tmin is not None or events["event"].nunique() == 1:
-            return everything
+        if self.contents.tmin is not None or events["event"][triggers].nunique() == 1:
+            return triggers
         n_rows = int(self._valued(table).sum())
-        if len(events) in (n_rows, len(table.cells)):
-            return everything
+        if triggers.sum() in (n_rows, len(table.cells)):
+            return triggers
         at = events_at(events, options.locked_to)
         if insist and not at.any():
             raise ErrpnetError(
@@ -249,7 +255,9 @@ class _Step:
             field_named(column, cells) and field_named(column, own) for column in options.columns
         }
         events = with_metadata(own.drop(columns=list(asked - {None})), fields)
-        if options.markers or not event_files.name_columns(table) or self._only_delays(table):
+        # A log that is asked only for delays leaves the triggers the classes that they have.
+        only_delays = self._asked(table) and own["event"][at].nunique() > 1
+        if options.markers or only_delays or not event_files.name_columns(table):
             self.events = events
             if not self.options.at and contents.tmin is None:
                 self.options = options.changed(at=tuple(own["event"][at].unique()))
@@ -259,9 +267,3 @@ class _Step:
         self.events = renamed(events, names["event"].to_numpy(object), at)
         self.events.loc[at, "code"] = names["code"][at]
         self.options = options.changed(at=())
-
-    def _only_delays(self, table: Table) -> bool:
-        """A log that was found for its delays leaves the names of the triggers as they are."""
-        return (
-            bool(self._asked(table)) and self.events["event"].nunique() > 1 and not self.options.at
-        )

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterator
 
 from errpnet.data.events import locked_to
+from errpnet.data.locking import classed_by_neighbours
 from errpnet.data.recording import Recording
 from errpnet.data.sequences import any_of, find_events
 from errpnet.online.detector import Detection, Detector
@@ -16,9 +17,10 @@ def play(
 ) -> Iterator[tuple[list[Detection], list[Detection]]]:
     """The scored windows and the detections of each chunk."""
     check_continuous(recording)
-    sfreq, events = recording.sfreq, recording.events
+    sfreq = recording.sfreq
     # A recording's events are at their time zero already.
     detector = new_detector(recording.channels, sfreq, name=recording.name, delay=0)
+    events = classed_by_neighbours(recording, detector.events)
     names = detector.events or detector.start
     named = any_of(find_events(events, names, recording.joins), names, len(events))
     marks = events["sample"].to_numpy()[named | locked_to(events, detector.events)]

@@ -9,11 +9,20 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from errpnet.data.dataset import Dataset
-from errpnet.data.events import LOCKED_TO, UNLABELLED_EVENT, describe_events, locked_to, matches
+from errpnet.data.events import (
+    LOCKED_TO,
+    UNLABELLED_EVENT,
+    describe_events,
+    event_key,
+    locked_to,
+    matches,
+)
+from errpnet.data.locking import classed_by_neighbours
 from errpnet.data.recording import Recording
 from errpnet.data.sequences import any_of, find_events, steps_of
 from errpnet.data.trials import CORRECT, ERROR, UNLABELLED
 from errpnet.messages import ErrpnetError, listing, notify
+from errpnet.values import as_names
 
 _FILES_TO_SHOW = 10
 _MIN_TRIALS_ALIKE = 20  # fewer may have the same classes by chance
@@ -38,7 +47,7 @@ def label_events(
     In that recording, an event that ends a named sequence is called after the sequence, and still
     goes by its own name as its code.
     """
-    events = recording.events
+    events = classed_by_neighbours(recording, [*classes.error, *classes.correct])
     groups = (classes.error, classes.correct, classes.unlabelled)
     names = [name for group in groups for name in group]
     found = find_events(events, names, recording.joins, recording.name)
@@ -68,6 +77,13 @@ def check_events(dataset: Dataset, metas: Sequence[pd.DataFrame] | None = None) 
     One session may well lack errors, so this looks at the trials of all subjects (``metas``).
     Without them, it only checks that both classes are named.
     """
+    at = {event_key(name) for name in as_names(dataset.labelling.get("at"))}
+    named = {event_key(name) for name in dataset.error + dataset.correct}
+    if named and named <= at and not {"markers", "delay"} & set(dataset.labelling):
+        raise ErrpnetError(
+            "data.at names the classes' own events, so it would change nothing. Leave it out. To "
+            "take the triggers and not a table beside them, name their origin in data.markers."
+        )
     for key, names in (("error", dataset.error), ("correct", dataset.correct)):
         if not names:
             _refuse_event(dataset, key, None)

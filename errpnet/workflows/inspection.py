@@ -112,7 +112,11 @@ def _proposals(found: Survey, data: Config, progress: Progress) -> Iterator[_Pro
         yield _tried(Guess(error, correct, None), found)
         return
     events = found.events()
-    counts = guessing.possible_classes(events[~matches(events, error + correct)])
+    time_zero = () if data.get("markers") else as_names(data.get("at"))
+    named = matches(events, error + correct) | events["event"].map(event_key).isin(
+        [*map(event_key, time_zero)]
+    )
+    counts = guessing.possible_classes(events[~named])
     column = next(iter(as_names(data.get("markers"))), "")
     error_like, correct_like = guessing.by_names(list(counts.index), column)
     open_ended = not (error or correct or column or found.failures)

@@ -241,3 +241,30 @@ def test_an_epoch_of_erplab_goes_by_its_bins_and_its_code(wanted, found):
 def test_the_order_of_tags_counts_where_it_could_matter():
     events = event_table(0, ["left/right", "0/1"])
     assert not matches(events, ["right/left", "1/0"]).any()
+
+
+def test_marks_of_bad_stretches_are_no_triggers():
+    marked = lab.raw()
+    marked.annotations.append(np.arange(1, 60, 5), 0.2, "BAD_blink")
+    lab.save(marked)
+    write(TABLE, onset=ONSETS, trial_type=WORDS)
+    assert read() == (pairs(STIMULI, WORDS), "")
+
+
+@pytest.mark.parametrize("lag", [2, 110, -40])
+def test_data_at_alone_takes_the_class_from_another_trigger_of_the_trial(lag):
+    record((STIMULI, "press"), (np.delete(STIMULI + lag, 7), np.delete(WORDS, 7)))
+    data = {"path": "S01_raw.fif", "at": "press"}
+    trials = errpnet.load_trials(data, error="error", correct="correct")
+    found = pairs(np.round(RATE * trials.meta["onset"]), 1 - trials.y)
+    assert found == pairs(np.delete(STIMULI, 7), np.delete(CORRECT, 7))
+
+
+def test_data_at_alone_is_refused_where_it_changes_nothing():
+    record((STIMULI, "feedback"))
+    with pytest.raises(ErrpnetError, match="nothing gives those events a class"):
+        read(at="feedback")
+    record((STIMULI, WORDS), (RESPONSES, "x"))
+    data = {"path": "S01_raw.fif", "at": ["error", "correct"]}
+    with pytest.raises(ErrpnetError, match="would change nothing"):
+        errpnet.load_trials(data, error="error", correct="correct")

@@ -131,7 +131,7 @@ def test_times_of_another_moment_pass_and_those_of_another_session_do_not():
     lab.psychopy("S01.csv")
     record((RESPONSES + np.resize([0, 9, 4, 14, 7], N), "feedback"))
     assert read(markers="key_resp.corr")[1] == ""
-    record((np.cumsum(np.diff(STIMULI, prepend=0)[::-1]), "feedback"))
+    record((np.cumsum(np.random.default_rng(5).integers(150, 200, N)), "feedback"))
     assert "do not follow the intervals between the triggers" in read(markers="key_resp.corr")[1]
 
 
@@ -254,7 +254,6 @@ def test_data_at_picks_epochs_and_metadata_names_them():
         ({"log": "summary.csv", "markers": "corr_raw"}, "PsychoPy's summary"),
         ({"log": "a.edat3", "markers": "corr"}, "Export it with E-DataAid"),
         ({"markers": "acc"}, "no events in 'acc'. Set data.markers to one of: annotations, trial"),
-        ({"at": "error"}, "nothing gives those events a class"),
         ({"mask": 255}, "data.mask=255 would change nothing"),
         ({"delay": "rt"}, "no column 'rt'.*one of: trial, corr"),
         ({"delay": 200}, "Write 200ms"),

@@ -99,3 +99,12 @@ def test_trials_are_locked_to_the_last_step_and_a_checkpoint_finds_them_again(fl
 def test_a_sequence_that_cannot_be_a_class_is_refused(flankers, error, correct, message):
     with pytest.raises(ErrpnetError, match=message):
         errpnet.load_trials(flankers, error=error, correct=correct)
+
+
+def test_data_at_locks_the_trials_of_a_sequence_to_their_stimuli(flankers):
+    data = {"path": lab.save(flankers), "at": [11, 12]}
+    trials = errpnet.load_trials(data, error=FLANKERS[:2], correct=FLANKERS[2:])
+    assert trials.y.tolist() == (1 - CORRECT).tolist()
+    np.testing.assert_allclose(trials.meta["onset"], STIMULI / RATE)
+    rows = errpnet.predict(errpnet.fit(trials, "dummy"), lab.raw((STIMULI, 11), ([9], "x")))
+    assert (len(rows), rows["label"].count()) == (N, 0)

@@ -9,6 +9,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from errpnet.aliases import Array
+from errpnet.data.locking import classed_by_neighbours
 from errpnet.data.recording import Recording
 from errpnet.data.sequences import any_of, find_events
 from errpnet.online.rule import TIME_TOLERANCE, Rule, fire
@@ -37,7 +38,7 @@ def event_times(
     recording: Recording, error: Sequence[str], correct: Sequence[str], start: Sequence[str]
 ) -> EventTimes:
     """The times of the named events in a continuous recording."""
-    events = recording.events
+    events = classed_by_neighbours(recording, [*error, *correct])
     times = events["sample"].to_numpy() / recording.sfreq
     found = find_events(events, [*error, *correct], recording.joins)
     found |= find_events(events, start, recording.joins)
