@@ -111,6 +111,8 @@ def spare_inputs(names: Sequence[str]) -> dict[str, str]:
     ``X1`` or ``BIP1`` is one beside a cap. Without a cap, it is how the EEG is called.
     """
     spare = {name: kind for name in names if (kind := kind_if_spare(name))}
+    if "X16" in spare:  # no amplifier has so many to spare, so these are a dense cap's
+        spare = {name: kind for name, kind in spare.items() if not re.fullmatch(r"X\d+", name)}
     cap = [name for name in names if name not in spare]
     return spare if len(cap) > len(spare) or any(map(is_electrode, cap)) else {}
 

@@ -26,8 +26,8 @@ _SIGNATURES = {
     ".lay": {"persyst": rb"(?i).*\[FileInfo\]"},
     ".ns3": {"blackrock": rb"NEURAL|BRSMPGRP"},
 }
-# For each ending, a format whose files of samples are known by a header beside them.
-_HEADERS = {".dat": ("curry", ".dap"), ".data": ("nicolet", ".head")}
+# For each ending, a format whose files of samples are known by the files beside them.
+_HEADERS = {".dat": ("curry", ".dap", ".rs3"), ".data": ("nicolet", ".head")}
 # The endings of the parts of a recording, and of the files that they may belong to.
 _WHOLES = {
     **dict.fromkeys((".eeg", ".vmrk", ".amrk"), (".vhdr", ".ahdr")),
@@ -76,8 +76,9 @@ def maker_of(path: Path) -> str | None:
         for maker, signature in _SIGNATURES[ending].items():
             if re.match(signature, start, re.DOTALL):
                 return maker
-    if ending in _HEADERS and sibling(path, path.stem + _HEADERS[ending][1]):
-        return _HEADERS[ending][0]
+    if ending in _HEADERS:
+        maker, *headers = _HEADERS[ending]
+        return maker if sibling(path, *(path.stem + header for header in headers)) else None
     return None
 
 

@@ -30,22 +30,22 @@ _EYES = _any_of(
     r"^(eeg |pol )?([lr]oc\b|luc\b|rlc\b|[hv]eo|([ils]o[12]|[lr]?[is]o|[lr][hv]e)$)",
 )
 _BODY = _any_of(
-    r"ecg|ekg|emg|gsr|resp|plet|temp(?!oral)|pulse|heart|breath|airflow|snor|therm|oximet",
+    r"ecg|ekg|emg|gsr|resp|plet|temp(?!oral)|heart|breath|airflow|snor|therm|oximet",
     r"thora[xc]|abdom|pressure|^skin|^optics?\d",
     _words("ppg bvp eda scr scl hr hrv ibi bpm spo2 sao2 osat etco2 co2 co2wave"),
-    _words("chin leg chest thor abdo? flow nasal effort cannula force"),
+    _words("chin leg chest thor abdo? flow nasal effort cannula"),
 )
 _SENSORS = _any_of(
     r"aux|^misc|^analog|^digital|^(\d-)?erg(o|\d)",
     r"^acc|accel|gyro|magnet|quaternion|^[xyz]_dir$|^mag[ _]?[xyz]$|^body|^position",
-    r"photo|diode|audio|microphone|joystick",
-    _words("imu mic sound light"),
+    r"photo",
+    _words("imu"),
 )
 _BOOKKEEPING = _any_of(
     r"^time|time[ _]?stamp|counter|index|^unnamed|^(sample|epoch|trial|run|session|subject)s?$",
     r"batt|quality|imped|interpolated|packet|package|sequence|validation|headband|^fw(buffer|clock)",
     r"raw[ _]?cq|^(cq|eq|hsi|pow|delta|theta|alpha|beta|gamma)[._ ]",
-    r"^(not used|unused|other|empty|sync|rssi|gnd|ground|cms|drl|bursts|suppr)[ _.-]?\d*$",
+    r"^(not used|unused|other|empty|rssi|gnd|ground|cms|drl|bursts|suppr)[ _.-]?\d*$",
     r"^(pol )?\$",  # Nihon Kohden's copies of the reference
 )
 _KINDS = (
@@ -58,15 +58,15 @@ _KINDS = (
 )
 
 # Sockets for whatever a lab likes. They may have a prefix, and a reference after them.
-_SPARE = r"((eeg|pol)[ _.]|\d-)?({})([-:/].*)?"
+_SPARE = r"^((eeg|pol)[ _.]|\d-)?({})([-:/]\D.*)?$"
 _SPARE_KINDS = {
-    "eog": re.compile(_SPARE.format(r"exg[ _]\d|pg[12]"), re.IGNORECASE),
-    "other": re.compile(
-        _SPARE.format(
-            r"(bip|bipolar|bp|hl|ana|dc|ext|adc|x)[ _]?\d+"
-            r"|a?[xyz]|ext|cm|e|pr|pos|[lr]at|bn[12]|cnt|bat|valid"
-        ),
-        re.IGNORECASE,
+    "eog": _any_of(_SPARE.format(r"exg[ _]\d|pg[12]")),
+    "other": _any_of(
+        _SPARE.format(r"(bip|bipolar|bp|hl|ana|dc|ext|adc|x)[ _]?\d+"),
+        _SPARE.format(r"a?[xyz]|ext|cm|e|pr|pos|[lr]at|bn[12]|cnt|bat|valid"),
+        # These may carry triggers, so their samples are looked at before their names.
+        r"pulse|diode|audio|microphone|joystick",
+        _words("sync mic sound light force"),
     ),
 }
 
@@ -78,4 +78,4 @@ def kind_by_name(name: str) -> str | None:
 
 def kind_if_spare(name: str) -> str | None:
     """``eog`` or ``other`` for a name such as ``BIP1`` or ``X1``, if the EEG has other names."""
-    return next((kind for kind, pattern in _SPARE_KINDS.items() if pattern.fullmatch(name)), None)
+    return next((kind for kind, pattern in _SPARE_KINDS.items() if pattern.search(name)), None)

@@ -115,6 +115,13 @@ def test_what_follows_time_zero_in_a_segment_can_be_its_class():
     assert_cut(read(segments(more=responses), markers="followed_by"), "R 1")
 
 
+def test_a_class_of_segments_may_be_called_bad():
+    path = segments()
+    Path("a.vmrk").write_text(Path("a.vmrk").read_text().replace("S  2", "bad"))
+    assert_cut(read(path), "bad")
+    assert read(path).marked.empty
+
+
 def test_a_bad_interval_marks_its_segments():
     recording = read(segments(more=["Bad Interval,Bad Min-Max,231,20,0"], SegmentDataPoints=80))
     assert recording.marked[["segment", "start", "stop"]].to_numpy().tolist() == [

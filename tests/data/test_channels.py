@@ -60,6 +60,14 @@ def test_eye_and_marker_inputs():
     assert set(map(kind_by_name, markers)) == {"marker"}
 
 
+@pytest.mark.parametrize("name", ["Sync", "Diode", "Pulse", "DC03", "MarkerIndex"])
+def test_a_spare_input_may_carry_the_only_triggers_but_a_count_does_not(name):
+    raw = raw_of([*NAMES, name]).set_annotations(None)
+    raw.apply_function(lambda x: np.convolve(w.marker_line(), np.ones(4))[: len(x)], name)
+    expected = [] if name == "MarkerIndex" else SAMPLES.tolist()
+    assert recording_from_mne(raw, "a").events["sample"].tolist() == expected
+
+
 def test_no_electrode_of_any_cap_is_set_aside():
     caps = [
         m for m in mne.channels.get_builtin_montages() if not m.startswith(("artinis", "stand"))
@@ -81,7 +89,16 @@ def test_no_electrode_of_any_cap_is_set_aside():
     assert names - set(eeg_among([*names])) == set()
 
 
-@pytest.mark.parametrize("names", [banks("X", 8), ["BIP1", "BIP2"], ["EXG 0", "EXG 1", "load"]])
+@pytest.mark.parametrize(
+    "names",
+    [
+        banks("X", 8),
+        [*banks("X", 40), "Cz"],
+        ["E-1", "E-2", "Cz"],
+        ["BIP1", "BIP2"],
+        ["EXG 0", "EXG 1", "load"],
+    ],
+)
 def test_spare_inputs_are_the_eeg_where_there_is_no_cap(names):
     assert recording_from_mne(raw_of(names), "a").eeg == tuple(names)
 

@@ -21,6 +21,7 @@ WRITERS = {
     "Curry": makers.curry,
     "EGI": lambda: makers.egi_binary("a.raw", w.microvolts()[None], {"DIN1": w.marker_line()}),
     "Persyst": makers.persyst,
+    "NEDF": makers.nedf,
 }
 
 
@@ -59,6 +60,9 @@ def test_parts_that_are_missing_or_not_fetched():
     path = makers.brainvision()
     Path("a.eeg").write_text("version https://git-lfs.github.com/spec/v1\n" + 80 * "0")
     assert "a.eeg is a pointer of Git LFS" in refusal(path)
+    makers.curry("b.dat")
+    Path("b.dap").unlink()
+    assert "b.dat needs b.dap" in refusal("b.dat")
     Path("a.edf").symlink_to("absent")
     assert "link to a file that is not there" in refusal("a.edf")
 
@@ -83,7 +87,7 @@ def test_damage_needs_evidence(error, damaged):
     assert ("damaged" in str(caught.value)) == damaged
 
 
-@pytest.mark.parametrize("maker", ["Neuroscan", "Curry", "EGI"])
+@pytest.mark.parametrize("maker", ["Neuroscan", "Curry", "EGI", "NEDF"])
 def test_half_a_file_is_truncated(maker):
     path = WRITERS[maker]()
     path.write_bytes(path.read_bytes()[: path.stat().st_size // 2])

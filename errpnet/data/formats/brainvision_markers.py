@@ -118,7 +118,12 @@ def _epochs(
     contents: Contents, found: SortedAnnotations, length: int, zero: int, name: str
 ) -> Contents:
     signals = as_epochs(contents.signals, length, name)
-    events = found.events[~found.events["event"].isin(found.marked["event"])]
+    # A marker of one sample that is called "bad" is a class, and no stretch.
+    marked = found.marked
+    marked = marked[
+        (marked["stop"] > marked["start"] + 1) | marked["event"].str.match("Bad Interval")
+    ]
+    events = found.events[~found.events["event"].isin(marked["event"])]
     events = events[~events["event"].str.startswith(_TIME_ZERO)]
     held: list[list[Event]] = [[] for _ in signals]
     for row, (sample, text) in enumerate(zip(events["sample"], events["event"], strict=True)):
@@ -134,7 +139,7 @@ def _epochs(
     table = event_table(zero, [epoch.name for epoch in epochs], None, metadata.index, metadata)
     marks = [
         (max(start - number * length, 0), min(stop - number * length, length), text, number)
-        for start, stop, text in found.marked[["start", "stop", "event"]].itertuples(index=False)
+        for start, stop, text in marked[["start", "stop", "event"]].itertuples(index=False)
         for number in range(start // length, min((stop - 1) // length + 1, len(signals)))
     ]
     return replace(

@@ -20,13 +20,15 @@ from errpnet.data.options import Options
 from errpnet.data.refusals import missing_part, require_package, unknown_format
 from errpnet.messages import notify
 
+_NEDF_HEADER = 10240  # bytes
 _NEDF_RECORD = 5  # samples
-_MEG = (".sqd", ".con", ".ds", ".bin")  # these systems may record EEG too
+_MEG = (".sqd", ".con")  # these systems may record EEG too
 
 
 def read(path: Path, name: str, options: Options) -> Contents:
     if reader := _READERS.get(maker_of(path) or suffix_of(path)):
-        return reader(path, name, options)
+        with mne.use_log_level("error"):  # some readers log whatever they are told
+            return reader(path, name, options)
     if suffix_of(path) in _MEG:
         return contents_of(mne.io.read_raw(path, verbose="error"), name, options)
     raise unknown_format(path)
@@ -57,6 +59,8 @@ def _nihon_kohden(path: Path, name: str, options: Options) -> Contents:
 def _nedf(path: Path, name: str, options: Options) -> Contents:
     require_package(path, "defusedxml")
     raw = mne.io.read_raw_nedf(path, verbose="error")
+    layout = raw._raw_extras[0]
+    check_whole(path, _NEDF_HEADER + layout["n_full"] * layout["dt"].itemsize, path.stat().st_size)
 
     def read_by_record(rows: Sequence[int], start: int, stop: int) -> Array:
         """MNE reads too little for a piece that begins inside a record."""

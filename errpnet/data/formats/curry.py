@@ -61,7 +61,10 @@ class _Channel:
 def read(path: Path, name: str, options: Options) -> Contents:
     header, labels, event_file = _side_files(path)
     if header is None:
-        raise missing_part(path, f"{path.name}.dpa or {path.name}.dpo")
+        new = suffix_of(path) == ".cdt"
+        raise missing_part(
+            path, f"{path.name}.dpa or {path.name}.dpo" if new else f"{path.stem}.dap"
+        )
     text = _Text.of([file for file in (header, labels, event_file) if file], options.encoding)
     settings = text.blocks.get("DATA_PARAMETERS", {})
     if not settings.get("numchannels", "").isdecimal():

@@ -17,7 +17,7 @@ from errpnet.aliases import Array, Indices
 from errpnet.data.channels import Position
 from errpnet.data.contents import Contents
 from errpnet.data.events import event_table, mark_table
-from errpnet.data.formats.binary import as_epochs
+from errpnet.data.formats.binary import Layout, as_epochs
 from errpnet.data.limits import check_shape, check_whole, truncated
 from errpnet.data.options import Options
 from errpnet.data.refusals import averages, missing_part, unsupported
@@ -87,17 +87,25 @@ def _signals(folder: Path) -> tuple[Signals, float]:
         raise missing_part(folder, file.name)
     if _xml(folder, "info1.xml").find(".//{*}EEG") is None:
         raise unsupported(folder, "spectra or other derived data", "Give the recording itself.")
-    blocks = BinFile(file.open("rb"), XML.from_file(str(folder / "info1.xml")))
-    last = blocks.signal_blocks["data"][-1]
-    check_whole(file, last.byte_offset + last.byte_size, file.stat().st_size)
-    sfreq, n_channels, n_samples = blocks.sampling_rate, blocks.num_channels, blocks.num_samples
-    check_shape(folder, n_channels, n_samples, in_memory=False)
+    with file.open("rb") as stream:
+        index = BinFile(stream, XML.from_file(str(folder / "info1.xml")))
+    n_channels, firsts, gains = index.num_channels, index.block_start_idx, 1e-6 * index.calibration
+    check_shape(folder, n_channels, firsts[-1], in_memory=False)
+    # mffpy would read whole blocks, and one block may be the whole recording.
+    stored = zip(index.signal_blocks["data"], index.block_sample_counts, strict=True)
+    blocks = [Layout(file, "<f4", n_channels, block.byte_offset, run) for block, run in stored]
+    check_whole(file, blocks[-1].offset + blocks[-1].frame_bytes, file.stat().st_size)
 
     def read_piece(rows: Sequence[int], start: int, stop: int) -> Array:
-        stored, _ = blocks.read_raw_samples(start / sfreq, (stop - start) / sfreq)
-        return np.asarray(stored[list(rows)] * (1e-6 * blocks.calibration[list(rows)]))
+        lows, highs = np.maximum(firsts[:-1], start), np.minimum(firsts[1:], stop)
+        pieces = [
+            blocks[n].numbers(rows, lows[n] - firsts[n], highs[n] - firsts[n])
+            for n in np.flatnonzero(lows < highs)
+        ]
+        return np.asarray(np.hstack(pieces) * gains[list(rows)])
 
-    return loaded_if_small(OnDisk(read_piece, n_channels, int(n_samples))), float(sfreq)
+    signals = OnDisk(read_piece, n_channels, int(firsts[-1]))
+    return loaded_if_small(signals), float(index.sampling_rate)
 
 
 def _sensors(folder: Path, count: int) -> tuple[list[str], dict[str, Position]]:
