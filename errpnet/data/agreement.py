@@ -11,6 +11,7 @@ from errpnet.data.events import describe_events, event_key
 from errpnet.messages import listing, notify
 
 _MOST = 0.9
+_MAX_DRIFT = 0.1  # seconds over the whole table that may still be jitter
 _FEW = 0.1  # so few triggers for the rows are a recorder's remarks, and no record of the trials
 
 
@@ -50,11 +51,13 @@ def checked_against(
     match, targets, unit = found
     lags = unit * distinct[match.time_rows] - targets[match.trigger_rows]
     lag, drift = float(np.median(lags)), abs(match.rate - 1) * unit * np.ptp(distinct)
-    if not lock and unit == 1 and drift <= JITTER and abs(lag) < np.median(np.diff(distinct)):
-        if abs(lag) > exact:
+    trial = np.median(np.diff(distinct[match.time_rows]))
+    if not lock and unit == 1 and drift <= _MAX_DRIFT and abs(lag) < trial:
+        if abs(lag) > exact or drift > JITTER:
+            most = lags[np.abs(lags).argmax()]
             notify(
-                f"No row of {table} falls on a trigger: they come {abs(lag):.2g} s "
-                f"{'after' if lag > 0 else 'before'} them. The table's times are used. If the "
+                f"The rows of {table} do not fall on the triggers, but up to {abs(most):.2g} s "
+                f"{'after' if most > 0 else 'before'} them. The table's times are used. If the "
                 "triggers are time zero, name them in data.at.",
                 name,
             )

@@ -12,6 +12,7 @@ Rows = NDArray[np.intp]
 JITTER = 0.03  # seconds by which a logged time may miss its trigger: two frames of a screen
 MIN_MATCHES = 5
 _MIN_SHARE = 0.8  # of the shorter series, which must find partners
+_MIN_SHARE_NEAR = 0.6  # of the events around a pair, for that pair to be followed up
 _MAX_RIVAL = 0.85  # another way to match may find at most this share of the best one's partners
 _USUAL_DRIFT = 2e-4
 _MAX_DRIFT = 0.05  # also covers a wrong sampling rate, such as 500 Hz for 512 Hz
@@ -70,6 +71,8 @@ def match_times(times: Array, triggers: Array, tolerance: float) -> Match | None
         for partner in _likely_partners(short, anchor, long, tolerance).tolist():
             time, trigger = (anchor, partner) if short is times else (partner, anchor)
             found.append(_grown(times, triggers, times[time], triggers[trigger], tolerance))
+    if not found:
+        return None
     best = max(found, key=len)
     middle = float(np.median(times[best.time_rows])) if len(best) else 0.0
 
@@ -83,12 +86,16 @@ def match_times(times: Array, triggers: Array, tolerance: float) -> Match | None
 
 def _likely_partners(short: Array, anchor: int, long: Array, tolerance: float) -> Rows:
     """The events of ``long`` around which the events lie most as they do around the anchor."""
+
+    def share(partners: Rows, rows: Rows) -> Array:
+        lags = short[rows] - short[anchor]
+        distances = nearest(long, long[partners, np.newaxis] + lags)[1]
+        return np.asarray((distances <= 1.5 * tolerance + _USUAL_DRIFT * np.abs(lags)).mean(axis=1))
+
     near = np.arange(max(anchor - _NEAR, 0), min(anchor + _NEAR, len(short)))
-    rows = np.union1d(near, np.linspace(0, len(short) - 1, _SPREAD).astype(int))
-    lags = short[rows] - short[anchor]
-    distances = nearest(long, long[:, np.newaxis] + lags)[1]
-    hits = (distances <= 1.5 * tolerance + _USUAL_DRIFT * np.abs(lags)).sum(axis=1)
-    return np.argsort(-hits, kind="stable")[:_TRIED]
+    partners = np.flatnonzero(share(np.arange(len(long)), near) >= _MIN_SHARE_NEAR)
+    spread = np.union1d(near, np.linspace(0, len(short) - 1, _SPREAD).astype(int))
+    return partners[np.argsort(-share(partners, spread), kind="stable")[:_TRIED]]
 
 
 def _grown(times: Array, triggers: Array, time: float, trigger: float, tolerance: float) -> Match:

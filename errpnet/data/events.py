@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike, NDArray
 from errpnet.messages import listing
 
 _NUMBER = re.compile(r"(?:stimulus/)?(?:s ?)?(-?\d+)(?:[.,]0*)?")
+_RESPONSE = re.compile(r"r \d+")  # as BrainVision pads it
 _ERPLAB_LABEL = re.compile(r"b(\d+(?:,\d+)*)\((.*)\)")  # its bins, then its code
 _ASIDE = "other:"
 
@@ -114,6 +115,7 @@ def _aliases(name: str, code: str) -> set[str]:
     by_code = [event_key(code), f"{key}/{event_key(code)}"] if code else []
     tags = [event_key(tag) for tag in key.split("/")]
     aliases = {key, *tags, *by_code}
+    aliases |= {tag.replace(" ", "") for tag in tags if _RESPONSE.fullmatch(tag)}
     if len(tags) == 2 and is_code(tags[0]) != is_code(tags[1]):
         # Only here is the order of no account: left/right is not right/left.
         aliases |= {"/".join(tags), "/".join(reversed(tags))}

@@ -135,7 +135,7 @@ def _note_repeats(events: pd.DataFrame, labels: Labels, column: str, name: str) 
         if len(set(labels)) > 1 and len(same) >= max(10, len(labels) / 8) and same.all():
             notify(
                 f"{column} has the same value for each '{first}' and the '{then}' after it, so a "
-                f"class takes both, and {COUNTED_TWICE}. Set data.at={then} or "
+                f"class of that name alone takes both, and {COUNTED_TWICE}. Set data.at={then} or "
                 f"data.at={first}.",
                 name,
             )

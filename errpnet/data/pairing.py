@@ -87,8 +87,8 @@ def pair_rows(
     if not paired.any():
         raise ErrpnetError(
             f"In {name}, {counts} ({listing(events['event'].unique(), 4)}), and no times that "
-            "show which is which. Set data.at to the event that comes once for each row, or take "
-            "the rows without a trigger out of the log."
+            "show which is which. Set data.at to the event that comes once for each row, or edit "
+            "the log so that it has one row for each."
         )
     spare = table.cells.index[np.setdiff1d(np.flatnonzero(valued), by_time)]
     notify(

@@ -145,6 +145,11 @@ def _refuse_event(dataset: Dataset, key: str, name: str | None) -> NoReturn:
             "Shorten the window with preprocess.tmin and preprocess.tmax, or set "
             "preprocess.marked=keep if those trials are marked as bad."
         )
+    if events.empty:
+        raise ErrpnetError(
+            f"{where} has no events within its signal. Put a table of them beside it, or set "
+            "data.markers to the channel or stream that has them."
+        )
     problem = f"needs data.{key}" if name is None else f"has no event '{name}'"
     has = "It has" if shown == dataset.sources else f"Its first {len(shown)} recordings have"
     fix = f"Set data.{key} to one of them."

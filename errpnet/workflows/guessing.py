@@ -96,7 +96,7 @@ def needs_mask(counts: "pd.Series[int]") -> bool:
     """Whether codes also come with higher bits set, as while a button on the port is down."""
     codes = {int(event_key(name)) for name in counts.index if is_code(name)}
     higher = {code for code in codes if code > BYTE and code & BYTE}
-    return len(higher) > 1 and all(code & BYTE in codes for code in higher)
+    return bool(higher) and all(code & BYTE in codes for code in higher)
 
 
 def by_columns(found: Survey, *, any_column: bool) -> Iterator[Guess]:

@@ -1,7 +1,5 @@
 """``errpnet inspect``: read every recording, and work out the command that trains on them."""
 
-import re
-import shlex
 from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
@@ -10,16 +8,17 @@ from itertools import islice
 import pandas as pd
 
 from errpnet.aliases import Progress
-from errpnet.config import Config, compose, flatten
+from errpnet.config import Config
 from errpnet.data.columns import names_response_time
 from errpnet.data.events import event_key, matches
 from errpnet.data.locking import COUNTED_TWICE
-from errpnet.data.sequences import find_events
+from errpnet.data.sequences import find_events, may_be_sequence
 from errpnet.messages import ErrpnetError, collect_notes, listing, notify
-from errpnet.values import as_list, as_names
+from errpnet.values import as_names
 from errpnet.workflows import guessing
 from errpnet.workflows.guessing import Guess
 from errpnet.workflows.survey import Columns, Summary, Survey, survey
+from errpnet.workflows.train_command import train_command
 from errpnet.workflows.yields import Yield, yield_of
 
 _MAX_REREADS = 6  # each guess at a column reads all recordings again
@@ -82,13 +81,16 @@ def inspect(config: Config, progress: Progress) -> Inspection:
         lines = proposal.found.notes.lines() + proposal.notes
         if outcome is not None:
             trials = outcome.by_session()
-            if not guess.settings:  # a sequence is listed besides the event that ends it
-                ends = ~events["event"].map(event_key).eq(
-                    outcome.events["event"].map(event_key).to_numpy()
+            if config["data"].get("at"):
+                events = events if guess.settings else outcome.events
+            elif not guess.settings:  # a sequence is listed besides the event that ends it
+                names = outcome.events["event"]
+                ends = names.map(may_be_sequence).to_numpy(bool) & (
+                    events["event"] != names.to_numpy()
                 )
                 events = pd.concat([outcome.events, events[ends]])
         if outcome is not None and proposal.obstacle is None:
-            command = _command(config, guess, outcome.overrides)
+            command = train_command(config, guess, outcome.overrides)
             advice = " ".join(filter(None, [guess.reason, _delay_hint(found, config["data"])]))
         else:
             classes = f"{listing(guess.error, 4)} against {listing(guess.correct, 4)}"
@@ -220,40 +222,3 @@ def _note_differences(found: list[Summary], proposal: _Proposal | None) -> None:
             for kind, label in (("error", "errors"), ("correct", "correct trials")):
                 if kind not in classes:
                     notify(f"No {label}.", name)
-
-
-def _command(config: Config, guess: Guess, overrides: Config) -> str:
-    """``errpnet train`` with the plugins, and the settings that differ from their defaults."""
-    data = config["data"]
-    defaults = dict(flatten(compose("inspect", [f"data={data['name']}"])["data"]))
-    classes = {"error": guess.error, "correct": guess.correct}
-    values = dict(flatten(data)) | guess.settings
-    values |= {key: names[0] if len(names) == 1 else names for key, names in classes.items()}
-    words = [
-        f"data.{key}={value if key in ('path', 'pattern') else _as_override(value)}"
-        for key, value in values.items()
-        if value != defaults.get(key) and key != "events"
-    ]
-    words += [f"{key}={_as_override(value)}" for key, value in overrides.items()]
-    if plugins := as_list(config.get("plugins")):
-        words.insert(0, f"plugins={_as_override(plugins)}")
-    return shlex.join(["errpnet", "train", f"data={data['name']}", *words])
-
-
-def _as_override(value: object) -> str:
-    """A value as it is written in an override."""
-    if isinstance(value, list):
-        return f"[{','.join(map(_as_override, value))}]"
-    if not isinstance(value, str):
-        return "null" if value is None else str(value)
-    special = value.casefold() in ("null", "true", "false", "inf", "nan")
-    if (
-        re.fullmatch(r"[A-Za-z][\w/.-]*|[1-9]\d*|0|\d+-then-[\w-]+", value, re.ASCII)
-        and not special
-    ):
-        return value
-    return '"' + re.sub(r'(\\*)("|$)', _escaped, value).replace("${", "\\${") + '"'
-
-
-def _escaped(match: re.Match[str]) -> str:
-    return match[1] * 2 + ('\\"' if match[2] else "")

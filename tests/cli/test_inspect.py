@@ -3,12 +3,14 @@ import shlex
 from pathlib import Path
 from unittest.mock import patch
 
+import mne
 import numpy as np
 import pytest
 
 from errpnet import plugins
 from errpnet.config import compose
 from errpnet.values import as_names
+from tests.data import lab_logs as lab
 from tests.data import writers as w
 from tests.helpers import make_epochs
 
@@ -98,3 +100,66 @@ def test_the_command_names_the_plugin_that_reads_the_data(cli, monkeypatch):
     with patch.dict(plugins.FORMATS):
         words = command_in(cli("inspect", "plugins=[my lab.py]", "data.path=a.lab"))
         assert compose("train", words[1:])["plugins"] == ["my lab.py"]
+
+
+def proposed(cli, *words):
+    """All that inspect printed, and the settings of its command."""
+    printed = cli("inspect", "data.path=.", *words)
+    return printed, set(command_in(printed)[3:])
+
+
+@pytest.mark.slow
+def test_it_shows_a_log_and_proposes_its_column(cli):
+    lab.record((lab.STIMULI - 30, "cue"), (np.r_[lab.STIMULI[:-1], lab.LENGTH - 9], "feedback"))
+    lab.psychopy("S01_flanker.csv", clocks=False)
+    printed, settings = proposed(cli)
+    assert "Columns of S01_flanker.csv (43 rows): " in printed
+    assert "key_resp.corr: 0 (10), 1 (30)" in printed and "trials.thisN:" not in printed
+    assert re.search(rf"S01 +1 +39 +{(1 - lab.CORRECT[:-1]).sum()} +1\b", printed)
+    assert settings == {
+        "data.markers=key_resp.corr",
+        "data.at=feedback",
+        "data.error=0",
+        "data.correct=1",
+    }
+
+
+@pytest.mark.slow
+def test_it_proposes_sequences_where_responses_follow_their_stimuli(cli):
+    side = np.random.default_rng(0).integers(1, 3, lab.N)
+    hand = np.where(lab.CORRECT, 3 - side, side)
+    lab.record((lab.STIMULI - 40, 5), (lab.STIMULI, 10 + side), (lab.RESPONSES, 20 + hand))
+    assert proposed(cli)[1] == {
+        "data.error=[11-then-21,12-then-22]",
+        "data.correct=[11-then-22,12-then-21]",
+    }
+
+
+@pytest.mark.slow
+def test_it_proposes_a_mask_and_takes_no_cue_for_a_class(cli):
+    lab.record((lab.STIMULI, 9), (lab.RESPONSES, 2 - lab.CORRECT + 256 * (lab.WAITS > 60)))
+    assert proposed(cli)[1] == {"data.error=2", "data.correct=1", "data.mask=255"}
+
+
+@pytest.mark.slow
+def test_its_command_suits_short_epochs_nan_samples_and_few_errors(cli):
+    for session in (1, 2):
+        epochs = make_epochs(n=8, tmin=-0.6, tmax=0.0, seed=session)
+        x = epochs.get_data()
+        x[epochs.events[:, 2].argmax(), 0, 30] = np.nan
+        spoilt = mne.EpochsArray(
+            x, epochs.info, epochs.events, -0.6, epochs.event_id, verbose=False
+        )
+        w.export(spoilt, f"S01_ses{session}-epo.fif")
+    printed, settings = proposed(cli)
+    assert {"cv=within_subject", "preprocess.missing=drop", "preprocess.tmin=-0.6"} < settings
+    assert "14 trials with 4 errors" in cli(
+        *command_in(printed), "model=dummy", "trainer.workers=1"
+    )
+
+
+def test_no_command_is_proposed_for_too_few_errors(cli):
+    lab.record((lab.STIMULI[:9], ["error"] * 2 + ["correct"] * 7))
+    printed = cli("inspect", "data.path=.")
+    assert "2 errors and 7 correct trials, and folds need 3" in printed
+    assert "errpnet train" not in printed

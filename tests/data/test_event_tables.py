@@ -7,6 +7,10 @@ import pytest
 
 import errpnet
 from errpnet.data.events import event_table, matches
+from errpnet.data.from_mne import contents_of
+from errpnet.data.options import Options
+from errpnet.data.side_files import SideFiles
+from errpnet.data.table_marks import with_table_marks
 from errpnet.messages import ErrpnetError
 from tests.data import lab_logs as lab
 from tests.data.lab_logs import (
@@ -74,7 +78,7 @@ def test_a_lag_within_the_trial_stays_unless_the_triggers_are_time_zero():
     write(TABLE, onset=ONSETS + 0.2, trial_type=WORDS)
     events, notes = read()
     assert events == pairs(STIMULI + 20, WORDS)
-    assert "they come 0.2 s after them" in notes
+    assert "up to 0.2 s after them" in notes
     assert read(at="feedback") == (pairs(STIMULI, WORDS), "")
 
 
@@ -268,3 +272,25 @@ def test_data_at_alone_is_refused_where_it_changes_nothing():
     data = {"path": "S01_raw.fif", "at": ["error", "correct"]}
     with pytest.raises(ErrpnetError, match="would change nothing"):
         errpnet.load_trials(data, error="error", correct="correct")
+
+
+def test_a_long_lag_within_a_trial_of_several_rows_is_no_other_clock():
+    record((STIMULI, "start"))
+    samples = np.c_[STIMULI + WAITS, STIMULI + WAITS + 20, STIMULI + 130].ravel()
+    names = np.c_[["press"] * N, ["release"] * N, WORDS].ravel()
+    write(TABLE, onset=samples / RATE, trial_type=names)
+    assert read()[0] == pairs(samples, names)
+
+
+def test_a_table_gives_joins_and_marks():
+    rows = {"onset": [1, 2, 5, 7], "duration": [0, 0.5, "n/a", 0]}
+    write(
+        TABLE,
+        **rows,
+        trial_type=["error", "BAD_blink", "BAD boundary", "n/a"],
+        value=[*"123", "boundary"],
+    )
+    contents = contents_of(lab.raw(([900], "EDGE boundary")), "a", Options())
+    found = with_table_marks(contents, SideFiles(Path(TABLE)), Options())
+    assert list(found.joins) == [500, 700, 900]
+    assert found.marked[["start", "stop"]].to_numpy().tolist() == [[200, 250]]

@@ -87,7 +87,7 @@ def timed_events(table: Table, contents: Contents, options: Options) -> pd.DataF
     column = onset_column(table)
     assert column is not None
     rows = named_rows(table, options)
-    samples = _samples(table, column, contents)
+    samples = samples_of(table, column, contents)
     known = np.abs(samples) < _FARTHEST
     if len(lost := table.cells.index[~known & (rows["event"] != "").to_numpy()]):
         notify(
@@ -103,7 +103,8 @@ def _columns(table: Table, keys: tuple[str, ...]) -> list[int]:
     return [column[key] for key in keys if key in column]
 
 
-def _samples(table: Table, index: int, contents: Contents) -> Array:
+def samples_of(table: Table, index: int, contents: Contents) -> Array:
+    """The sample of each row, by a column of onsets. NaN where it is empty."""
     header = header_key(table.headers[index])
     cells = table.cells[index]
     timeline = contents.timeline
