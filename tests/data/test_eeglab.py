@@ -199,7 +199,7 @@ def test_epochs_go_by_time_zero_where_that_tells_them_apart():
 
 
 @pytest.mark.parametrize(
-    ("own", "period"), [(2, 50), (-2, 50), (14, 28), (15, 200), (30, 45), (-14, 60)]
+    ("own", "period"), [(2, 50), (-2, 50), (14, 28), (15, 200), (30, 45), (-14, 60), (40, 54)]
 )
 def test_epochs_go_by_their_own_outcome_and_never_by_a_neighbours(own, period):
     stream = [
@@ -216,6 +216,12 @@ def test_an_epoch_keeps_all_events_of_its_trial_and_may_have_none():
     held = [[("go", 0), ("left", 20), (word, 30)] for word in WORDS[:2]]
     held += [[("go", 0), ("go", 40), ("left", 50), ("error", 60)], []]
     assert names(held) == ["go/left/correct", "go/left/error", "go/none", "unknown"]
+
+
+def test_an_outcome_that_is_at_time_zero_in_some_epochs_and_just_after_it_in_others():
+    held = [[("fb", 0), (word, index % 2)] for index, word in enumerate(WORDS)]
+    assert names(held) == [f"fb/{word}" for word in WORDS]
+    assert names([[("fb", 0)], [("fb", 0), ("error", 0)]]) == ["fb/none", "fb/error"]
 
 
 def test_an_outcome_that_may_be_either_trials_gets_a_note():

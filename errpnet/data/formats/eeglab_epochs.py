@@ -16,6 +16,7 @@ from errpnet.messages import listing, notify
 
 _SURELY_OWN = 0.1  # seconds from time zero, within which no other trial's event is expected
 _CLEARLY_MORE = 1.25  # times as many epochs
+_CLEARLY_NEARER = 5  # times
 _NO_EVENT = "none"
 
 
@@ -44,10 +45,19 @@ class Epoch(NamedTuple):
     shift: int = 0
 
 
+Distances = dict[int, int]  # by epoch, the samples from time zero to the nearest event on one side
+
+
+class _Group(NamedTuple):
+    kinds: list[str]
+    before: Distances
+    after: Distances
+
+
 def sort_into_epochs(held: list[list[Event]], sfreq: float, name: str) -> list[Epoch]:
     """Name each epoch after its events at time zero.
 
-    Where those are the same in all epochs, the trial's other events are added: ``feedback/error``.
+    Where all epochs have those, the trial's other events are added: ``feedback/error``.
     """
     held = [sorted(events, key=lambda event: event.lag) for events in held]
     nearest = [min((abs(event.lag) for event in events), default=0) for events in held]
@@ -60,16 +70,15 @@ def sort_into_epochs(held: list[list[Event]], sfreq: float, name: str) -> list[E
     between = [_between(*pair, zero_kinds, near) for pair in zip(held, locking, strict=True)]
     sides, doubtful = _own_sides(between)
     others = [
-        [
-            event
-            for event in events
-            if abs(event.lag) <= near or sides[event.kind] == (event.lag > 0)
-        ]
+        [e for e in events if abs(e.lag) <= near or sides[e.kind] == (e.lag > 0)]
         for events in between
     ]
     names = [_name(events) for events in locking]
-    if len(set(names) - {UNKNOWN}) == 1 and any(others):
-        names = [_name(*pair) for pair in zip(locking, others, strict=True)]
+    kinds = [{event.kind for event in events} for events in locking]
+    common = set.intersection(*filter(None, kinds)) if any(kinds) else set()
+    if common and common in kinds and (any(others) or len(set(names) - {UNKNOWN}) > 1):
+        for index in (index for index, found in enumerate(kinds) if found == common):
+            names[index] = _name(locking[index], others[index])
         if doubtful:
             notify(
                 f"The epochs hold {listing(doubtful)} both before and after time zero, and go by "
@@ -118,25 +127,47 @@ def _between(
 def _own_sides(between: list[list[Event]]) -> tuple[dict[str, bool], list[str]]:
     """For each kind of event, whether a trial's own comes after time zero; and the unsure kinds.
 
-    One that is on both sides is a neighbour's on one of them. The trial's own is on the side where
-    clearly more epochs have it, or else on the nearer side.
+    A kind that is on both sides is a neighbour's on one of them.
     """
-    distances: dict[str, dict[bool, list[int]]] = defaultdict(lambda: {False: [], True: []})
-    for events in between:
-        farthest_first = sorted(events, key=lambda event: -abs(event.lag))
-        for (kind, after), lag in {(e.kind, e.lag > 0): e.lag for e in farthest_first}.items():
-            distances[kind][after].append(abs(lag))
-    sides, doubtful = {}, []
-    for kind, by_side in distances.items():
-        earlier, later = by_side[False], by_side[True]
-        if max(len(earlier), len(later)) > _CLEARLY_MORE * min(len(earlier), len(later)):
-            sides[kind] = len(later) > len(earlier)
-        else:
-            sides[kind] = median(later) <= median(earlier)
-            nearer, farther = sorted((median(later), median(earlier)))
-            if 3 * nearer > farther:
-                doubtful.append(kind)
+    before: dict[str, Distances] = defaultdict(dict)
+    after: dict[str, Distances] = defaultdict(dict)
+    for index, events in enumerate(between):
+        for event in sorted(events, key=lambda event: abs(event.lag)):
+            (after if event.lag > 0 else before)[event.kind].setdefault(index, abs(event.lag))
+    sides = dict.fromkeys(before, False) | dict.fromkeys(after, True)
+    doubtful = []
+    for group in _alternatives(before, after):
+        sure, side = _own_side(group, len(between) - 1)
+        sides |= dict.fromkeys(group.kinds, side)
+        doubtful += [] if sure else group.kinds
     return sides, sorted(doubtful)
+
+
+def _alternatives(before: dict[str, Distances], after: dict[str, Distances]) -> list[_Group]:
+    """The kinds on both sides, in groups of which a side has only one, as of error and correct."""
+    groups: list[_Group] = []
+    for kind in sorted(before.keys() & after.keys(), key=lambda kind: (-len(after[kind]), kind)):
+        for group in groups:
+            if not (before[kind].keys() & group.before or after[kind].keys() & group.after):
+                break
+        else:
+            groups.append(group := _Group([], {}, {}))
+        group.kinds.append(kind)
+        group.before.update(before[kind])
+        group.after.update(after[kind])
+    return groups
+
+
+def _own_side(group: _Group, last: int) -> tuple[bool, bool]:
+    """Whether it is sure, and whether a trial's own event comes after its time zero."""
+    _, before, after = group
+    if max(len(before), len(after)) > _CLEARLY_MORE * min(len(before), len(after)):
+        return True, len(after) > len(before)
+    # The first trial has no neighbour before it, and the last has none after it.
+    if 0 in after and last in before and (0 in before) != (last in after):
+        return True, last in after
+    lead, lag = median(before.values()), median(after.values())
+    return max(lead, lag) > _CLEARLY_NEARER * min(lead, lag), lag <= lead
 
 
 def _name(locking: list[Event], others: list[Event] | None = None) -> str:
