@@ -1,5 +1,6 @@
 """MAT-files of version 7.3: HDF5 with the axes reversed, and each value's class as an attribute."""
 
+import math
 from collections.abc import Iterator
 from contextlib import contextmanager
 from functools import cached_property, partial
@@ -16,6 +17,7 @@ from errpnet.data.formats.matfile.values import MAX_COMPRESSION, MAX_DEPTH, Stor
 from errpnet.data.limits import check_values, check_whole, truncated
 from errpnet.messages import ErrpnetError
 
+_FEW = 4096
 _OBJECTS = "#subsystem#/MCOS"
 
 
@@ -84,10 +86,24 @@ class _Parser:
         with blaming_file(self.path):
             if isinstance(key, str) and not isinstance(group.get(key, getlink=True), h5py.HardLink):
                 return None  # MATLAB writes no links, and they may lead out of the file
-            item = group[key]
+            item = group[key] if isinstance(key, str) else self._referred(key)
+            if isinstance(item, h5py.h5d.DatasetID):
+                return _small_value(item)
             if isinstance(item, h5py.Group):
                 return None if "MATLAB_sparse" in item.attrs else self._struct(item)
             return self._dataset(item) if isinstance(item, h5py.Dataset) else None
+
+    def _referred(self, reference: h5py.Reference) -> Any:
+        """What a reference leads to; only its handle if that is a few numbers or characters.
+
+        Each field of each event is such a data set, and h5py's objects take far longer to make.
+        """
+        handle = h5py.h5r.dereference(reference, self.file.id)
+        if isinstance(handle, h5py.h5d.DatasetID) and handle.dtype.kind in "iuf":
+            few = 0 < math.prod(handle.shape or (0,)) < _FEW
+            if few and not h5py.h5a.exists(handle, b"MATLAB_object_decode"):
+                return handle
+        return self.file[reference]
 
     def _dataset(self, dataset: h5py.Dataset) -> Any:
         attributes = dataset.attrs
@@ -132,6 +148,16 @@ class _Parser:
         return Struct(
             references, size, lambda i, field: self.value(self.file, references[field][i])
         )
+
+
+def _small_value(handle: h5py.h5d.DatasetID) -> Any:
+    if h5py.h5a.exists(handle, b"MATLAB_empty"):
+        return None
+    content = np.empty(handle.shape, handle.dtype)
+    handle.read(h5py.h5s.ALL, h5py.h5s.ALL, content)
+    if content.dtype == np.uint16 and _class_of(h5py.Dataset(handle)) == "char":
+        return values.from_characters(np.atleast_2d(content).T)
+    return values.from_array(np.atleast_2d(content).T)
 
 
 def _class_of(dataset: h5py.Dataset) -> str:
