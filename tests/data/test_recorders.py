@@ -281,3 +281,18 @@ def test_one_column_has_time_zero_and_another_the_class(lag, width):
     for value in set(classes):
         found = recording.events["sample"][matches(recording.events, [str(value)])]
         assert found.tolist() == (SAMPLES[classes == value] + 32).tolist()
+
+
+def test_unix_time_that_a_spreadsheet_rounded():
+    names = ["Timestamp", *NAMES, "Marker"]
+    above = OPENBCI.replace("\n", ",,,,,\n")
+    with w.noting() as notes:
+        columns = ("1.70001E+12", *w.microvolts(), w.marker_line())
+        assert_clean(read(saved(*columns, names=names, above=above)))
+    assert "too few digits" in notes()
+
+
+def test_another_spelling_within_a_held_label_is_no_event():
+    held = np.array(["", "ok", "ok."])[np.convolve(w.marker_line() > 0, [1, 1, 2, 1])[:N]]
+    recording = read(saved(TIME, *w.microvolts(), held, names=[*w.frame()]))
+    assert events_of(recording) == (SAMPLES.tolist(), ["ok"] * 8)

@@ -15,11 +15,13 @@ from errpnet.data.formats import table_columns as columns
 from errpnet.data.formats.cells import as_labels, as_numbers, as_times, split_unit
 from errpnet.data.formats.table_columns import Column
 from errpnet.data.formats.text import Table, read_table
+from errpnet.data.levels import changes
 from errpnet.data.options import Options
 from errpnet.data.timeline import Timeline, counted_indices, fit_timeline
 from errpnet.data.units import VOLTS, unit_named
 from errpnet.messages import ErrpnetError, collect_notes, listing, notify
 
+_STILL = 5  # seconds; a spreadsheet rounds Unix time so that it stands still for longer
 _OVERFLOW = 1e30  # instruments write a number such as 9.9e37 for a sample out of range
 
 
@@ -35,6 +37,11 @@ def read(path: Path, name: str, options: Options) -> Contents:
     if "time" in roles:
         at = roles.index("time")
         stamps, tick = as_times(table.cells[at], table.headers[at], table.decimal, table.where(at))
+    rate = options.sfreq or table.sfreq
+    if stamps is not None and rate and changes(stamps).sum() <= 1 + len(stamps) / (_STILL * rate):
+        notify(f"Its times have too few digits, so the rows are taken to be at {rate:g} Hz.", name)
+        stamps = None
+    if stamps is not None:
         is_sample = _rows_of_samples(signals, stamps, labels)
         if (lost := ~np.isfinite(stamps) & is_sample).any():
             line = table.cells.index[lost.argmax()]

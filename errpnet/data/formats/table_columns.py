@@ -10,7 +10,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from errpnet.data.channels import is_electrode, kind_by_name
-from errpnet.data.events import event_table, matches
+from errpnet.data.events import event_key, event_table, matches
 from errpnet.data.formats.cells import as_labels, is_numeric, names_time, split_unit
 from errpnet.data.formats.text import Table
 from errpnet.data.levels import changes
@@ -115,12 +115,21 @@ def marker_columns(table: Table, roles: list[str]) -> dict[str, Column]:
     labels: dict[str, Column] = {}
     for i, header in enumerate(table.headers):
         if roles[i] == "marker":
-            labels[f"{header} {i + 1}" if header in labels else header] = as_labels(table.cells[i])
+            unique = f"{header} {i + 1}" if header in labels else header
+            labels[unique] = _spelt_alike(as_labels(table.cells[i]))
     index = find_column(table, "MarkerIndex")
     if "MarkerValueInt" in labels and index is not None and table.cells[index].dtype.kind in "if":
         # A negative index is the end of one of Emotiv's intervals, and no second event.
         labels["MarkerValueInt"][table.cells[index].to_numpy() < 0] = ""
     return labels
+
+
+def _spelt_alike(column: Column) -> Column:
+    """A held label keeps the spelling of its first row, so that ``ok`` to ``OK`` is no event."""
+    index, labels = pd.factorize(column)
+    keys = pd.factorize(np.array([event_key(label) for label in labels], dtype=object))[0]
+    starts = np.flatnonzero(changes(keys[index]))
+    return column[starts].repeat(np.diff(starts, append=len(column)))
 
 
 def events_by_row(
