@@ -14,6 +14,7 @@ Codes = NDArray[np.int64]
 _MIN_REST = 10.0  # seconds; bits that are set for less are a code that others overlap
 _MAX_PULSE = 0.3  # seconds; what lasts longer may be a held label
 _MAX_RESTS = 16  # levels that are tried
+_SMALL_CODE = 32  # hardly a lab has none below this
 _UPPER_BYTE = 0xFF00
 
 
@@ -88,6 +89,8 @@ def _idle_level(line: Levels, sfreq: float, mask: int | None) -> int | None:
     if set(distinct.tolist()) == {0, level}:
         active_low = values[0] == values[-1] == level and samples[0] > 0.8 * line.length
         return level if active_low and len(values) > 3 else None
+    if 2 * (values == 0).sum() > (values == level).sum():  # it is a long code
+        return None
     is_port = level in (0xFF, 0xFFFF, 0xFFFFFF, mask) or samples[0] > 0.8 * line.length
     full = is_port and level >= 0xF and level & (level + 1) == 0
     return level if full or (level < 0 and (distinct[1:] >= 0).all()) else None
@@ -104,6 +107,6 @@ def _beside_idle(codes: Codes, idle: int) -> tuple[Codes, NDArray[np.bool_]]:
     plain = np.unique(codes[~resting])
     inverted = plain ^ idle
     fewer_bits = np.bitwise_count(inverted).sum() < np.bitwise_count(plain).sum()
-    if fewer_bits and inverted.max() < plain.min():
+    if fewer_bits and inverted.max() < plain.min() and inverted.min() < _SMALL_CODE:
         codes = codes ^ idle
     return np.where(resting, 0, codes), resting

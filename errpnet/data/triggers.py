@@ -202,7 +202,7 @@ def _onsets(levels: Levels, line: _Line) -> Flags:
     if not line.is_port:
         single = levels.durations == 1
         return onsets & ~(fell & is_left_over & ~(single & np.roll(single, 1)))
-    is_new = fell & (bits & ~previous != 0) & (bits != earlier) & (bits != previous - earlier)
+    is_new = fell & ~is_left_over & (bits != earlier) & (bits != previous - earlier)
     if is_new.any():
         line.note(
             f"{counted(int(is_new.sum()), 'code')} followed a higher one with no rest between: "

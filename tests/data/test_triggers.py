@@ -100,8 +100,9 @@ def test_the_end_of_an_overlap_is_no_event(origin, width):
     assert decode(line | 64, origin)[0] == by_mne(line)
 
 
-def test_a_lower_code_right_after_a_higher_one():
-    line = pulses([8] * 40) + pulses(onsets=ONSETS + 5)
+@pytest.mark.parametrize("cue", [7, 8])
+def test_a_lower_code_right_after_a_higher_one(cue):
+    line = pulses([cue] * 40) + pulses(onsets=ONSETS + 5)
     events, notes = decode(line)
     assert events == by_mne(line)
     assert "40 codes followed a higher one" in notes
@@ -130,6 +131,13 @@ def test_a_resting_level_that_changes_partway(origin, stretch, bits):
 @pytest.mark.parametrize("rest", [255, 65535, -1, -999])
 def test_codes_that_take_the_place_of_the_resting_level(origin, rest):
     assert decode(pulses(rest=rest), origin) == (planted(), "")
+
+
+@ORIGINS
+def test_high_codes_are_neither_a_rest_nor_inverted(origin):
+    long = np.where(CODES == 2, 2, 255)
+    assert decode(pulses(long, 230), origin) == (planted(long), "")
+    assert decode(pulses(216 + CODES, rest=255), origin) == (planted(216 + CODES), "")
 
 
 @ORIGINS
