@@ -7,9 +7,9 @@ from pathlib import Path
 from errpnet import plugins
 
 NATIVE = (".fif", ".fif.gz", ".edf", ".bdf", ".gdf", ".vhdr", ".set", ".xdf", ".xdfz", ".xdf.gz")
-BY_MNE = (".ahdr", ".cnt", ".cdt", ".mff", ".nxe", ".nedf", ".mefd")
+MAKERS = (".ahdr", ".cnt", ".cdt", ".mff", ".nxe", ".nedf", ".mefd")
 # A file with one of these may as well be a part or a copy of a recording, or something else.
-AMBIGUOUS = (".dat", ".eeg", ".raw", ".egi", ".data", ".lay", ".ns3", ".easy")
+AMBIGUOUS = (".dat", ".eeg", ".raw", ".egi", ".data", ".lay", ".ns3", ".easy", ".hdf5")
 TABLES = (".csv", ".tsv", ".txt")
 ARRAYS = (".npz", ".mat")
 EVENT_FILE = re.compile(r"(.*?)[-_. ]?(events?\.(csv|tsv|txt)|(?<=[-_])eve\.(fif|txt)|\.eve)", re.I)
@@ -65,7 +65,7 @@ def is_recording(path: Path) -> bool:
     """
     if suffix_of(path) == ".easy":  # the recorder may write the same samples in three formats
         return sibling(path, f"{path.stem}.nedf", f"{path.stem}.edf") is None
-    return suffix_of(path) in (*native_endings(), *BY_MNE) or maker_of(path) is not None
+    return suffix_of(path) in (*native_endings(), *MAKERS) or maker_of(path) is not None
 
 
 def maker_of(path: Path) -> str | None:

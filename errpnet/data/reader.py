@@ -37,14 +37,7 @@ _FORMATS = {
     ".mff": "mff",
     ".easy": "neuroelectrics",
 }
-_MAKERS = (
-    "ant",
-    "bci2000",
-    "curry",
-    "egi_binary",
-    "neuroscan",
-    "persyst",
-)  # as `maker_of` names them
+_BY_MNE = (None, "nihon_kohden", "nicolet", "blackrock")  # the other makers have modules
 # The keys for files that do not describe themselves, and the formats that they steer.
 _KEYS = {
     "time": ("table", "arrays"),
@@ -93,8 +86,7 @@ def _format_name(path: Path) -> str | None:
 def _format(path: Path) -> Any:
     """The module that reads a file."""
     module = _format_name(path)
-    known = module in _MAKERS or module in _FORMATS.values()
-    return import_module(f"errpnet.data.formats.{module if known else 'by_mne'}")
+    return import_module(f"errpnet.data.formats.{'by_mne' if module in _BY_MNE else module}")
 
 
 def plugin_of(path: Path) -> plugins.Format | None:
@@ -160,7 +152,7 @@ def _parts(path: Path) -> list[Path]:
     reader = _format(path)
     if hasattr(reader, "parts"):
         return list(filter(Path.is_file, reader.parts(path)))
-    return _namesakes(path) if reader.__name__.endswith("by_mne") else []
+    return _namesakes(path) if _format_name(path) in _BY_MNE else []
 
 
 def _namesakes(path: Path) -> list[Path]:

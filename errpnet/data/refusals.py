@@ -15,7 +15,7 @@ from errpnet import plugins
 from errpnet.data.endings import (
     AMBIGUOUS,
     ARRAYS,
-    BY_MNE,
+    MAKERS,
     TABLES,
     first_bytes,
     native_endings,
@@ -73,7 +73,7 @@ def unknown_format(path: Path) -> ErrpnetError:
             f"{' or '.join(path.stem + header for header in headers)}. If it is a table, give it "
             "the ending .txt."
         )
-    known = dict.fromkeys(native_endings() + BY_MNE + AMBIGUOUS + TABLES + ARRAYS)
+    known = dict.fromkeys(native_endings() + MAKERS + AMBIGUOUS + TABLES + ARRAYS)
     return ErrpnetError(
         f"{path} is of no format that errpnet reads. Export it as one of: {listing(known, 40)}. "
         f"Another format needs a reader. {plugins.ADD_PLUGIN}"

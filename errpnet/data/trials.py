@@ -40,6 +40,7 @@ class Trials:
         eog: Eye channels in volts ``(trials, eog_channels, times)``, filtered and cut like ``x``.
         eog_channels: The names of the channels of ``eog``.
         positions: ``name -> (x, y, z)`` in metres in MNE's head frame, where the files had them.
+            A socket that has an electrode's name and no position is at ``(0, 0, 0)``.
         preprocessing: The ``preprocess`` settings that were in effect, after adapting to the
             recordings. A checkpoint keeps them, and repeats the same steps on new data.
         simulated: Whether the trials come from errpnet's simulator.

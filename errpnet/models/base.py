@@ -47,7 +47,8 @@ class InputSpec:
         n_times: Samples in the window.
         margin: Further samples on each side. It is 0 unless the model asks for some, and may be
             less than it asks for: arrays have none.
-        positions: ``name -> (x, y, z)`` in metres, where the recordings had them.
+        positions: ``name -> (x, y, z)`` in metres, where the recordings had them, as in
+            `Trials.positions`.
 
     Example:
         >>> spec = errpnet.InputSpec(("FCz", "Cz"), sfreq=256, tmin=0.0, n_times=205)

@@ -13,7 +13,7 @@ import pandas as pd
 from errpnet import plugins
 from errpnet.data.channels import Position, find_channels, is_electrode, sockets_among
 from errpnet.data.contents import Contents
-from errpnet.data.endings import AMBIGUOUS, BY_MNE, NATIVE
+from errpnet.data.endings import AMBIGUOUS, MAKERS, NATIVE
 from errpnet.data.formats.text import decode
 from errpnet.data.from_mne import note_bads
 from errpnet.messages import listing, notify
@@ -33,7 +33,7 @@ def root_of(path: Path) -> Path | None:
     """The BIDS folder that a recording belongs to."""
     path = path.absolute()
     match = _RECORDING.fullmatch(path.name)
-    endings = (*NATIVE, *BY_MNE, *AMBIGUOUS, *plugins.FORMATS)
+    endings = (*NATIVE, *MAKERS, *AMBIGUOUS, *plugins.FORMATS)
     if not match or match[1].lower() not in endings or path.parent.name not in _FOLDERS:
         return None
     return next((p for p in path.parents[2:4] if (p / "dataset_description.json").is_file()), None)
