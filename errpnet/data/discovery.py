@@ -34,6 +34,7 @@ from errpnet.messages import ErrpnetError, listing, notify
 
 _OTHER_FIF = re.compile(r"[-_](ave|ica|cov|trans|fwd|inv|proj|annot|src|bem|sol|head)\.fif(\.gz)?$")
 _NOT_RAW_BIDS = ("derivatives", "sourcedata", "code", "stimuli", "phenotype")
+_LONGEST_NOTES = 2**17  # bytes; a shorter .txt file is passed over without a word
 _OTHER_BIDS_SIGNALS = ("meg", "ieeg", "emg", "nirs", "beh", "motion")
 
 
@@ -47,7 +48,7 @@ def recordings_in(folder: Path, files: Sequence[Path], log: str | None = None) -
     if native and (folder / "dataset_description.json").is_file():
         return native
     plain = [file for file in files if _is_plain(file)]
-    if native:
+    if native and plain:
         described = {file.parent for file in files if file.name == "dataset_description.json"}
         samples = set(map(samples_file, native))
         plain = [f for f in plain if f not in samples and described.isdisjoint(f.parents)]
@@ -62,8 +63,9 @@ def recordings_in(folder: Path, files: Sequence[Path], log: str | None = None) -
             f"{folder} holds no recording ({listing(known, 30)}). Set data.path to a folder that "
             f"does, or to one file. Another format needs a reader. {plugins.ADD_PLUGIN}"
         )
-    if others := [f.name for f in plain if f not in found and suffix_of(f) != ".txt"]:
-        notify(f"Not read, as they do not look like recordings: {listing(others, 6)}.")
+    passed = [f for f in plain if f not in found]
+    if others := [f.name for f in passed if suffix_of(f) != ".txt" or size_of(f) > _LONGEST_NOTES]:
+        notify(f"Not taken for recordings, as others look more like EEG: {listing(others, 6)}.")
     return sorted({*native, *found})
 
 

@@ -40,7 +40,7 @@ def refusal(folder, **settings):
 def proposed(message):
     """Each pattern that a message offers, as it arrives through a shell and Hydra."""
     words = re.findall(
-        r"(?:^    |set |out: )(data\.pattern=(?:'[^']*'|\S+))", message, re.MULTILINE
+        r"(?:^    |[Ss]et |out: )(data\.pattern=(?:'[^']*'|\S+))", message, re.MULTILINE
     )
     fixed, swept = split_sweep([word for line in words for word in shlex.split(line)])
     assert not swept

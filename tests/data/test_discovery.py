@@ -8,6 +8,8 @@ import pandas as pd
 import pytest
 from scipy.io import savemat
 
+from errpnet.data.datasets import erp_core
+from errpnet.messages import ErrpnetError
 from tests.data import writers as w
 from tests.data.layouts import THREE, TWO, each, lay_out, proposed, refusal, who
 
@@ -68,7 +70,7 @@ def test_logs_are_no_recordings_whatever_the_recordings_are(write):
         Path(f"{subject}.xlsx").write_bytes(b"PK")
     with w.noting() as notes:
         assert [Path(name).stem for name in who(".")] == ["S01_eeg", "S02_eeg"]
-    assert "do not look like recordings: S01_amplitudes.csv" in notes()
+    assert "look more like EEG: S01_amplitudes.csv" in notes()
 
 
 def test_a_large_workspace_is_told_by_its_name_and_variables():
@@ -171,6 +173,12 @@ def test_a_pattern_that_ignores_the_stage_does_not_hide_it():
     )
     found = who("study", pattern=proposed(message)[1])
     assert found == {"ab_x_ica.set": ("ab", "1", "1"), "cd_x_ica.set": ("cd", "1", "1")}
+
+
+def test_erp_core_in_both_of_its_layouts_is_refused():
+    lay_out(["1/1_ERN.set", "sub-001/eeg/sub-001_task-ERN_eeg.set"])
+    with pytest.raises(ErrpnetError, match="would count twice"):
+        erp_core.sources("study")
 
 
 def test_the_choice_of_a_stage_is_kept_in_the_next_question():

@@ -96,6 +96,7 @@ def test_forms_without_fields_choose_files(form, kept):
     [
         ("subject_session", "leaves none of the files"),
         ("{person}_*", "must name subject, session or run"),
+        ("{group}_*", "Name the subject too"),
         ("!{subject}", "after ! takes no fields"),
         ("(?P<subject>", "cannot be read"),
         ("{subject}_a|{run}", "gives no subject for S2_b.edf"),

@@ -8,6 +8,7 @@ from tests.data.layouts import THREE, TWO, each, lay_out, proposed, refusal, who
 from tests.data.writers import noting
 
 BIDS = "sub-{0}/eeg/sub-{0}_task-errp_eeg.edf"
+LSL = "sub-{0}/ses-S00{1}/eeg/sub-{0}_ses-S00{1}_task-Default_run-001_eeg.xdf"
 
 
 def counts(found):
@@ -24,6 +25,7 @@ def counts(found):
         (each("session{1}/s{0}/sess{1:02}_subj{0:02}.edf", THREE, TWO), None, 3, 6),
         (each("P{:02}_S{}.edf", THREE, TWO), ("P01", "S1", "1"), 3, 6),
         (each("P{}_S{:02}.edf", THREE, TWO), ("P1", "S01", "1"), 3, 6),
+        (each("{1}{0:02}_day{2}.edf", THREE, "PS", TWO), ("P01", "day1", "1"), 6, 12),
         (each("flanker_s{}.edf", THREE), ("s1", "1", "1"), 3, 3),
         (each("{1}_S{0}.edf", THREE, ["N170"]), ("S1", "1", "1"), 3, 3),
         (each("01_raw/64ch_2019_S{}.edf", THREE), ("S1", "1", "1"), 3, 3),
@@ -52,6 +54,9 @@ def test_names_with_one_reading_get_no_question_and_no_note(names, first, subjec
         each("P{:02}/{}/eeg.edf", THREE, ["pre", "post"]),
         each("{1}/S{0:02}.edf", THREE, ["train", "test"]),
         each("{1}/S{0:02}.edf", THREE, ["flanker", "gonogo"]),
+        each("{1}/S{0:02}.edf", THREE, ["1st_session", "2nd_session"]),
+        each("{1}/S{0:02}.edf", THREE, ["6months", "12months"]),
+        each("sub-0{}_{}_run-1.edf", THREE, ["reach", "grasp"]),
         each("T{1}_S{0:02}.edf", THREE, TWO),
         each("{1}_S{0:02}.edf", THREE, ["200101", "200108"]),
         each("motor{1}_subject{0}.gdf", THREE, ["execution", "imagination"]),
@@ -59,6 +64,8 @@ def test_names_with_one_reading_get_no_question_and_no_note(names, first, subjec
         each("S{:02}_{}.edf", THREE, ["control", "stress"]),
         each("S{:02}_control{}.edf", THREE, TWO),
         each("S{:02}_P{}.edf", THREE, TWO),
+        each("P{0}/P{0}_{1}.edf", THREE, ["burst100", "mseq100"]),
+        each("S{}_{}.edf", THREE, [250, 750]),
         each("subject_{}_{}.edf", [1, 2, 10], ["AR", "VR"]),
         each("VP{:02}_Sitzung{}.edf", THREE, TWO),
         each("S{:02}{}.edf", THREE, ["", " (2)"]),
@@ -84,7 +91,8 @@ def test_one_persons_occasions_are_runs_with_a_note_that_can_make_them_sessions(
         each("session{}/block{}.edf", TWO, TWO),
         each("errp_{}.edf", THREE),
         each("anna_{}.edf", ["pre", "post"]),
-        each("part_{}.edf", "ab"),
+        each("part_{}.edf", "AB"),
+        each("{}.edf", "abc"),
         each("Proband01_Teil{}.edf", TWO),
         ["neuroscan.cnt", "curry 8.cdt", "bv_export_edf+.edf", "test.xdf"],
     ],
@@ -107,6 +115,10 @@ def test_names_that_differ_only_in_dates_or_runs_are_one_subject(names):
         (each("MMN_S{1}_P{0:02}.edf", THREE, TWO), (3, 6), 2),
         (each("MMN_S{}_P04.edf", TWO), (1, 2), 2),
         (each("P3_S{:02}.edf", THREE), (3, 3), 1),
+        (each("P3_{:02}.edf", THREE), (3, 3), 1),
+        (each("101_p{}.edf", TWO), (1, 2), 2),
+        (each("{}_s{:02}.edf", [101, 102, 103], TWO), (3, 6), 2),
+        (["S01_day1.edf", "P01_day2.edf"], (1, 2), 2),
         (each("S{1}/S{0:02}.edf", THREE, TWO), (3, 6), 2),
         (each("Proband{:02}_s{}.edf", THREE, TWO), (3, 6), 2),
         (each("{1}/S{0:02}_day{2}.edf", THREE, ["control", "patient"], TWO), (6, 12), 3),
@@ -118,6 +130,8 @@ def test_names_that_differ_only_in_dates_or_runs_are_one_subject(names):
         (["young/S01_run1.edf", "old/S01_run2.edf"], (2, 2), 1),
         (each("exp{1}/" + BIDS, THREE, TWO), (6, 6), 3),
         (each("sub-{1}-{0:02}_eeg.edf", THREE, ["HC", "PD"]), (6, 6), 2),
+        (each(LSL, ["P_Anna", "P_Claudia", "P_Jo"], TWO), (3, 6), 1),
+        (each(LSL, each("CLIN_SUBJ_00{}", THREE), TWO), (3, 6), 1),
         (each("VP_2020_{:02}.edf", THREE), (3, 3), 1),
         (each(BIDS, ["1", "01", "02"]), (3, 3), 2),
         (["S01_run1.edf", "Subject01_run2.edf", "S02_run1.edf"], (2, 2), 3),
@@ -169,6 +183,23 @@ def test_the_folder_that_is_given_may_name_the_person():
     assert set(who("P08", pattern=pattern).values()) == {("P08", "s1", "1"), ("P08", "s2", "1")}
 
 
+def test_a_file_without_a_number_beside_numbered_runs_is_named():
+    with noting() as notes:
+        assert len(who(lay_out(each("S0{}{}.set", TWO, ["", "_run1", "_run2"])))) == 6
+    assert list(who("study", pattern=proposed(notes())[0])) == each("S0{}_run{}.set", TWO, TWO)
+
+
+def test_a_pattern_that_passes_over_the_groups_gets_a_note():
+    with noting() as notes:
+        who(lay_out(each("{}/S0{}_x.edf", ["hc", "pd"], TWO)), pattern="{subject}_*")
+    assert "does not tell hc/S01_x.edf from pd/S01_x.edf" in notes()
+
+
+def test_a_component_is_no_subject_beside_names_without_one():
+    pattern = proposed(refusal(lay_out(each("{1}_S{0:02}.edf", THREE, ["P3", "MMN"]))))[0]
+    assert {one[0] for one in who("study", pattern=pattern).values()} == {"S01", "S02", "S03"}
+
+
 def test_labrecorders_displaced_file_is_named():
     name = "sub-P001/ses-S001/eeg/sub-P001_ses-S001_task-Default_run-001_eeg{}.xdf"
     with noting() as notes:
@@ -203,8 +234,9 @@ def test_mixed_tasks_get_a_note_and_an_absent_one_a_refusal():
 def test_other_names_give_their_task_through_the_pattern():
     lay_out(each("S0{}_{}.edf", TWO, ["flanker", "rest"]))
     assert "no name gives a task" in refusal("study", task="rest")
-    found = who("study", task="rest", pattern="{subject}_{task}")
-    assert found == {"S01_rest.edf": ("S01", "1", "1"), "S02_rest.edf": ("S02", "1", "1")}
+    for pattern in ("{subject}_{task}", "*_{task}"):
+        found = who("study", task="rest", pattern=pattern)
+        assert found == {"S01_rest.edf": ("S01", "1", "1"), "S02_rest.edf": ("S02", "1", "1")}
 
 
 def test_files_without_a_task_are_named_when_one_is_picked():

@@ -8,6 +8,7 @@ import re
 from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
+from itertools import pairwise
 
 import numpy as np
 
@@ -39,13 +40,20 @@ def sources(path: str | None) -> list[Source]:
             f"{root} holds no file like sub-001_task-ERN_eeg.set or 1_ERN.set. "
             "Set data.path to the folder that does."
         )
+    listed = sources_of(found, root, _SUBJECT, Options())
+    for one, other in pairwise(listed):
+        if one.subject == other.subject:
+            raise ErrpnetError(
+                f"{one.name} and {other.name} are both subject {one.subject}'s one recording, "
+                "whose trials would count twice. Set data.path to a folder with one of them."
+            )
     return [
         replace(
             source,
             load=partial(_read, source.load),
             fingerprint=partial(_hash, source.fingerprint) if source.fingerprint else None,
         )
-        for source in sources_of(found, root, _SUBJECT, Options())
+        for source in listed
     ]
 
 

@@ -19,7 +19,7 @@ def subject_key(name: Name) -> Hashable:
     return label_key(name[name.usual["subject"]]) if "subject" in name.usual else None
 
 
-def place_key(name: Name) -> Hashable:
+def place_key(name: Name) -> tuple[Hashable, ...]:
     """The same for names whose usual words give one subject, session and run."""
     fields = [name.usual.get(role) for role in ("session", "run")]
     return subject_key(name), *(1 if f is None else f.number or f.word for f in fields)

@@ -1,5 +1,6 @@
 """Where the usual words name a subject in every file, but the set allows another reading."""
 
+import re
 from collections.abc import Callable, Hashable, Iterable, Iterator, Sequence
 from dataclasses import replace
 from pathlib import Path
@@ -20,14 +21,16 @@ from errpnet.data.naming.readings import Doubt, Mark, Reading
 from errpnet.data.naming.words import GROUPINGS, Kind
 
 _SUBJECT_WORDS = ("subject", "subj", "sub", "sbj", "participant", "pp", "vp")
+_LABEL_GOES_ON = re.compile(r"[-_ .]([^/]+?)(?=_(ses|task|acq|run)-|/|$)")
+_ONE_FOLDER = "If the folders hold versions of the same recordings, set data.path to one of them."
 _Fields = Callable[[Name], list[Field]]
 
 
 def doubts(names: Sequence[Name], root: Path) -> Iterator[Doubt]:
     """The signs that different people would be joined, or one person split."""
     yield from _folder_against_file(names)
-    yield from _groups(names, root)
     yield from _cut_labels(names)
+    yield from _groups(names, root)
     yield from _spellings(names)
     yield from _two_words(names)
 
@@ -128,12 +131,14 @@ def _group_doubt(pair: list[Name], telling: _Fields) -> Doubt:
     first = pair[0]
     subject = first.usual["subject"]
     readings = [as_people(parts), as_sessions(parts)]
-    if first.has_bare_letter and not any(
-        field.kind is Kind.GROUP and not field.digits for field in telling(first)
-    ):
-        is_likely = len(subject.digits) == 1
+    fields = [field for name in pair for field in telling(name)]
+    if first.has_bare_letter and not any(f.kind is Kind.GROUP and not f.digits for f in fields):
+        is_likely = len(subject.digits) == 1 or all(len(field.digits) > 2 for field in fields)
         readings.insert(0 if is_likely else 2, Reading(f"{first[subject]} is a session", swapped))
-    return Doubt(_shared_subject(*pair), readings)
+    in_folders = any(name.in_folder(field) for name in pair for field in telling(name))
+    are_groups = all(field.kind is Kind.GROUP for field in fields)
+    advice = _ONE_FOLDER if in_folders and not are_groups else None
+    return Doubt(_shared_subject(*pair), readings, advice)
 
 
 def _shared_subject(first: Name, second: Name) -> str:
@@ -144,19 +149,30 @@ def _shared_subject(first: Name, second: Name) -> str:
 
 
 def _cut_labels(names: Sequence[Name]) -> Iterator[Doubt]:
-    """``sub-HC-01`` and ``VP_2020_03``: the label goes on after what the usual words take."""
+    """``sub-HC-01``, ``sub-P_Anna_ses-1``, ``VP_2020_03``: the label goes on."""
 
     def following(name: Name) -> list[Field]:
         subject = name.usual["subject"]
-        is_stub = not subject.digits or (len(subject.digits) >= 4 and subject.digits[:2] == "20")
-        after = [f for f in name.others if f.start == subject.end + 1 and not f.word]
-        if not is_stub or not after or name.text[subject.end] == "/" or len(after[0].digits) < 2:
+        match = _LABEL_GOES_ON.match(name.text, subject.end)
+        if match is None or re.match(r"(ses|task|acq|run)-", match[1]):
             return []
-        return after[:1]
+        fields = [field for field in name.others if match.start(1) <= field.start < match.end(1)]
+        has_folder = f"sub-{name.text[subject.start : match.end(1)]}/" in name.text
+        if not name.has_usual_word and (has_folder or (match[2] and not subject.digits)):
+            return spans(name, fields) if any(map(may_be_person, fields)) else []
+        is_stub = not subject.digits or re.fullmatch(r"20\d\d", subject.digits)
+        numbers = [field for field in fields[:1] if not field.word and len(field.digits) > 1]
+        return numbers if is_stub else []
+
+    def whole(name: Name) -> list[Mark]:
+        subject = name.usual["subject"]
+        end = max(field.end for field in [subject, *following(name)])
+        return with_occasion(name, [("subject", Field(subject.start, end, ""))], [])
 
     for alike in grouped(filter(following, names), subject_key):
-        if pair := differing_pair(alike, lambda name: keys(following(name))):
-            yield Doubt(_shared_subject(*pair), [as_people(following), as_sessions(following)])
+        if pair := differing_pair(alike, lambda name: name[following(name)[0]]):
+            readings = [Reading("Different people", whole), as_sessions(following)]
+            yield Doubt(_shared_subject(*pair), readings)
 
 
 def _spellings(names: Sequence[Name]) -> Iterator[Doubt]:
@@ -178,7 +194,14 @@ def _spellings(names: Sequence[Name]) -> Iterator[Doubt]:
 
 
 def _two_words(names: Sequence[Name]) -> Iterator[Doubt]:
-    """``S01`` and ``Subject01``. But ``S01`` and ``P01`` are two, as are labels of BIDS."""
+    """``S01`` and ``Subject01``. Labels of BIDS are what they are.
+
+    ``S01`` and ``P01`` are of two groups, unless each has the occasions that the other lacks.
+    """
+
+    def occasion(name: Name) -> Hashable:
+        words = (f for f in name.others if f.kind is Kind.OCCASION and f.word.isalpha())
+        return place_key(name)[1:], keys(words)
 
     def number(name: Name) -> list[Mark] | None:
         subject = name.usual["subject"]
@@ -190,7 +213,10 @@ def _two_words(names: Sequence[Name]) -> Iterator[Doubt]:
         worded = {name.usual["subject"].word: name for name in alike}
         words = [word for word in worded if word in ("", "s", "p", *_SUBJECT_WORDS)]
         is_bids = not any(name.has_usual_word for name in alike)
-        if len(words) > 1 and set(words) != {"s", "p"} and not is_bids:
+        overlap = len(set(map(occasion, alike))) < len(
+            {(subject_key(n), occasion(n)) for n in alike}
+        )
+        if len(words) > 1 and not is_bids and not (set(words) == {"s", "p"} and overlap):
             yield Doubt(
                 f"{worded[words[0]].path} and {worded[words[1]].path} may be one person.",
                 [Reading("One person", number), Reading("Different people", usual_marks)],

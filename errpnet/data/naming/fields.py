@@ -27,6 +27,7 @@ _DATE = (
     rf"|{_YEAR}[-./]\d\d?[-./]\d\d?|\d\d?[-.]\d\d?[-.]{_YEAR}|{_DAY}_{_DAY}_{_YEAR}"
     rf"|\d{{1,4}}[-_ ]?{_MONTH_NAME}[-_ ]?\d{{2,4}}|{_MONTH_NAME}[-_ ]?{_DAY}[-_ ]{_YEAR}"
     r"|(?!0\d.0)[0-3]\d[-.][0-5]\d[-.][0-5]\d"  # or a time of day, but not 01-02-03
+    rf"|{_YEAR}-{_MONTH}(?=/)"
     r"|1\d{9}(?:\d{3})?"  # Unix time
 )
 # Accents may be characters of their own, as on macOS. A capital after a small letter starts a word.
@@ -34,6 +35,7 @@ _WORD = r"[^\W\d_](?:(?!(?<=[a-z])[A-Z])[^\W\d_]|[\u0300-\u036f])*"
 _FIELD = re.compile(
     rf"(?P<date>(?:{_DATE})(?:[-_T .]{{0,2}}{_TIME}(?:_\d)?)?(?!\d))"
     rf"|(?<![^_/])(?P<key>{'|'.join(ENTITIES)})-(?P<label>[^\W_]+)"
+    r"|(?P<ordinal>\d\d?(?:st|nd|rd|th|[-_ ]?(?:days|weeks|months))(?![a-z]))"
     r"|\((?P<repeat>\d{1,2})\)"
     rf"|(?P<word>{_WORD})"
     r"|(?P<digits>\d+)"
@@ -166,8 +168,8 @@ def _field(match: re.Match[str], group: int) -> Field:
 
 def _pieces(text: str) -> Iterator[Field]:
     for match in _FIELD.finditer(text):
-        if match["date"]:
-            yield Field(*match.span(), match["date"], kind=Kind.OCCASION)
+        if match["date"] or match["ordinal"]:
+            yield Field(*match.span(), match[0], kind=Kind.OCCASION)
         elif match["key"]:
             yield Field(*match.span("label"), _folded(match[0]), kind=ENTITIES[match["key"]])
         elif match["repeat"]:
@@ -202,7 +204,9 @@ def _may_be_initials(field: Field, text: str) -> bool:
 def _joined(word: Field, piece: Field, gap: str) -> Field | None:
     if word.digits or not word.word.isalpha() or gap not in ("", " ", "_", "-"):
         return None
-    counts = word.kind in (Kind.RUN, Kind.OCCASION)
+    counts = word.kind in (Kind.RUN, Kind.OCCASION) or (
+        word.word == "task" and len(piece.digits) < 2
+    )
     if len(piece.word) == 1 and (counts or word.word in GROUPINGS) and len(word.word) > 1:
         return replace(word, end=piece.end, word=f"{word.word} {piece.word}")
     if piece.word or piece.kind is not Kind.UNKNOWN:

@@ -1,6 +1,6 @@
-"""The note on files that become runs of one session, though their names do not call them runs."""
+"""Notes on files that become runs of one session, though their names do not call them runs."""
 
-from collections.abc import Sequence
+from collections.abc import Hashable, Mapping, Sequence
 
 from errpnet.data.naming.compare import (
     differing_pair,
@@ -9,6 +9,7 @@ from errpnet.data.naming.compare import (
     may_be_person,
     place_key,
     spans,
+    subject_key,
     varying,
 )
 from errpnet.data.naming.doubts import as_people, as_sessions
@@ -50,11 +51,47 @@ def note_joined(names: Sequence[Name], pattern: Pattern) -> None:
     for meaning, reading in readings.items():
         if forms := forms_of(names, reading):
             note += f" If they are {meaning}, set {setting(pattern, forms)}."
-    if is_unknown and not (telling[first] and telling[second]):
+    is_part = is_unknown or any(field.kind is Kind.TASK for field in fields)
+    if is_part and not (telling[first] and telling[second]):
         longer = [name for name in names if telling[name]]
         if filters := leaving_out(longer, [name for name in names if not telling[name]]):
             note += f" If one was made from the other, set {with_filters(pattern, filters)}."
     notify(note)
+
+
+def note_unnumbered(names: Sequence[Name], pattern: Pattern) -> None:
+    """``S01`` beside ``S01_run1`` is no first run, and may be all of the runs joined."""
+    whole = []
+    for alike in grouped(names, lambda name: (place_key(name), keys(name.others))):
+        fewest = min(alike, key=lambda name: len(name.usual))
+        if any(len(name.usual) > len(fewest.usual) for name in alike):
+            whole.append(fewest)
+    if whole:
+        filters = leaving_out(whole, list(set(names) - set(whole)))
+        mend = f"Set {with_filters(pattern, filters)}." if filters else "Move such files away."
+        notify(
+            f"{whole[0].path} has no number, beside runs or sessions that have. If it holds those "
+            f"joined, their trials count twice. {mend}"
+        )
+
+
+def note_ignored(names: Sequence[Name], labels: Mapping[Name, Mapping[str, str]]) -> None:
+    """Say where a pattern passes over what looks like another person."""
+    differing = varying(names)
+
+    def person(name: Name) -> Hashable:
+        fields = filter(may_be_person, differing[name])
+        usual = None if "subject" in labels[name] else subject_key(name)
+        return usual, keys(f for f in fields if name.in_folder(f) or f.kind is Kind.GROUP)
+
+    for alike in grouped(names, lambda name: frozenset(labels[name].items())):
+        if pair := differing_pair(alike, person):
+            notify(
+                f"data.pattern does not tell {pair[0].path} from {pair[1].path}, so they are runs "
+                "of one subject. If they are different people, put what differs in {group} or "
+                "{subject}."
+            )
+            return
 
 
 def _is_run(name: Name, field: Field) -> bool:

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import PurePosixPath
+from string import ascii_lowercase
 
 from errpnet.data.naming.compare import (
     differing_pair,
@@ -35,7 +36,7 @@ def nameless_doubt(names: Sequence[Name]) -> Doubt | None:
     words = set.intersection(*({field.word for field in name.others} for name in names))
     suspects = {n: [f for f in differing[n] if _is_suspect(n, f, words)] for n in names}
     pair = differing_pair((n for n in names if suspects[n]), lambda name: keys(suspects[name]))
-    if pair is None or _is_assortment(names):
+    if pair is None or _is_assortment(names) or _are_lettered(suspects):
         return None
 
     def people(which: slice) -> Reading:
@@ -84,6 +85,12 @@ def _is_suspect(name: Name, field: Field, shared_words: set[str]) -> bool:
         if not field.word and follows:
             return earlier[-1].kind in (Kind.GROUP, Kind.PERSON)
     return may_be_person(field)
+
+
+def _are_lettered(suspects: dict[Name, list[Field]]) -> bool:
+    """Small letters from ``a`` on count files."""
+    found = sorted({name[field] for name, fields in suspects.items() for field in fields})
+    return found == list(ascii_lowercase[: len(found)])
 
 
 def _is_assortment(names: Sequence[Name]) -> bool:

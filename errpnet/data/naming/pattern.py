@@ -91,7 +91,10 @@ class Pattern:
 
     @property
     def names_fields(self) -> bool:
-        return bool(self.forms or self.expression)
+        """Whether it says who is who. To show only the task leaves that to the usual words."""
+        roles = {part.role for form in self.forms for part in form if isinstance(part, _Slot)}
+        roles |= set(self.expression.groupindex if self.expression else ())
+        return bool(roles - {"", "task"})
 
     @property
     def filters(self) -> list[str]:
@@ -192,6 +195,11 @@ def _compiled(expression: str, pattern: str) -> re.Pattern[str]:
 
 
 def _check_roles(roles: list[str], pattern: str) -> None:
+    if "group" in roles and "subject" not in roles:
+        raise ErrpnetError(
+            f"data.pattern={pattern} names a group, which is only a part of the subject. Name the "
+            "subject too, as in '{group}/{subject}'."
+        )
     if not roles or set(roles) - set(_ROLES):
         raise ErrpnetError(
             f"data.pattern={pattern} must name subject, session or run, and may name group and "

@@ -9,7 +9,7 @@ from errpnet.data.naming.doubts import doubts, usual_marks
 from errpnet.data.naming.fields import Field, Name, stem
 from errpnet.data.naming.filters import leaving_out, with_filters
 from errpnet.data.naming.identities import Identity, identities
-from errpnet.data.naming.joining import note_joined
+from errpnet.data.naming.joining import note_ignored, note_joined, note_unnumbered
 from errpnet.data.naming.nameless import nameless_doubt, with_named_people
 from errpnet.data.naming.pattern import EXAMPLE, Pattern
 from errpnet.data.naming.readings import Doubt, Reading, offer, offers
@@ -54,6 +54,8 @@ def _by_pattern(names: list[Name], pattern: Pattern) -> list[dict[str, str]]:
             f"data.pattern={pattern.text} gives no subject for {nameless[0].path}, but does for "
             "other files. Give each of its forms a {subject}."
         )
+    if len(names) > 1:
+        note_ignored(names, found)
     return [found[name] for name in names]
 
 
@@ -74,12 +76,15 @@ def _check(names: list[Name], root: Path, pattern: Pattern) -> None:
         notify(f"The file names give no subject, so all files count as one subject's. {EXAMPLE}")
     else:
         note_joined(names, pattern)
+        note_unnumbered(names, pattern)
 
 
 def _question(doubt: Doubt, names: list[Name], pattern: Pattern) -> str:
     lines = offers(names, doubt.readings, pattern)
     if len(lines) < 2:
         lines.append(f"Otherwise: {EXAMPLE}")
+    if doubt.advice:
+        lines.append(doubt.advice)
     return "\n".join([f"{doubt.problem} Say who is who with data.pattern:", *lines])
 
 

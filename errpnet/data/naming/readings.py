@@ -24,6 +24,14 @@ class Reading:
     marks: Callable[[Name], list[Mark] | None]
     as_written: bool = False
 
+    def people_only(self) -> "Reading":
+        """Without sessions and runs, for names too unlike for a pattern to give those."""
+
+        def marks(name: Name) -> list[Mark]:
+            return [mark for mark in self.marks(name) or () if mark[0] in ("subject", "group")]
+
+        return replace(self, marks=marks)
+
 
 @dataclass(frozen=True)
 class Doubt:
@@ -31,6 +39,7 @@ class Doubt:
 
     problem: str
     readings: list[Reading]
+    advice: str | None = None
 
 
 def setting(pattern: Pattern, *forms: str) -> str:
@@ -42,7 +51,7 @@ def offers(names: Sequence[Name], readings: Sequence[Reading], pattern: Pattern)
     """Two lines of a message for each reading that a pattern can give and that is a new one."""
     lines: dict[object, str] = {}
     for reading in readings:
-        if (forms := forms_of(names, reading)) is None:
+        if (forms := forms_of(names, reading) or forms_of(names, reading.people_only())) is None:
             continue
         proposed = Pattern.parse(forms)
         found = identities(names, [proposed.labels(name) or {} for name in names], proposed, "")

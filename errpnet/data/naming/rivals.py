@@ -29,7 +29,8 @@ def _counts_sessions(names: Sequence[Name]) -> bool:
     """Whether the subjects are ``s1``, ``s2`` and only a few more."""
     subjects = [name.usual["subject"] for name in names]
     few = len({field.number for field in subjects}) <= _MOST_SESSIONS
-    return few and all(field.word == "s" and len(field.digits) == 1 for field in subjects)
+    one_letter = len({field.word for field in subjects}) == 1
+    return few and one_letter and all(len(field.digits) == 1 for field in subjects)
 
 
 def _relation(names: Sequence[Name], rival: _Rival) -> tuple[bool, bool]:
@@ -43,6 +44,14 @@ def _widths(names: Sequence[Name], rival: _Rival) -> tuple[int, int]:
     """The fewest digits of the subjects, and of a rival. People get more leading zeros."""
     digits = [len(field.digits) for field in map(rival, names) if field]
     return min(len(name.usual["subject"].digits) for name in names), min(digits, default=0)
+
+
+def _is_code(field: Field) -> bool:
+    """Whether a field looks like a person's code: ``A01``, ``control12``, ``101``."""
+    if not field.word:
+        return len(field.digits) > 2 and field.digits[0] != "0" and field.digits[-2:] != "00"
+    is_short = field.kind is Kind.UNKNOWN and len(field.word) <= 2
+    return len(field.digits) > 1 and (is_short or field.kind is Kind.GROUP)
 
 
 def _second_label(names: Sequence[Name]) -> _Rival | None:
@@ -75,7 +84,11 @@ def _session_label(names: Sequence[Name]) -> _Rival | None:
     same_letter = all(name.usual["subject"].word == "s" for name in names)
     are_many = len(values) > max(_MOST_SESSIONS, len(labels))
     is_likelier = (other > own) + same_letter + are_many >= 2
-    return rival if _relation(names, rival)[0] and (labels <= COMPONENTS or is_likelier) else None
+    # In P3_S01 beside MMN_S01, S01 is a session here and a subject there.
+    is_component = bool(labels & COMPONENTS) and all(
+        label in COMPONENTS or label[0] == "s" for label in labels
+    )
+    return rival if _relation(names, rival)[0] and (is_component or is_likelier) else None
 
 
 def _code_ahead(names: Sequence[Name]) -> _Rival | None:
@@ -83,8 +96,7 @@ def _code_ahead(names: Sequence[Name]) -> _Rival | None:
 
     def is_code(name: Name, field: Field) -> bool:
         if field.word:
-            is_short = field.kind is Kind.UNKNOWN and len(field.word) <= 2
-            return len(field.digits) > 1 and (is_short or field.kind is Kind.GROUP)
+            return _is_code(field)
         following = name.text[field.end]  # not 64ch, nor the folder 01_raw
         stands_alone = following == "/" or not (following.isalpha() or name.in_folder(field))
         is_year = len(field.digits) == 4 and field.digits[:2] in ("19", "20")
@@ -107,16 +119,19 @@ def _code_behind(names: Sequence[Name]) -> _Rival | None:
 
     found = {field.key: field for field in map(rival, names) if field}.values()
     unknown = [field for field in found if field.kind in (Kind.UNKNOWN, Kind.GROUP)]
-    codes = [f for f in unknown if len(f.digits) > (1 if f.word else 2) and f.digits[:2] != "00"]
+    codes = list(filter(_is_code, unknown))
+    subjects = len(grouped(names, subject_key))
     words = [field for field in unknown if len(field.word) > 1 and not field.digits]
-    are_people = len(codes) > 1 or len(words) > max(len(grouped(names, subject_key)), 2)
-    return rival if are_people and _counts_sessions(names) and _relation(names, rival)[0] else None
+    are_people = len(codes) >= max(subjects, 2) or len(words) > max(subjects, 2)
+    is_component = all(name[name.usual["subject"]].casefold() in COMPONENTS for name in names)
+    is_likely = (are_people and _counts_sessions(names)) or (is_component and len(unknown) > 1)
+    return rival if is_likely and _relation(names, rival)[0] else None
 
 
 def _doubt(names: Sequence[Name], rival: _Rival) -> Doubt:
-    def swapped(name: Name) -> list[Mark] | None:
+    def swapped(name: Name) -> list[Mark]:
         if (field := rival(name)) is None:
-            return None
+            return list(name.usual.items())
         return with_occasion(name, [("subject", field)], [name.usual["subject"]])
 
     def kept(name: Name) -> list[Mark]:

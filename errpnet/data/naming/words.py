@@ -63,6 +63,8 @@ _WORDS = {
         notch hp lp bp hz resampled downsampled ds ref reref rereferenced avgref car ica postica
         preica amica pruned asr sss tsss interp interpolated corr corrected rej rejected ar shifted
         epo epoch epochs epoched segmented elist bins binned merged concat concatenated final
+        combined appended repaired rohdaten bereinigt gefiltert vorverarbeitet brut filtré filtrado
+       
         edited fixed cropped annotated copy kopie copie copia cópia kopia копия 副本 コピー 복사본
         backup bak bids edf bdf gdf fif xdf csv mat eeglab brainvision
         """,
@@ -71,7 +73,7 @@ _KINDS = {word: kind for kind, words in _WORDS.items() for word in words.split()
 
 # The stages at which nothing has been done yet, and those that join several recordings.
 UNTOUCHED = frozenset({"raw", "rawdata", "orig", "original", "originals", "source", "sourcedata"})
-JOINED = frozenset({"merged", "concat", "concatenated"})
+JOINED = frozenset({"merged", "concat", "concatenated", "combined", "appended"})
 # Words for a group as such, which a number or a letter then names.
 GROUPINGS = frozenset({"group", "grp", "gruppe", "groupe", "grupo", "cohort", "site", "lab"})
 # BIDS's keys, other than sub, ses and run.
