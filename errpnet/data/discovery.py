@@ -95,7 +95,9 @@ def _native(files: Sequence[Path]) -> list[Path]:
 
 
 def _is_other_signal(file: Path) -> bool:
-    """EyeLink's files of gaze have the ending of the European Data Format."""
+    """EyeLink's gaze has the ending of the European Data Format. Emotiv's motion is in it."""
+    if file.suffixes[-2:-1] == [".md"] and file.with_suffix("").with_suffix(file.suffix).is_file():
+        return True
     if suffix_of(file) == ".edf" and first_bytes(file).startswith(b"SR_RESEARCH"):
         return True
     return file.name.startswith("sub-") and file.parent.name in _OTHER_BIDS_SIGNALS

@@ -17,7 +17,7 @@ _FEWEST_SAMPLES = 1000
 _MOST_LOG_BYTES = 2**20
 _MUCH_SMALLER = 10
 _LOG_NAME = re.compile(
-    r"(?<![a-z])(beh|behav|behaviou?r(al)?|logs?|logfiles?|psychopy|e-?prime|results?)(?![a-z])",
+    r"(?<![a-z])(beh|behav|behaviou?r(al)?|logs?|logfiles?|psychopy|e-?prime|results?|labels)(?![a-z])",
     re.IGNORECASE,
 )
 _LOG_HEADER = re.compile(
@@ -57,7 +57,7 @@ def logs_among_tables(headers: Mapping[Path, list[str]], folder: Path) -> set[Pa
 
 
 def logs_among_arrays(files: Sequence[Path], folder: Path) -> set[Path]:
-    """Files whose variables are not the recordings', and that are far smaller or named as logs."""
+    """Files with two of three signs: other variables than the largest, little size, a log's name."""
     unmarked = [file for file in files if not _has_log_name(file, folder)] or files
     if len(files) < 2:
         return set()
@@ -68,7 +68,7 @@ def logs_among_arrays(files: Sequence[Path], folder: Path) -> set[Path]:
     return {
         file
         for file, names in variables.items()
-        if names and names != recorded and (size_of(file) < limit or file not in unmarked)
+        if names and (names != recorded) + (size_of(file) < limit) + (file not in unmarked) >= 2
     }
 
 
@@ -120,7 +120,7 @@ def _rows(file: Path) -> float:
 
 
 def _variable_names(file: Path) -> frozenset[str]:
-    """Without digits, which may be the subject's. None for a file that cannot be read."""
+    """Without digits, which may be the subject's. Empty for a file that cannot be read."""
     import h5py
     from scipy.io import whosmat
 

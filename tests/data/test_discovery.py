@@ -73,9 +73,10 @@ def test_logs_are_no_recordings_whatever_the_recordings_are(write):
     assert "look more like EEG: S01_amplitudes.csv" in notes()
 
 
-def test_a_large_workspace_is_told_by_its_name_and_variables():
+def test_a_log_that_is_large_or_has_the_same_variables_is_told_by_its_name():
     write_matlab("S01")
     savemat("S01_behav.mat", {"texture": np.zeros(50_000)})
+    savemat("S01_log.mat", {"X": TRIALS, "fs": 60, "y": TRIALS % 2})
     assert list(who(".")) == ["S01.mat"]
 
 
@@ -112,6 +113,10 @@ def test_parts_and_other_signals_are_no_recordings():
     with w.noting() as notes:
         assert list(who(".")) == ["S01.vhdr"]
     assert notes() == "Not read, as they hold other signals than EEG: S01_gaze.edf."
+
+
+def test_emotivs_motion_is_no_recording():
+    assert list(who(lay_out(["S1.edf", "S1.md.edf", "S2.md.edf"]))) == ["S1.edf", "S2.md.edf"]
 
 
 def test_bids_gives_its_eeg_alone_also_from_the_folder_above():
@@ -160,6 +165,17 @@ def test_two_stages_are_refused_with_a_pattern_for_each(stages):
     wanted = [[Path(name).name for name in each(stage, subjects)] for stage in stages]
     assert sorted(map(list, chosen[: len(stages)])) == sorted(wanted)
     assert all(len(found) == 9 * len(stages) for found in chosen[len(stages) :])
+
+
+def test_numbered_stages_get_a_note():
+    with w.noting() as notes:
+        assert len(who(lay_out(each("S{}_{}.set", TWO, ["1_filt", "2_ica"])))) == 4
+    assert list(who("study", pattern=proposed(notes())[-1])) == ["S1_1_filt.set", "S2_1_filt.set"]
+
+
+def test_a_stage_that_spells_the_subject_otherwise_is_found_once_that_is_settled():
+    people = proposed(refusal(lay_out(["raw/S01.bdf", "clean/Subject1.set"])))[0]
+    assert "would count twice" in refusal("study", pattern=people)
 
 
 def test_runs_that_were_merged_count_once():

@@ -51,10 +51,12 @@ def note_joined(names: Sequence[Name], pattern: Pattern) -> None:
     for meaning, reading in readings.items():
         if forms := forms_of(names, reading):
             note += f" If they are {meaning}, set {setting(pattern, forms)}."
-    is_part = is_unknown or any(field.kind is Kind.TASK for field in fields)
-    if is_part and not (telling[first] and telling[second]):
-        longer = [name for name in names if telling[name]]
-        if filters := leaving_out(longer, [name for name in names if not telling[name]]):
+    kinds = {field.kind for field in fields}
+    is_extended = not all(telling[name] for name in pair) and (is_unknown or Kind.TASK in kinds)
+    if is_extended or Kind.STAGE in kinds:
+        later = keys(max(telling[second], telling[first], key=len))
+        made = [name for name in names if keys(telling[name]) == later]
+        if filters := leaving_out(made, list(set(names) - set(made))):
             note += f" If one was made from the other, set {with_filters(pattern, filters)}."
     notify(note)
 

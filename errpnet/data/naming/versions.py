@@ -4,8 +4,8 @@ import re
 from collections.abc import Callable, Hashable, Sequence
 from typing import NamedTuple
 
-from errpnet.data.naming.compare import grouped, spans, subject_key, varying, with_occasion
-from errpnet.data.naming.fields import Field, Name, label_key
+from errpnet.data.naming.compare import grouped, spans, subject_key, varying
+from errpnet.data.naming.fields import Name, label_key
 from errpnet.data.naming.filters import covering, leaving_out, with_filters
 from errpnet.data.naming.pattern import Pattern
 from errpnet.data.naming.readings import Mark, Reading, forms_of, offer, setting
@@ -64,12 +64,14 @@ def _in_one_format(names: Sequence[Name], pattern: Pattern) -> list[Name]:
         kept = min(alike, key=_rank)
         spare |= {name: kept for name in alike if _ending(name) != _ending(kept)}
     if spare:
-        kept = next(iter(spare.values()))
-        notify(
+        read = list(dict.fromkeys(spare.values()))
+        note = (
             f"Not read, as each is taken for another format of a recording that is read, such as "
-            f"{kept.path}: {listing((name.path for name in spare), 4)}. To read those instead, "
-            f"set {with_filters(pattern, [f'!*{_ending(kept)}'])}."
+            f"{read[0].path}: {listing((name.path for name in spare), 4)}."
         )
+        if filters := leaving_out(read, list(set(names) - set(read))) or covering([*spare], read):
+            note += f" To read those instead, set {with_filters(pattern, filters)}."
+        notify(note)
     return [name for name in names if name not in spare]
 
 
@@ -102,9 +104,9 @@ def _twins(names: Sequence[Name], pattern: Pattern) -> list[tuple[Name, Name]]:
 
 def _rest(name: Name) -> frozenset[Hashable]:
     """What a name says of which recording it is."""
-    fields = [*name.usual.values(), *name.others]
-    fields = [f for f in fields if f.kind is not Kind.STAGE and f.word not in _FILLERS]
-    return frozenset(field.key for field in fields)
+    usual = {(role, f.number or f.word) for role, f in name.usual.items()}  # S01 may become sub-01
+    others = (f for f in name.others if f.kind is not Kind.STAGE and f.word not in _FILLERS)
+    return frozenset({*usual, *(field.key for field in others)})
 
 
 def _made_from(
@@ -154,10 +156,11 @@ def _question(names: list[Name], twins: list[tuple[Name, Name]], pattern: Patter
             count, words = max(ways, key=lambda way: (way[0], -len(way[1])))
             outcome = f"{count} of {counted(len(names), 'file')}"
             lines.append(offer(f"Like {version[0].path}", outcome, words))
-    forms = None if pattern.names_fields else forms_of(names, _as_runs(names))
+    apart = _as_runs(names)
+    forms = None if pattern.names_fields else forms_of(names, apart)
     if forms and not _twins(names, Pattern.parse(forms)):
         outcome = counted(len(names), "file")
-        lines.append(offer("They are different recordings", outcome, setting(pattern, forms)))
+        lines.append(offer(apart.meaning, outcome, setting(pattern, forms)))
     else:
         lines.append("If they are different recordings, give each its own {run} in data.pattern.")
     return "\n".join(lines)
@@ -169,9 +172,7 @@ def _as_runs(names: Sequence[Name]) -> Reading:
     def marks(name: Name) -> list[Mark] | None:
         if "subject" not in name.usual:
             return None
-        parts: list[Field] = spans(name, differing[name], whole_folders=True)
-        return with_occasion(name, [("subject", name.usual["subject"])], []) + [
-            ("run", part) for part in parts
-        ]
+        runs = [("run", part) for part in spans(name, differing[name], whole_folders=True)]
+        return [*name.usual.items(), *runs]
 
-    return Reading("", marks)
+    return Reading("They are different recordings", marks)

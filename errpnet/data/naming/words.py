@@ -64,7 +64,6 @@ _WORDS = {
         preica amica pruned asr sss tsss interp interpolated corr corrected rej rejected ar shifted
         epo epoch epochs epoched segmented elist bins binned merged concat concatenated final
         combined appended repaired rohdaten bereinigt gefiltert vorverarbeitet brut filtré filtrado
-       
         edited fixed cropped annotated copy kopie copie copia cópia kopia копия 副本 コピー 복사본
         backup bak bids edf bdf gdf fif xdf csv mat eeglab brainvision
         """,
