@@ -2,7 +2,6 @@
 
 from collections import Counter
 from collections.abc import Callable
-from pathlib import Path
 from typing import Any
 
 import mne
@@ -19,6 +18,7 @@ from errpnet.data.limits import check_shape
 from errpnet.data.options import Options
 from errpnet.data.quality import kind_by_content, note_faults
 from errpnet.data.recording import Recording
+from errpnet.data.side_files import SideFiles
 from errpnet.data.signals import OnDisk, excerpts, scaled_rows
 from errpnet.data.units import band_rms, resolve_unit
 from errpnet.messages import ErrpnetError, listing, notify
@@ -42,12 +42,10 @@ def recording_from_plugin(load: Callable[[], Any], name: str, failure: str) -> R
 
 
 def make_recording(
-    contents: Contents, name: str, options: Options, log: Path | None = None
+    contents: Contents, name: str, options: Options, files: SideFiles | None = None
 ) -> Recording:
-    """Sort the channels, gather the events and scale to volts.
-
-    ``log`` is a table of events or of trials that belongs to the file.
-    """
+    """Sort the channels, gather the events and scale to volts."""
+    files = files or SideFiles()
     signals = contents.signals
     n_segments, n_channels, n_samples = signals.shape
     check_shape(name, n_channels, n_segments * n_samples, in_memory=not isinstance(signals, OnDisk))
@@ -82,7 +80,7 @@ def make_recording(
         signals=scaled_rows(signals, rows, factor),
         sfreq=float(contents.sfreq),
         channels=channels,
-        events=gather_events(contents, lines, suspects, log, options, name),
+        events=gather_events(contents, lines, suspects, files, options, name),
         tmin=contents.tmin,
         eog=tuple(names[row] for row in rows if kinds[row] == "eog"),
         positions=own_positions(channels, positions),

@@ -1,7 +1,6 @@
 """A recording's events, from its own markers and from the tables that belong to it."""
 
 from collections.abc import Mapping
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -12,7 +11,6 @@ from errpnet.data.columns import field_named, fields_of
 from errpnet.data.contents import Contents
 from errpnet.data.delays import delayed
 from errpnet.data.events import AWAITS_CLASS, event_key, is_code, is_set_aside, masked, set_aside
-from errpnet.data.formats.event_files import Found
 from errpnet.data.locking import Mask, events_at, labels_nearby, named_by, no_such_event, renamed
 from errpnet.data.markers import merge_events
 from errpnet.data.options import Options
@@ -28,7 +26,7 @@ def gather_events(
     contents: Contents,
     lines: Mapping[str, int],
     suspects: Mapping[str, int],
-    log: Path | None,
+    files: SideFiles,
     options: Options,
     name: str,
 ) -> pd.DataFrame:
@@ -37,7 +35,6 @@ def gather_events(
     ``lines`` are the rows of the marker channels, by name. ``suspects`` are channels whose samples
     look like markers, though their names do not.
     """
-    files = log.files if isinstance(log, Found) else SideFiles(log)
     with collect_notes(hold=True) as notes_on_triggers:
         origins = _origins(contents, lines, suspects, options, name)
     tables = side_tables.read(files, origins, options, name)

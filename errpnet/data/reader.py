@@ -12,14 +12,16 @@ from errpnet.data.assembly import make_recording
 from errpnet.data.contents import Contents
 from errpnet.data.endings import ARRAYS, TABLES, maker_of, suffix_of, whole_of
 from errpnet.data.fingerprint import fingerprint, plugin_fingerprint
-from errpnet.data.formats import bids, event_files
+from errpnet.data.formats import bids
 from errpnet.data.from_mne import blaming_plugin, plugin_contents
 from errpnet.data.limits import check_bytes
 from errpnet.data.naming import Identity
 from errpnet.data.options import Options
 from errpnet.data.recording import Recording
 from errpnet.data.refusals import other_kind, translate_read_errors
+from errpnet.data.side_files import SideFiles, side_files
 from errpnet.data.signals import OnDisk
+from errpnet.data.table_marks import with_table_marks
 from errpnet.messages import ErrpnetError, listing, notify
 
 # A module of errpnet.data.formats has ``read``, and ``parts`` if a recording is several files.
@@ -74,9 +76,10 @@ def read_file(
             contents = _plugin_contents(plugin, path, name, options)
         if root := bids.root_of(path):
             contents = bids.described(contents, path, root, name)
-        log = event_files.find(path, options, identity)
-        _note_idle_keys("plugin" if plugin else _format_name(path), contents, options, log, name)
-        return make_recording(_translating(contents, path), name, options, log)
+        files = side_files(path, options, identity)
+        contents = with_table_marks(contents, files, options)
+        _note_idle_keys("plugin" if plugin else _format_name(path), contents, options, files, name)
+        return make_recording(_translating(contents, path), name, options, files)
 
 
 def _format_name(path: Path) -> str | None:
@@ -131,12 +134,12 @@ def _translating(contents: Contents, path: Path) -> Contents:
 
 
 def _note_idle_keys(
-    kind: str | None, contents: Contents, options: Options, log: Path | None, name: str
+    kind: str | None, contents: Contents, options: Options, files: SideFiles, name: str
 ) -> None:
     kind = "table" if kind == "neuroelectrics" else kind
     used = {key for key, formats in _KEYS.items() if kind in formats}
     used.discard("tmin" if contents.tmin is None else "onsets")
-    if log is not None or options.log:
+    if files.events or files.log:
         used.add("encoding")
     idle = [key for key in _KEYS if key not in used and getattr(options, key) not in (None, ())]
     if idle:
@@ -193,8 +196,8 @@ def _fingerprint(path: Path, options: Options, identity: Identity, *settings: ob
             files += _namesakes(path)
         if root := bids.root_of(path):
             files += bids.side_files(path, root)
-        if log := event_files.find(path, options, identity):
-            files.append(log)
+        tables = side_files(path, options, identity)
+        files += filter(None, (tables.events, tables.log))
     return fingerprint(
         [file for file in dict.fromkeys(files) if not file.is_dir()],
         options.model_dump(),

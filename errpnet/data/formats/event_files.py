@@ -14,9 +14,7 @@ from errpnet.data.events import event_table, masked_name
 from errpnet.data.formats.cells import as_labels, as_numbers, as_times, is_numeric, split_unit
 from errpnet.data.formats.logs import frame_of
 from errpnet.data.formats.text import Table
-from errpnet.data.naming import Identity
 from errpnet.data.options import Options
-from errpnet.data.side_files import SideFiles, side_files
 from errpnet.data.timeline import SECONDS
 from errpnet.messages import listing, notify
 
@@ -25,22 +23,6 @@ _SAMPLES = {"sample": 0, "samples": 0, "latency": 1}  # and the number of the fi
 _NAMES = ("trial_type", "event", "type", "label", "marker", "description", "condition", "name")
 _CODES = ("value", "code", "event_id", "trigger")
 _FARTHEST = 2.0**53  # samples
-
-
-class Found(type(Path())):  # type: ignore[misc]
-    """The path of a recording's log, or else of its table of events, with its `SideFiles`."""
-
-    files: SideFiles
-
-
-def find(path: Path, options: Options, identity: Identity | None) -> Path | None:
-    """The tables that belong to a recording."""
-    files = side_files(path, options, identity)
-    if (first := files.log or files.events) is None:
-        return None
-    found = Found(first)
-    found.files = files
-    return found
 
 
 def is_mne_list(path: Path) -> bool:
