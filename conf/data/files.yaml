@@ -16,7 +16,7 @@ log: null  # that log, if it is not beside the recording; may hold {subject}, {s
 delay: null  # moves the events later: seconds, or a column such as response_time
 mask: null  # the bits of a trigger line that count, such as 255
 
-# Only for files that do not make these plain. A message says when one is needed.
+# Only for files that do not make these plain. A message says when (docs/formats.md).
 time: null  # the column or variable that holds each sample's time
 encoding: null  # the code page of tables that are not Unicode, such as cp1251; null is cp1252
 sfreq: null  # Hz, where there are no times

@@ -198,6 +198,8 @@ def _fingerprint(path: Path, options: Options, identity: Identity, *settings: ob
             files += bids.side_files(path, root)
         tables = side_files(path, options, identity)
         files += filter(None, (tables.events, tables.log))
+    if tables.events or tables.log:  # who it is picks the rows
+        settings += (identity,)
     return fingerprint(
         [file for file in dict.fromkeys(files) if not file.is_dir()],
         options.model_dump(),

@@ -15,6 +15,7 @@ from errpnet.preprocess.cache import cached
 from errpnet.preprocess.cleaning import Cleaning
 from errpnet.preprocess.cleaning_settings import CleaningSettings
 from errpnet.storage import cache_dir
+from tests.data import lab_logs as lab
 from tests.helpers import make_epochs, make_trials
 
 
@@ -76,6 +77,25 @@ def test_other_content_settings_or_labels_miss(reads):
     os.utime("S01-epo.fif", ns=(status.st_atime_ns, status.st_mtime_ns))
     assert not np.array_equal(load().x, first.x)
     assert len(reads) == 4
+
+
+def test_each_table_beside_a_recording_counts():
+    data = {"path": lab.save(lab.raw()), "at": "go", "markers": "hit"}
+    for lag, hits in [(0, lab.CORRECT), (0, 1 - lab.CORRECT), (7, 1 - lab.CORRECT)]:
+        lab.write("S01_events.csv", sample=lab.STIMULI + lag, trial_type="go")
+        lab.write("S01_log.csv", hit=hits, side="left")
+        found = errpnet.load_trials(data, error=0, correct=1)
+        assert_array_equal(found.y, 1 - hits)
+        assert_array_equal(found.meta["onset"], (lab.STIMULI + lag) / lab.RATE)
+
+
+def test_another_subject_gets_other_rows_of_a_shared_log():
+    file = lab.record((lab.STIMULI, "go"), path="1_2_raw.fif")
+    hits = np.r_[lab.CORRECT, 1 - lab.CORRECT]
+    lab.write("study.csv", subject=np.repeat([1, 2], lab.N), hit=hits)
+    for pattern, own in zip(["{subject}_{run}", "{run}_{subject}"], np.split(hits, 2), strict=True):
+        data = {"path": file, "pattern": pattern, "log": "study.csv", "markers": "hit"}
+        assert_array_equal(errpnet.load_trials(data, error=0, correct=1).y, 1 - own)
 
 
 @pytest.mark.slow

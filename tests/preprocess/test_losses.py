@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import mne
 import numpy as np
+import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 
@@ -52,6 +53,16 @@ def test_which_names_are_marks(name, n):
 def test_an_event_that_is_named_as_a_class_is_no_mark():
     data = raw((ONSETS[1], 0.1, "BAD_blink"), labels=["bad", "good"] * 20)
     assert load(data, "BAD", "good").y.tolist() == [1] + [1, 0] * 19
+
+
+def test_a_table_of_events_has_marks_and_joins_too():
+    raw().save("S01_raw.fif", verbose="error")
+    rows = [(onset, 0, label) for onset, label in zip(ONSETS, LABELS, strict=True)]
+    rows += [(ONSETS[3] + 0.2, 0.1, "BAD_blink"), (ONSETS[7] + 0.3, 0, "boundary")]
+    table = pd.DataFrame(sorted(rows), columns=["onset", "duration", "trial_type"])
+    table.to_csv("S01_events.csv", index=False)
+    assert set(range(40)) - set(load("S01_raw.fif").meta["trial"]) == {3, 7}
+    assert set(range(40)) - set(load("S01_raw.fif", marked="keep").meta["trial"]) == {7}
 
 
 def test_a_rejected_epoch_goes_and_no_other():
