@@ -10,7 +10,7 @@ import numpy as np
 from errpnet.aliases import Floats
 from errpnet.data.channels import is_electrode, own_positions, spare_inputs, standard_names
 from errpnet.data.contents import Contents
-from errpnet.data.events import event_key
+from errpnet.data.events import LOCKED_TO, event_key
 from errpnet.data.from_mne import blaming_plugin, contents_of, plugin_contents
 from errpnet.data.inputs import kind_by_name
 from errpnet.data.labelling import gather_events
@@ -70,7 +70,9 @@ def make_recording(
     factor, unit = resolve_unit(rms, contents.unit, options.unit, name)
     lines = {names[row]: row for row, kind in enumerate(kinds) if kind == "marker"}
     suspects = {names[row]: row for row, kind in enumerate(kinds) if kind == "unnamed marker"}
-    locked_to = [event_key(event) for event in options.at]  # these are trials, and no marks
+    events = gather_events(contents, lines, suspects, files, options, name)
+    # These are trials, and no marks.
+    locked_to = set(map(event_key, {*options.at, *events.get(LOCKED_TO, ())}))
     placed = [row for row in rows if contents.names[row] in contents.positions]
     positions = {names[row]: contents.positions[contents.names[row]] for row in placed}
     types = contents.types or ["eeg"] * len(names)
@@ -80,7 +82,7 @@ def make_recording(
         signals=scaled_rows(signals, rows, factor),
         sfreq=float(contents.sfreq),
         channels=channels,
-        events=gather_events(contents, lines, suspects, files, options, name),
+        events=events,
         tmin=contents.tmin,
         eog=tuple(names[row] for row in rows if kinds[row] == "eog"),
         positions=own_positions(channels, positions),

@@ -10,7 +10,7 @@ from errpnet.data.annotations import sort_annotations
 from errpnet.data.columns import find_header, numbers_in
 from errpnet.data.contents import Contents
 from errpnet.data.formats import event_files
-from errpnet.data.formats.cells import as_labels, split_unit, time_unit
+from errpnet.data.formats.cells import split_unit, time_unit
 from errpnet.data.formats.logs import read_log
 from errpnet.data.options import Options
 from errpnet.data.side_files import SideFiles
@@ -40,10 +40,14 @@ def with_table_marks(contents: Contents, files: SideFiles, options: Options) -> 
     n_samples = contents.signals.shape[-1]
     inside = (starts >= -n_samples) & (starts < n_samples)
     lengths = np.nan_to_num(lengths).clip(0, 2 * n_samples)
-    joins, marked = set(contents.joins), [contents.marked]
-    for names in (as_labels(table.cells[i]) for i in event_files.name_columns(table)):
-        found = sort_annotations(starts[inside], lengths[inside], names[inside], n_samples)
-        # The file's own join may be a sample off, and two so close would cut that sample out.
-        joins |= {join for join in found.joins if not {join - 1, join + 1} & joins}
-        marked.append(found.marked)
-    return replace(contents, joins=sorted(joins), marked=pd.concat(marked, ignore_index=True))
+    rows = event_files.named_rows(table, options)[inside]
+    # Marks go by their events' names, so that one that is named as a class is known for that.
+    named, coded = (
+        sort_annotations(starts[inside], lengths[inside], texts, n_samples)
+        for texts in (rows["event"], rows["code"])
+    )
+    own = set(contents.joins)
+    # The file's own join may be a sample off, and two so close would cut that sample out.
+    joins = own | {join for join in named.joins + coded.joins if not {join - 1, join + 1} & own}
+    marked = pd.concat([contents.marked, named.marked], ignore_index=True)
+    return replace(contents, joins=sorted(joins), marked=marked)

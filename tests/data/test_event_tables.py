@@ -7,10 +7,7 @@ import pytest
 
 import errpnet
 from errpnet.data.events import event_table, matches
-from errpnet.data.from_mne import contents_of
-from errpnet.data.options import Options
-from errpnet.data.side_files import SideFiles
-from errpnet.data.table_marks import with_table_marks
+from errpnet.data.files import sources
 from errpnet.messages import ErrpnetError
 from tests.data import lab_logs as lab
 from tests.data.lab_logs import (
@@ -290,7 +287,34 @@ def test_a_table_gives_joins_and_marks():
         trial_type=["error", "BAD_blink", "BAD boundary", "n/a"],
         value=[*"123", "boundary"],
     )
-    contents = contents_of(lab.raw(([900], "EDGE boundary")), "a", Options())
-    found = with_table_marks(contents, SideFiles(Path(TABLE)), Options())
-    assert list(found.joins) == [500, 700, 900]
+    (source,) = sources(record(([900], "EDGE boundary")))
+    found = source.load()
+    assert found.joins == (500, 700, 900)
     assert found.marked[["start", "stop"]].to_numpy().tolist() == [[200, 250]]
+
+
+@pytest.mark.parametrize(
+    ("columns", "settings"),
+    [
+        ({"trial_type": "{word}"}, {}),
+        ({"trial_type": "feedback", "value": "{word}"}, {}),
+        ({"trial_type": "{word}", "value": "{side}"}, {}),
+        ({"trial_type": "{word}", "outcome": "was/{word}"}, {"markers": "outcome"}),
+    ],
+)
+def test_trials_that_touch_a_tables_mark_are_left_out_though_a_class_is_called_bad(
+    columns, settings
+):
+    words = np.where(CORRECT, "good", "bad")
+    cells = {
+        header: [form.format(word=word, side=i % 2) for i, word in enumerate(words)] + ["n/a"]
+        for header, form in columns.items()
+    }
+    cells["trial_type"][-1] = "BAD_movement"
+    write(TABLE, onset=np.r_[STIMULI, STIMULI[5]] / RATE, duration=0.5, **cells)
+    data = {"path": record(), **settings}
+    for marked, left in (("drop", np.delete(CORRECT, 5)), ("keep", CORRECT)):
+        found = errpnet.load_trials(
+            data, error="bad", correct="good", preprocess={"marked": marked}
+        )
+        assert (1 - found.y).tolist() == left.tolist()

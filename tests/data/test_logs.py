@@ -204,13 +204,14 @@ def test_a_log_under_a_longer_name_is_another_recordings():
         read("S1_raw.fif", markers="corr")
 
 
-def test_the_fingerprint_follows_the_log():
-    record((STIMULI, "x"))
+def test_the_fingerprint_follows_the_log_and_the_table_of_events():
+    record()
     found = set()
-    for labels in (CORRECT, 1 - CORRECT):
+    for labels, samples in ((CORRECT, STIMULI), (1 - CORRECT, STIMULI), (CORRECT, RESPONSES)):
         write("S01.csv", corr=labels)
+        write("S01_events.csv", sample=samples, event="x")
         found.add(sources("S01_raw.fif", markers="corr")[0].fingerprint())
-    assert len(found) == 2
+    assert len(found) == 3
 
 
 def test_dropped_epochs_are_dropped_from_the_log():
