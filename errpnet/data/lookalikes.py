@@ -57,7 +57,7 @@ def logs_among_tables(headers: Mapping[Path, list[str]], folder: Path) -> set[Pa
 
 
 def logs_among_arrays(files: Sequence[Path], folder: Path) -> set[Path]:
-    """Files with two of three signs: other variables than the largest, little size, a log's name."""
+    """Those with two of three signs: variables unlike the largest's, little size, a log's name."""
     unmarked = [file for file in files if not _has_log_name(file, folder)] or files
     if len(files) < 2:
         return set()

@@ -32,12 +32,18 @@ _DATE = (
 )
 # Accents may be characters of their own, as on macOS. A capital after a small letter starts a word.
 _WORD = r"[^\W\d_](?:(?!(?<=[a-z])[A-Z])[^\W\d_]|[\u0300-\u036f])*"
+_ONE_WORD = r"ErrP|RewP|(?:Go)?NoGo"
+# The P of ErrP passes for a subject, but not before a date, a rate, or a year and another subject.
+_ENDS_WORD = r"(?:(?<=Err)|(?<=Rew))P[ _-]?"
+_NO_SUBJECT = re.compile(
+    rf"(?i:p[36]00)(?!\d)|{_ENDS_WORD}(?:(?:{_DATE})(?!\d)|\d+(?:Hz|ch)|{_YEAR}[ _/-]+[SsPp]\d)"
+)
 _FIELD = re.compile(
     rf"(?P<date>(?:{_DATE})(?:[-_T .]{{0,2}}{_TIME}(?:_\d)?)?(?!\d))"
     rf"|(?<![^_/])(?P<key>{'|'.join(ENTITIES)})-(?P<label>[^\W_]+)"
     r"|(?P<ordinal>\d\d?(?:st|nd|rd|th|[-_ ]?(?:days|weeks|months))(?![a-z]))"
     r"|\((?P<repeat>\d{1,2})\)"
-    rf"|(?P<word>{_WORD})"
+    rf"|(?P<word>{_ONE_WORD}|{_WORD})"
     r"|(?P<digits>\d+)"
 )
 _FIRST_CODE = 100  # runs and sessions are not counted so far
@@ -97,7 +103,7 @@ class Name:
             unused = [
                 _field(match, 0)
                 for match in re.finditer(token, self.text)
-                if match[0].casefold() not in ("p300", "p600") and match[0] not in taken
+                if not _NO_SUBJECT.match(self.text, match.start()) and match[0] not in taken
             ]
             if entity not in found and unused:
                 # "Subject01_s1" holds two candidates: the longer word wins.
@@ -125,6 +131,11 @@ class Name:
     def has_bare_letter(self) -> bool:
         """Whether the subject goes by ``s`` or ``p`` alone, which stand for other things too."""
         return self.has_usual_word and len(self.usual["subject"].word) == 1
+
+    @property
+    def has_borrowed_letter(self) -> bool:
+        """Whether the subject's letter is the last of a word, as in ``ErrP1``."""
+        return bool(re.compile(_ENDS_WORD).match(self.text, self.usual["subject"].start))
 
     @property
     def names_person(self) -> bool:

@@ -54,7 +54,7 @@ def note_joined(names: Sequence[Name], pattern: Pattern) -> None:
     kinds = {field.kind for field in fields}
     is_extended = not all(telling[name] for name in pair) and (is_unknown or Kind.TASK in kinds)
     if is_extended or Kind.STAGE in kinds:
-        later = keys(max(telling[second], telling[first], key=len))
+        later = keys(telling[max(second, first, key=lambda name: len(telling[name]))])
         made = [name for name in names if keys(telling[name]) == later]
         if filters := leaving_out(made, list(set(names) - set(made))):
             note += f" If one was made from the other, set {with_filters(pattern, filters)}."

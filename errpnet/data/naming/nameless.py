@@ -76,9 +76,16 @@ def nameless_doubt(names: Sequence[Name]) -> Doubt | None:
 
 
 def _is_suspect(name: Name, field: Field, shared_words: set[str]) -> bool:
-    """Whether a field that varies may be a person. The 2 of ``flanker_2`` or ``eeg2`` is a run."""
+    """Whether a field that varies may be a person.
+
+    The 2 of ``flanker_2`` or ``eeg2`` is a run, unless a run or an occasion comes after it.
+    """
     earlier = [other for other in name.others if other.end <= field.start]
-    if len(field.digits) == 1 and field.kind is Kind.UNKNOWN:
+    later = [other for other in (*name.usual.values(), *name.others) if other.start >= field.end]
+    is_last_count = not any(
+        0 < len(f.digits) < 4 or (f.kind is Kind.OCCASION and f.word.isalpha()) for f in later
+    )
+    if len(field.digits) == 1 and field.kind is Kind.UNKNOWN and is_last_count:
         if len(field.word) > 2:
             return field.word not in shared_words
         follows = earlier and "/" not in name.text[earlier[-1].end : field.start]
@@ -88,7 +95,9 @@ def _is_suspect(name: Name, field: Field, shared_words: set[str]) -> bool:
 
 
 def _are_lettered(suspects: dict[Name, list[Field]]) -> bool:
-    """Small letters from ``a`` on count files."""
+    """Small letters from ``a`` on count files, unless a word or a run shows them to be people."""
+    if any(name.usual or Kind.PERSON in {f.kind for f in name.others} for name in suspects):
+        return False
     found = sorted({name[field] for name, fields in suspects.items() for field in fields})
     return found == list(ascii_lowercase[: len(found)])
 

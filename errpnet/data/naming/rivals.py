@@ -83,7 +83,10 @@ def _session_label(names: Sequence[Name]) -> _Rival | None:
     own, other = _widths(names, rival)
     same_letter = all(name.usual["subject"].word == "s" for name in names)
     are_many = len(values) > max(_MOST_SESSIONS, len(labels))
-    is_likelier = (other > own) + same_letter + are_many >= 2
+    is_borrowed = all(name.has_borrowed_letter for name in names)
+    is_likelier = (other > own) + same_letter + are_many + is_borrowed + (
+        is_borrowed and len(labels) == 1
+    ) >= 2
     # In P3_S01 beside MMN_S01, S01 is a session here and a subject there.
     is_component = bool(labels & COMPONENTS) and all(
         label in COMPONENTS or label[0] == "s" for label in labels

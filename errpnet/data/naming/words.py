@@ -18,7 +18,8 @@ class Kind(Enum):
 _WORDS = {
     Kind.PERSON: """
         subject subj sub sbj participant pp vp ppt subjectid participantid id pid person user
-        volunteer proband probandin versuchsperson vpn teilnehmer teilnehmerin sujet suj sujeto
+        volunteer student player driver operator
+        proband probandin versuchsperson vpn teilnehmer teilnehmerin sujet suj sujeto
         sujeito soggetto sogg participante partecipante deelnemer proefpersoon ppn deltager
         deltagare uczestnik osoba koehenkilö denek испытуемый участник
         被试 被試 受试者 被験者 피험자
@@ -39,7 +40,7 @@ _WORDS = {
         last cont continued restart
         """,
     Kind.OCCASION: """
-        session sessions sess ses day days visit v t tp time timepoint week wk month night wave
+        session sessions sess ses day days visit d v t tp time timepoint week wk month night wave
         phase sitzung termin tag messung mzp séance seance jour visite sesion sesión sessão sessao
         sessione sessie dia día giorno dag meting сессия день
         pre post pretest posttest retest before after baseline followup follow up fu mid vorher
