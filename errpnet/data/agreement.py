@@ -1,15 +1,28 @@
 """A table of events, checked against the triggers that the recording itself holds."""
 
+import re
 from collections.abc import Iterator
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
 from errpnet.aliases import Array
-from errpnet.data.clocks import JITTER, Match, match_in_order, match_times, nearest, tolerance_for
+from errpnet.data.clocks import (
+    JITTER,
+    Match,
+    Rows,
+    match_in_order,
+    match_times,
+    nearest,
+    tolerance_for,
+)
+from errpnet.data.columns import header_key, labels_in
 from errpnet.data.events import describe_events, event_key
+from errpnet.data.formats.text import Table
 from errpnet.messages import listing, notify
 
+_SENT = re.compile(r"trig|marker|code|ttl")
 _MOST = 0.9
 _MAX_DRIFT = 0.1  # seconds over the whole table that may still be jitter
 _FEW = 0.1  # so few triggers for the rows are a recorder's remarks, and no record of the trials
@@ -64,9 +77,11 @@ def checked_against(
         return rows
     moved = match.rate * unit * distinct + match.offset
     moved[match.time_rows] = targets[match.trigger_rows]
-    causes = [f"is {abs(lag):.3g} s {'ahead' if lag > 0 else 'behind'}"]
+    side = "ahead" if lag > 0 else "behind"
+    causes = [f"is {round(abs(lag), 3):,.13g} s {side}"] if abs(lag) > exact else []
     causes += [f"drifts by {drift:.2g} s"] if drift > JITTER else []
     causes += ["has another unit"] if unit != 1 else []
+    causes = causes or ["jitters"]
     notify(
         f"The rows of {table} do not fall on the triggers: its clock {' and '.join(causes)}. "
         f"{len(match)} of its {len(distinct)} times fit the triggers' intervals, so all are moved "
@@ -81,14 +96,19 @@ def note_other_names(
     rows: pd.DataFrame, partners: pd.DataFrame, table: str, name: str, own: pd.DataFrame
 ) -> None:
     """Note where a table has the names of the recording's own events, but on other events."""
-    theirs, ours = (e["event"].map(event_key).to_numpy() for e in (rows, partners))
+    ours = partners["event"].map(event_key).to_numpy()
+    names, codes = (rows[key].map(event_key).to_numpy() for key in ("event", "code"))
+    # mne-bids numbers the names anew in its column of codes.
+    n_pairs = len(set(zip(codes, ours, strict=True)))
+    is_renumbered = set(names) != set(ours) and n_pairs == len(set(ours))
     if (
         len(set(ours)) < 2
-        or set(theirs) != set(ours)
+        or set(ours) not in (set(names), set(codes))
+        or is_renumbered
         or own.duplicated(["segment", "sample"]).any()
     ):
         return
-    differ = (theirs != ours) & (rows["code"].map(event_key).to_numpy() != ours)
+    differ = (names != ours) & (codes != ours)
     if differ.any():
         notify(
             f"{table} and the recording disagree on the names of {differ.sum()} of {len(rows)} "
@@ -97,13 +117,29 @@ def note_other_names(
         )
 
 
+def note_other_codes(table: Table, rows: Rows, own: pd.DataFrame, name: str) -> None:
+    """Note where a log lists the triggers that were sent, but its ``rows`` meet other ones."""
+    ours = own["event"][rows >= 0].map(event_key).to_numpy()
+    for column, header in enumerate(table.headers):
+        if _SENT.search(header_key(header)) and len(set(ours)) > 1:
+            cells = labels_in(table.cells[column].iloc[rows[rows >= 0]])
+            theirs = np.array([event_key(cell) for cell in cells], dtype=object)
+            if set(theirs) == set(ours) and (differ := (theirs != ours).sum()):
+                notify(
+                    f"The column {header} of {Path(table.name).name} has another code than the "
+                    f"trigger in {differ} of {len(ours)} trials. Check that it is this recording's "
+                    "log, and in the same order.",
+                    name,
+                )
+
+
 def _matches(times: Array, own: pd.DataFrame, sfreq: float) -> Iterator[tuple[Match, Array, float]]:
     """Ways to lay the times on triggers: the match, those triggers, and the times' unit."""
     triggers = np.unique(own["sample"].to_numpy()) / sfreq
     tolerance = tolerance_for(triggers, sfreq)
     kinds = [np.unique(samples) / sfreq for _, samples in own.groupby("event")["sample"]]
-    # Read as seconds, they may be samples or milliseconds; read as samples, milliseconds.
-    units = (1.0, 1 / sfreq, 1e-3, sfreq / 1e3)
+    # Read as seconds, they may be samples or a clock's ticks; read as samples, milliseconds.
+    units = (1.0, 1 / sfreq, 1e-3, sfreq / 1e3, 1e-4, 1e-6)
     for unit in units:
         for series in ([triggers], kinds):
             found = [(match_in_order(unit * times, one, tolerance), one) for one in series]

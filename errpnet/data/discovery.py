@@ -29,6 +29,8 @@ from errpnet.data.lookalikes import (
     named_by,
     size_of,
 )
+from errpnet.data.naming import stem
+from errpnet.data.options import Options
 from errpnet.data.reader import samples_file, translate_read_errors
 from errpnet.messages import ErrpnetError, listing, notify
 
@@ -38,8 +40,8 @@ _LONGEST_NOTES = 2**17  # bytes; a shorter .txt file is passed over without a wo
 _OTHER_BIDS_SIGNALS = ("meg", "ieeg", "emg", "nirs", "beh", "motion")
 
 
-def recordings_in(folder: Path, files: Sequence[Path], log: str | None = None) -> list[Path]:
-    """The recordings among some files under a folder. Those that ``log`` names are none.
+def recordings_in(folder: Path, files: Sequence[Path], options: Options) -> list[Path]:
+    """The recordings among some files under a folder. Those that ``data.log`` names are none.
 
     Tables and arrays also hold logs and results, so they count where nothing is more like EEG.
     """
@@ -53,7 +55,7 @@ def recordings_in(folder: Path, files: Sequence[Path], log: str | None = None) -
         samples = set(map(samples_file, native))
         plain = [f for f in plain if f not in samples and described.isdisjoint(f.parents)]
     with translate_read_errors(folder):
-        named = named_by(log, plain) if log else set()
+        named = named_by(options.log, plain) if options.log else set()
     if native or len(named) < len(plain):
         plain = [file for file in plain if file not in named]
     found = _plain_recordings(plain, folder, beside_native=bool(native))
@@ -64,9 +66,18 @@ def recordings_in(folder: Path, files: Sequence[Path], log: str | None = None) -
             f"does, or to one file. Another format needs a reader. {plugins.ADD_PLUGIN}"
         )
     passed = [f for f in plain if f not in found]
+    if options.columns and not options.log:  # the recordings' logs are read for these
+        stems = {(file.parent, stem(file.name).casefold()) for file in (*native, *found)}
+        passed = [f for f in passed if stems.isdisjoint(_stems_within(f))]
     if others := [f.name for f in passed if suffix_of(f) != ".txt" or size_of(f) > _LONGEST_NOTES]:
         notify(f"Not taken for recordings, as others look more like EEG: {listing(others, 6)}.")
     return sorted({*native, *found})
+
+
+def _stems_within(log: Path) -> Iterator[tuple[Path, str]]:
+    """The folder and the `stem` of each recording under whose name a log would lie."""
+    name = log.name.casefold()
+    return ((log.parent, name[: end.start()]) for end in re.finditer("[-_. ]", name))
 
 
 def may_be_recording(file: Path) -> bool:

@@ -111,7 +111,7 @@ def event_key(name: str) -> str:
 def _aliases(name: str, code: str) -> set[str]:
     key = event_key(name)
     if _NUMBER.fullmatch(key):
-        return {key}
+        return {key, "stimulus"} if name.casefold().startswith("stimulus/") else {key}
     by_code = [event_key(code), f"{key}/{event_key(code)}"] if code else []
     tags = [event_key(tag) for tag in key.split("/")]
     aliases = {key, *tags, *by_code}

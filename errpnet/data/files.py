@@ -51,14 +51,14 @@ def sources(
     header = None if plugin_of(root) else _HEADERS.get(suffix_of(root))
     if header and root.with_suffix(header).is_file():
         root = root.with_suffix(header)
-    files = _chosen(root, Pattern.parse(pattern), as_names(task), settings.log)
+    files = _chosen(root, Pattern.parse(pattern), as_names(task), settings)
     return sources_of(files, root, pattern, settings)
 
 
-def _chosen(root: Path, pattern: Pattern, tasks: Sequence[str], log: str | None) -> list[Path]:
+def _chosen(root: Path, pattern: Pattern, tasks: Sequence[str], options: Options) -> list[Path]:
     """The recordings that ``data.pattern`` and ``data.task`` leave, each of them once."""
     if root.is_dir() and not is_bundle(root):
-        files = recordings_in(root, _admitted(list(visible_files(root)), root, pattern), log)
+        files = recordings_in(root, _admitted(list(visible_files(root)), root, pattern), options)
     else:
         files = _admitted([root], root, pattern)
     named = {Name.of(file, root): file for file in files}

@@ -55,6 +55,14 @@ def time_columns(table: Table, trials: Rows, triggers: Array, sfreq: float) -> d
     return clocks | sums
 
 
+def rising_clock(table: Table, rows: Rows) -> str | None:
+    """The header of a clock which shows that some rows are in the order of time."""
+    for column, header in enumerate(table.headers):
+        if _CLOCK.search(header_key(header)) and (np.diff(_numbers(table, column, rows)) > 0).all():
+            return header
+    return None
+
+
 def _numbers(table: Table, column: int, rows: Rows) -> Array:
     """NaN throughout for a column that holds anything but numbers or times of day."""
     cells = table.cells[column].iloc[rows]

@@ -34,6 +34,7 @@ class Options(Settings):
     encoding: Text | None = None
     # Not typed but set by predict and detect: the keys whose values are a checkpoint's, which a
     # file need not have, and the events to score in a file that lacks the checkpoint's markers.
+    # Inspect names the log here, to show it before any of its columns is chosen.
     remembered: Names = ()
     locked_to: Names = ()
 

@@ -13,13 +13,15 @@ from errpnet.data.clocks import MIN_MATCHES, Rows, match_times, tolerance_for
 from errpnet.data.columns import header_key, labels_in
 from errpnet.data.contents import Contents
 from errpnet.data.formats.text import Table
-from errpnet.data.log_times import time_columns
+from errpnet.data.log_times import rising_clock, time_columns
 from errpnet.data.naming import Identity
 from errpnet.messages import ErrpnetError, counted, listing, notify
 
 NO_ROW = -1
 _IDS = {
-    "subject": re.compile(r"(subject|subj|sub|participant|pp|vp)_?(id|nr|no|num|number)?"),
+    "subject": re.compile(
+        r"(subject|subj|sub|participant|proband|pp|ppn|vp|vpn)_?(id|nr|no|num|number|code)?"
+    ),
     "session": re.compile(r"(session|sess|ses|day)_?(id|nr|no|num|number)?"),
     "run": re.compile(r"(run|block)_?(id|nr|no|num|number)?"),
 }
@@ -161,11 +163,15 @@ def _pair_with_epochs(
     for rows in choices:
         if len(rows) == len(events):
             if selection is not None and (np.diff(selection[segments]) < 0).any():
+                clock = rising_clock(table, rows)
+                order = f"the recording, as {clock} rises" if clock else "the file"
                 notify(
                     f"The epochs are not in the order in which they were recorded. The rows of "
-                    f"{_log_name(table)} are taken to be in the order of the file.",
+                    f"{_log_name(table)} are taken to be in the order of {order}.",
                     name,
                 )
+                if clock:
+                    return rows[selection[segments].argsort().argsort()]
             _note_unsorted(table, rows, name)
             return rows
     for rows in choices:

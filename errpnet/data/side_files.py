@@ -127,9 +127,10 @@ def _named_log(pattern: str, path: Path, identity: Identity | None) -> Path:
             f"data.log={pattern} cannot hold {{{unknown[0]}}}. It may hold {{subject}}, "
             "{session}, {run} and *."
         )
-    given = Path(pattern).expanduser()
+    given, sought = Path(pattern).expanduser(), pattern
     for folder in (Path(), *path.absolute().parents[:_LEVELS_UP]):
         wanted = given / "{subject}*" if (folder / given).is_dir() and identity else given
+        sought = sought if wanted == given else wanted.as_posix()
         found = [file for file in _fitting(folder, wanted, labels) if not file.samefile(path)]
         if "*" in wanted.name:
             found = [file for file in found if _may_be_log(file)] or found
@@ -141,10 +142,11 @@ def _named_log(pattern: str, path: Path, identity: Identity | None) -> Path:
             )
         if found:
             return found[0]
-    filled = _PLACEHOLDER.sub(lambda match: labels[match[1]], pattern)
+    filled = _PLACEHOLDER.sub(lambda match: labels[match[1]], sought)
     raise ErrpnetError(
         f"{path.name} has no log {filled}, in the working folder or around the recording. Set "
-        "data.log to where it is, or leave its subject out with data.subjects."
+        "data.log to the form of its name, such as 'logs/task-{subject}-{session}.txt', or "
+        "leave its subject out with data.subjects."
     )
 
 
@@ -173,10 +175,12 @@ def _expression(parts: list[str], labels: dict[str, str], by_number: bool) -> st
             label = labels[part[1:-1]]
             spelling = re.escape(label)
             number = re.fullmatch(r"(\D*)0*(\d+)", label)
-            # After a wildcard, a bare number could as well be part of a date.
-            if by_number and number and "*" not in "".join(parts[:i]).rpartition("/")[2]:
+            # Between wildcards, a bare number could as well be part of a date.
+            ahead, behind = "".join(parts[:i]).rpartition("/")[2], "".join(parts[i:]).split("/")[0]
+            is_loose = "*" in ahead and "*" in behind.removesuffix(".*")
+            if by_number and number and not is_loose:
                 spelling = rf"(?:{re.escape(number[1])})?0*{number[2]}"
-            before = r"(?<!\d)" if parts[i - 1] == "" and label[:1].isdigit() else ""
+            before = r"(?<!\d)" if parts[i - 1] == "" and (by_number or label[:1].isdigit()) else ""
             after = r"(?!\d)" if parts[i + 1] == "" and parts[i + 2 : i + 3] == ["*"] else ""
             pieces.append(before + spelling + after)
     return "".join(pieces)

@@ -7,7 +7,8 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from errpnet.data.agreement import checked_against, note_other_names
+from errpnet.data.agreement import checked_against, note_other_codes, note_other_names
+from errpnet.data.clocks import MIN_MATCHES
 from errpnet.data.columns import OWN_COLUMNS, field_named, find_header, joined_labels
 from errpnet.data.contents import Contents
 from errpnet.data.events import describe_events, event_table, masked, with_metadata
@@ -51,10 +52,9 @@ class TableEvents:
         in_file = any(field_named(marker, self.events) for marker in options.markers)
         if in_file and not asked:
             return  # the user asked for a field of the recording's own events
-        timed = self.contents.tmin is None and event_files.onset_column(table) is not None
         if table.cells.empty:
             self._pass_over(table, "it has no rows")
-        elif timed and (named or asked or (self.events.empty and options.markers)):
+        elif (named or asked or (self.events.empty and options.markers)) and self._is_timed(table):
             self._take_timed(table)
         elif asked or (named and not options.markers and not has_log):
             self._take_untimed(table, insist=bool(asked or options.at))
@@ -70,15 +70,28 @@ class TableEvents:
             if options.log is None or any(not self._known(c) for c in options.columns):
                 return  # the missing column is refused later, with all that there are
             if options.markers or not event_files.name_columns(table):
+                if "log" in options.remembered:
+                    return
                 raise ErrpnetError(
                     f"No column of {table.name} is used, so data.log would change nothing. Set "
                     f"data.markers to one of: {listing(filter(None, table.headers), 40)}."
                 )
-        timed = self.contents.tmin is None and event_files.onset_column(table) is not None
-        if timed and not self._targets(table, insist=False).any():
+        if not self._targets(table, insist=False).any() and self._is_timed(table):
             self._take_timed(table)
         else:
             self._pair(table)
+
+    def _is_timed(self, table: Table) -> bool:
+        """Whether its rows have onsets: ``latency`` or ``time`` may be response times."""
+        column = event_files.onset_column(table)
+        if column is None or self.contents.tmin is not None:
+            return False
+        if len(self.events) < MIN_MATCHES or len(table.cells) < MIN_MATCHES:
+            return True
+        samples = pd.Series(event_files.samples_of(table, column, self.contents)).dropna()
+        is_early = (samples.abs() < self.contents.signals.shape[-1] / 4).all()
+        is_unordered = (samples.diff() < 0).mean() > 0.25 or samples.nunique() < len(samples) / 4
+        return not (is_early and is_unordered)
 
     def _asked(self, table: Table) -> list[str]:
         """The table's columns that the settings name."""
@@ -185,6 +198,7 @@ class TableEvents:
         at = self._targets(table, insist=True)
         own = self.events
         found = pair_rows(table, self._valued(table), own[at], contents, self.identity, self.name)
+        note_other_codes(table, found, own[at], self.name)
         cells = (
             rows.reset_index(drop=True).reindex(found).set_axis(own.index[at]).reindex(own.index)
         )

@@ -122,7 +122,9 @@ def _prepare(source: Source, request: Request) -> Prepared:
     settings = request.settings.adapt(recording, exact=request.predicting)
     recording, chosen, labels = label_events(recording, request, request.predicting)
     if not chosen.any():
-        notify(f"No trials: the events are {describe_events(recording.events)}.", recording.name)
+        events = recording.events
+        reason = "it has no events" if events.empty else f"the events are {describe_events(events)}"
+        notify(f"No trials: {reason}.", recording.name)
     margin = round(request.margin * settings.resample)
     trials = filter_and_cut(recording, recording.events[chosen], labels[chosen], settings, margin)
     return Prepared(trials, int(chosen.sum()))

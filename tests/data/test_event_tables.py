@@ -47,10 +47,11 @@ def test_a_table_that_agrees_with_the_triggers_gets_no_note():
     [
         (ONSETS + 3.1, "its clock is 3.1 s ahead"),
         (ONSETS - 500, "its clock is 500 s behind"),
-        (ONSETS + 1.7e9, "its clock is 1.7e+09 s ahead"),
+        (ONSETS + 1.7e9, "its clock is 1,700,000,000 s ahead"),
         (ONSETS * 512 / 500, "drifts by 1.6 s"),
         (1000 * ONSETS + 250, "has another unit"),
-        (STIMULI, "has another unit"),
+        (10_000 * ONSETS + 52_000, "has another unit"),  # Presentation's ticks
+        (STIMULI, "its clock has another unit"),
     ],
 )
 @pytest.mark.parametrize("others", [[], [5, 3333]])
@@ -94,6 +95,15 @@ def test_a_table_that_contradicts_the_triggers_is_used_with_a_note(rows, note):
     events, notes = read()
     assert events == pairs(np.round(onsets * RATE), names)
     assert note in notes
+
+
+def test_a_tables_codes_are_checked_against_the_triggers_unless_they_are_numbered_anew():
+    record((STIMULI, 1 + CORRECT))
+    for codes in (1 + CORRECT, 2 - CORRECT):
+        write(TABLE, onset=ONSETS, trial_type=WORDS, value=codes)
+        assert read() == (pairs(STIMULI, WORDS), "")
+    write(TABLE, onset=ONSETS, trial_type=np.roll(WORDS, 1), value=np.roll(1 + CORRECT, 1))
+    assert "disagree on the names of" in read()[1]
 
 
 @pytest.mark.parametrize("text", ["onset\ttrial_type\n", "onset\tweight\n1\t70\n", "label\na\nb\n"])

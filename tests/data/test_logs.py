@@ -289,3 +289,56 @@ def test_a_spoilt_log_gives_events_or_a_refusal(seed):
         except ErrpnetError as error:
             outcomes.append(name in str(error) or column in str(error))
     assert all(outcomes)
+
+
+@pytest.mark.parametrize("column", ["latency", "time"])
+def test_a_column_of_response_times_gives_no_onsets(column):
+    record((STIMULI, "x"))
+    write("S01_events.csv", **{column: lab.WAITS / lab.RATE}, label=WORDS)
+    assert read()[0] == pairs(STIMULI, WORDS)
+
+
+def test_a_log_whose_codes_are_not_the_triggers_is_noted():
+    sent = np.resize([11, 12, 12], N)
+    record((STIMULI, sent))
+    write("S01.csv", trigger=sent, corr=CORRECT)
+    assert read(markers="corr") == (LABELLED, "")
+    write("S01.csv", trigger=np.roll(sent, 1), corr=CORRECT)
+    assert "another code than the trigger in 26 of 40 trials" in read(markers="corr")[1]
+
+
+def test_a_log_in_the_order_of_time_labels_epochs_that_were_sorted():
+    order = np.argsort(lab.WAITS, kind="stable")
+    lab.save(lab.epochs()[order], "S01-epo.fif")
+    write("S01.csv", corr=CORRECT, **{"fb.started": 9 + STIMULI / lab.RATE})
+    events, notes = read("S01-epo.fif", markers="corr")
+    assert [name for _, name in events] == CORRECT[order].astype(str).tolist()
+    assert "order of the recording, as fb.started rises" in notes
+    write("S01.csv", corr=CORRECT[order])
+    events, notes = read("S01-epo.fif", markers="corr")
+    assert [name for _, name in events] == CORRECT[order].astype(str).tolist()
+    assert "order of the file" in notes
+
+
+def test_data_log_finds_a_number_at_the_end_of_a_name():
+    record((STIMULI, "x"))
+    for number, labels in ((1, CORRECT), (11, 1 - CORRECT)):
+        write(f"logs/2024-01-01_flanker_{number}.csv", corr=labels)
+    assert read(markers="corr", log="logs/*{subject}.csv")[0] == LABELLED
+
+
+def test_data_at_takes_brainvisions_stimuli_as_a_kind():
+    codes = np.resize(["Stimulus/S 11", "Stimulus/S 12"], N)
+    record((STIMULI, codes), (RESPONSES, "Response/R  1"))
+    write("S01.csv", corr=CORRECT)
+    assert read(markers="corr", at="Stimulus")[0] == LABELLED
+    assert read(markers="corr", at="Response")[0] == pairs(RESPONSES, CORRECT)
+
+
+def test_a_log_that_is_read_is_not_listed_as_passed_over():
+    record((STIMULI, "x"), path="d/S01_raw.fif")
+    write("d/S01_flanker.csv", corr=CORRECT)
+    write("d/ages.csv", age=[23])
+    with collect_notes(hold=True) as notes:
+        sources("d", markers="corr")
+    assert notes.lines() == ["Not taken for recordings, as others look more like EEG: ages.csv."]
