@@ -3,14 +3,15 @@
 import re
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
-from itertools import combinations
+from itertools import combinations, product
 
 import numpy as np
 import pandas as pd
 
 from errpnet.config import Config
-from errpnet.data.columns import header_key
+from errpnet.data.columns import field_named, header_key
 from errpnet.data.events import UNLABELLED_EVENT, event_key, is_code, is_set_aside
+from errpnet.data.naming import natural_key
 from errpnet.data.sequences import THEN
 from errpnet.workflows.survey import Survey
 
@@ -28,10 +29,11 @@ _NO_CLASS = re.compile(
     re.IGNORECASE,
 )
 _YES, _NO = ("1", "true", "yes", "y"), ("0", "false", "no", "n")
-_MAX_KINDS, _MAX_RESPONSES = 12, 4
+_MAX_KINDS, _MAX_RESPONSES, _MAX_CODES = 12, 4, 40
 _MIN_Z = 3  # standard errors by which responses must follow their stimuli
 
 BY_NAMES = "The classes go by the events' names. Check them."
+BY_OTHER_PAIRS = "The other class has the other pairs of the same events. Check it."
 BY_COUNTS = (
     "The names do not say which event is the error, so the classes are A GUESS from the "
     "counts. Correct data.error and data.correct before you run it."
@@ -118,23 +120,35 @@ def by_columns(found: Survey, *, any_column: bool) -> Iterator[Guess]:
                     )
                 elif plain or not (error and correct):
                     continue
-                for at in _time_zeros(counts, int(values.sum()), found):
+                for at in _time_zeros(counts, column, int(values.sum()), found):
                     doubt = " Check that data.at is time zero." if at else ""
                     settings = {"markers": column} | ({"at": at} if at else {})
                     yield Guess(error, correct, reason + doubt, settings)
 
 
-def _time_zeros(counts: "pd.Series[int]", n_rows: int, found: Survey) -> list[str | None]:
-    """What to try as ``data.at``: events that come about once for each row, or for every other."""
+def _time_zeros(
+    counts: "pd.Series[int]", column: str, n_rows: int, found: Survey
+) -> list[str | list[str] | None]:
+    """What to try as ``data.at``: events that come about once for each row of a column."""
     if len(counts) < 2 or not all(one.recording.continuous for one in found.recordings):
         return [None]
     kinds = counts.groupby([name.partition("/")[0] for name in counts.index]).sum()
-    kinds = pd.concat([kinds[~kinds.index.isin(["Stimulus", "Response"])], counts])
-    fitting = kinds[~kinds.index.duplicated() & (kinds >= 0.4 * n_rows) & (kinds <= 1.25 * n_rows)]
-    likely = [name for name in fitting.index if _TIME_ZERO.search(_words(name))]
-    likely.sort(key=lambda name: "resp" in name.casefold())  # feedback comes first
-    others = sorted(set(fitting.index) - set(likely), key=lambda n: (abs(fitting[n] - n_rows), n))
-    return [*likely[:2], None, *others[:2]]
+    sizes: dict[tuple[str, ...], int] = {
+        (name,): n for name, n in (*kinds.items(), *counts.items())
+    }
+    fewest = 0.4  # two events of each trial may have the value
+    if not any(field_named(column, one.events) for one in found.recordings):
+        # A log has one row for each trial, whose event may have a code for each condition.
+        fewest, names = 0.6, sorted(kinds.index[kinds >= MIN_TRIALS], key=natural_key)
+        for first, last in combinations(range(min(len(names), _MAX_CODES)), 2):
+            sizes[tuple(names[first : last + 1])] = kinds[names[first : last + 1]].sum()
+    fitting = [names for names, n in sizes.items() if fewest * n_rows <= n <= 1.25 * n_rows]
+    fitting.sort(key=lambda names: (abs(sizes[names] - n_rows), len(names)))
+    likely = [names for names in fitting if all(_TIME_ZERO.search(_words(n)) for n in names)]
+    likely.sort(key=lambda names: "resp" in names[0].casefold())  # feedback comes first
+    others = [names for names in fitting if names not in likely]
+    tried = [*likely[:2], (), *others[:2]]
+    return [list(names) if len(names) > 1 else next(iter(names), None) for names in tried]
 
 
 def by_sequence(found: Survey) -> Guess | None:
@@ -160,7 +174,7 @@ def by_sequence(found: Survey) -> Guess | None:
                 continue
             n, right = block.to_numpy().sum(), block.max(axis="columns").sum()
             z = (right - n / size) / np.sqrt(n / size * (1 - 1 / size))
-            if z > best_z and n - right >= MIN_TRIALS:
+            if z > best_z and _are_confused(block):
                 best, best_z = block, z
     if best is None:
         return None
@@ -168,6 +182,25 @@ def by_sequence(found: Survey) -> Guess | None:
     seen = [(first, then) for (first, then), count in best.stack().items() if count]
     error = [f"{first}{THEN}{then}" for first, then in seen if then != usual[first]]
     return Guess(error, [f"{first}{THEN}{then}" for first, then in usual.items()], BY_SEQUENCE)
+
+
+def _are_confused(block: pd.DataFrame) -> bool:
+    """Whether each response comes by mistake or is missed, unlike a cue that follows a feedback."""
+    usual = block.idxmax(axis="columns").to_numpy()[:, np.newaxis] == block.columns.to_numpy()
+    mistakes = block.to_numpy() * ~usual
+    involved = mistakes.sum(axis=0) + mistakes.sum(axis=1) @ usual
+    return bool((involved >= MIN_TRIALS).all())
+
+
+def completed(found: Survey, named: list[str]) -> list[str]:
+    """The other pairs of the steps of some sequences, as far as they occur."""
+    pairs = [name.split(THEN) for name in named]
+    if not pairs or any(len(pair) != 2 for pair in pairs):
+        return []
+    firsts, thens = (dict.fromkeys(steps) for steps in zip(*pairs, strict=True))
+    others = [THEN.join(pair) for pair in product(firsts, thens) if list(pair) not in pairs]
+    present = found.present([*named, *others])
+    return [name for name in others if name in present]
 
 
 def _words(name: str) -> str:

@@ -12,7 +12,7 @@ from errpnet.config import Config
 from errpnet.data.columns import names_response_time
 from errpnet.data.events import event_key, matches
 from errpnet.data.locking import COUNTED_TWICE
-from errpnet.data.sequences import find_events, may_be_sequence
+from errpnet.data.sequences import may_be_sequence
 from errpnet.messages import ErrpnetError, collect_notes, listing, notify
 from errpnet.values import as_names
 from errpnet.workflows import guessing
@@ -22,7 +22,10 @@ from errpnet.workflows.train_command import train_command
 from errpnet.workflows.yields import Yield, yield_of
 
 _MAX_REREADS = 6  # each guess at a column reads all recordings again
-_TOO_FEW = "Training needs two kinds of event, and these recordings have fewer."
+_TOO_FEW = (
+    "Training needs two kinds of event, and these recordings have fewer. If a log that is not "
+    "shown here has the classes, set data.log to it or to its folder."
+)
 
 
 @dataclass(frozen=True)
@@ -61,12 +64,19 @@ class _Proposal:
 
 def inspect(config: Config, progress: Progress) -> Inspection:
     """Read the recordings, and propose the first of the likely classes that can be trained on."""
-    found = survey(config["data"], progress)
+    data = config["data"]
+    found = survey(data, progress)
+    advice: str | None = _TOO_FEW
+    needs_column = bool(not found.recordings and data.get("log") and not data.get("markers"))
+    if needs_column:  # training refuses a log of which no column is named
+        advice, found = found.failures[0], survey(data | {"remembered": ["log"]}, progress)
     if not found.recordings:
         raise ErrpnetError(found.failures[0])
     with collect_notes(hold=True) as notes:
         proposal = None
-        for other in _proposals(found, config["data"], progress):
+        for other in _proposals(found, data, progress):
+            if needs_column and "markers" not in other.guess.settings:
+                continue
             if proposal is None or other.obstacle is None:
                 proposal = other
             if other.obstacle is None:
@@ -74,14 +84,13 @@ def inspect(config: Config, progress: Progress) -> Inspection:
         _note_differences(found.recordings, proposal)
     events = found.events().assign(**{"class": ""})
     trials = command = None
-    advice: str | None = _TOO_FEW
     lines = found.notes.lines()
     if proposal is not None:
         guess, outcome = proposal.guess, proposal.outcome
         lines = proposal.found.notes.lines() + proposal.notes
         if outcome is not None:
             trials = outcome.by_session()
-            if config["data"].get("at"):
+            if data.get("at"):
                 events = events if guess.settings else outcome.events
             elif not guess.settings:  # a sequence is listed besides the event that ends it
                 names = outcome.events["event"]
@@ -91,7 +100,7 @@ def inspect(config: Config, progress: Progress) -> Inspection:
                 events = pd.concat([outcome.events, events[ends]])
         if outcome is not None and proposal.obstacle is None:
             command = train_command(config, guess, outcome.overrides)
-            advice = " ".join(filter(None, [guess.reason, _delay_hint(found, config["data"])]))
+            advice = " ".join(filter(None, [guess.reason, _delay_hint(found, data)]))
         else:
             classes = f"{listing(guess.error, 4)} against {listing(guess.correct, 4)}"
             advice = f"No command would run with {classes}. {proposal.obstacle}"
@@ -112,6 +121,9 @@ def _proposals(found: Survey, data: Config, progress: Progress) -> Iterator[_Pro
     error, correct = _given(found)
     if error and correct:
         yield _tried(Guess(error, correct, None), found)
+        return
+    if others := guessing.completed(found, error or correct):
+        yield _tried(Guess(error or others, correct or others, guessing.BY_OTHER_PAIRS), found)
         return
     events = found.events()
     time_zero = () if data.get("markers") else as_names(data.get("at"))
@@ -162,13 +174,7 @@ def _set_of(data: Config, key: str) -> Config:
 def _given(found: Survey) -> tuple[list[str], list[str]]:
     """``data.error`` and ``data.correct``, unless they name an event that no recording has."""
     given = {"error": list(found.dataset.error), "correct": list(found.dataset.correct)}
-    names = given["error"] + given["correct"]
-    present = {
-        name
-        for one in found.recordings
-        for name, rows in find_events(one.events, names, one.recording.joins).items()
-        if rows.any()
-    }
+    present = found.present(given["error"] + given["correct"])
     for key, wanted in given.items():
         if missing := [name for name in wanted if name not in present]:
             notify(f"No recording has the event {listing(missing)}, which data.{key} names.")

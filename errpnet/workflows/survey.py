@@ -1,5 +1,6 @@
 """What ``errpnet inspect`` keeps of each recording: all but its samples, and its logs."""
 
+from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from functools import partial
@@ -19,6 +20,7 @@ from errpnet.data.formats.logs import frame_of, read_log
 from errpnet.data.quality import rank_of
 from errpnet.data.reader import read_file
 from errpnet.data.recording import Recording
+from errpnet.data.sequences import find_events
 from errpnet.data.side_files import logs_beside, side_files
 from errpnet.messages import ErrpnetError, Notes, collect_notes
 from errpnet.preprocess.fixed import stretches
@@ -98,6 +100,11 @@ class Survey:
         )
         spellings = events["event"].groupby(events["event"].map(event_key).to_numpy())
         return events.assign(event=spellings.transform("first").to_numpy())
+
+    def present(self, names: Sequence[str]) -> set[str]:
+        """Those of some names and sequences that an event goes by."""
+        found = (find_events(one.events, names, one.recording.joins) for one in self.recordings)
+        return {name for rows in found for name in names if rows[name].any()}
 
     def columns(self) -> list[Columns]:
         logs = {path: frame for one in self.recordings for path, frame in one.logs.items()}

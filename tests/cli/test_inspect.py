@@ -136,6 +136,25 @@ def test_it_proposes_sequences_where_responses_follow_their_stimuli(cli):
 
 
 @pytest.mark.slow
+def test_it_completes_the_sequences_of_one_class(cli):
+    side = np.random.default_rng(0).integers(1, 3, lab.N)
+    lab.record(
+        (lab.STIMULI, 10 + side), (lab.RESPONSES, 20 + np.where(lab.CORRECT, side, 3 - side))
+    )
+    settings = proposed(cli, "data.error=[11-then-22,12-then-21]")[1]
+    assert "data.correct=[11-then-21,12-then-22]" in settings
+
+
+@pytest.mark.slow
+def test_it_finds_the_column_of_a_named_log_and_the_codes_that_it_labels(cli):
+    stimuli = np.resize([11, 12, 13], lab.N)
+    lab.record((lab.STIMULI, stimuli), (lab.RESPONSES[:25], 30), ([5], 99))
+    lab.write("answers/S01.csv", correct=lab.CORRECT)
+    settings = proposed(cli, "data.log=answers")[1]
+    assert {"data.markers=correct", "data.at=[11,12,13]", "data.error=0"} < settings
+
+
+@pytest.mark.slow
 def test_it_proposes_a_mask_and_takes_no_cue_for_a_class(cli):
     lab.record((lab.STIMULI, 9), (lab.RESPONSES, 2 - lab.CORRECT + 256 * (lab.WAITS > 60)))
     assert proposed(cli)[1] == {"data.error=2", "data.correct=1", "data.mask=255"}
