@@ -25,7 +25,7 @@ def requested(**changes):
         ("notch", 50, [50]),
         ("notch", False, []),
         ("channels", "fcz", ["FCz"]),
-        ("exclude", ["T3", "t7", 12], ["T7", "12"]),
+        ("exclude", ["t3", "t7", "T7", 12], ["T3", "T7", "12"]),  # T3 may name a socket
         ("reference", "none", None),
         ("reference", "m1", ["M1"]),
         ("baseline", "none", None),

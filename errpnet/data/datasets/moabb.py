@@ -74,9 +74,9 @@ def _read(name: str, subject: int, index: int, label: str) -> Recording:
         contents = contents_of(raw, label, Options())
     events = contents.events["annotations"]
     names = events["event"].replace(_CLASSES) if name in _ERROR_SETS else events["event"]
-    return make_recording(
-        replace(contents, events={}), label, Options(), event_table(events["sample"], names)
-    )
+    renamed = {"annotations": event_table(events["sample"], names)}
+    # A trigger channel, where MOABB keeps one, has the same events by their codes.
+    return make_recording(replace(contents, events=renamed), label, Options(markers="annotations"))
 
 
 @contextmanager
