@@ -12,10 +12,27 @@ import torch
 
 import errpnet
 from errpnet.config import group_config, options
+from errpnet.data import head
+from errpnet.data.datasets import simulated
+from errpnet.evaluation.plan import digest_of
 from tests.released.inputs import NEW, OLD, RUN, new_recording, overrides
 
 STORED = Path(__file__).parent / "format1"
 EXPECTED = json.loads((STORED / "expected.json").read_text())
+# MNE fits these to the simulator's head by a search, which ends elsewhere on another processor.
+BERG_PARAMETERS = {
+    "mu": np.array([0.9448359874179917, 0.6677604222170581, -0.29131729347978164]),
+    "lambda": np.array([0.414714197195374, 2.071801714804225, -0.030850449368638705]),
+}
+
+
+@pytest.fixture(autouse=True)
+def _head_of_the_stored_files(monkeypatch):
+    for name, values in BERG_PARAMETERS.items():
+        monkeypatch.setitem(head._sphere(), name, values)
+    simulated._head.cache_clear()
+    yield
+    simulated._head.cache_clear()
 
 
 def assert_same(found, expected):
@@ -81,11 +98,21 @@ def test_a_run_folder_compares_with_a_new_run():
 @pytest.mark.parametrize("name", ["run", "unfinished-run"])
 def test_a_run_resumes(name, cli):
     shutil.copytree(STORED / name, name)
+    # A run knows its trials to the last bit, and that depends on the processor.
+    then = errpnet.load_run(STORED / "run").metrics["trials_sha256"]["S01"]
+    now = digest_of(errpnet.load_trials(OLD, model="convnet"))
+    for file in Path(name).rglob("*.json"):
+        file.write_text(file.read_text().replace(then, now))
     words = *overrides(OLD), *RUN, "cv.folds=3", "trainer.workers=1"
     cli("train", *words, f"out={name}", "resume=true")
     found, whole = (errpnet.load_run(folder).predictions for folder in (name, STORED / "run"))
     # The third fold is trained here, and training amplifies another processor's rounding.
     pd.testing.assert_frame_equal(found, whole, atol=1e-3)
+
+
+def test_the_hash_by_which_a_run_knows_its_trials_stays():
+    expected = "3ea057639973119d92bd6d4c4e1c908e2b5946a6f11ae297f2ab44c2c76388e5"
+    assert digest_of(unpickled("trials")) == expected
 
 
 def test_a_pickled_classifier_gives_its_scores():
