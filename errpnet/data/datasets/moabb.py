@@ -76,7 +76,8 @@ def _read(name: str, subject: int, index: int, label: str) -> Recording:
     names = events["event"].replace(_CLASSES) if name in _ERROR_SETS else events["event"]
     renamed = {"annotations": event_table(events["sample"], names)}
     # A trigger channel, where MOABB keeps one, has the same events by their codes.
-    return make_recording(replace(contents, events=renamed), label, Options(markers="annotations"))
+    options = Options(markers=("annotations",))
+    return make_recording(replace(contents, events=renamed), label, options)
 
 
 @contextmanager
