@@ -34,6 +34,7 @@ def riemann():
     return make_pipeline(XdawnCovariances(2, estimator="oas"), TangentSpace(), LogisticRegression())
 
 
+@pytest.mark.slow
 def test_a_pyriemann_pipeline_gives_scikit_learns_own_scores_and_compares_with_ours():
     theirs = errpnet.cross_validate(TWO, riemann(), ms.KFold(3))
     expected = [
@@ -77,6 +78,7 @@ def test_what_no_checkpoint_can_hold_is_scored_and_not_saved():
     assert not list(Path().glob("[!.]*"))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "model",
     [
@@ -146,6 +148,7 @@ def test_a_model_from_a_notebook_reaches_spawned_workers():
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("cv", "scheme", "folds"),
     [

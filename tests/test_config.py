@@ -20,6 +20,7 @@ def is_syntax(text):
     return text in ("null", "???") or text[0] + text[-1] in ("[]", "''", '""')
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "path", ["Müller (2024)/a,b", "it's here", "C:\\data\\", "${HOME}", "007", "[old] data"]
 )
@@ -28,6 +29,7 @@ def test_a_path_arrives_as_it_was_typed(path):
     assert (config["data"]["name"], config["data"]["path"], config["out"]) == ("files", path, path)
 
 
+@pytest.mark.slow
 @settings(SEEDED, max_examples=8)
 @given(PATHS.filter(lambda path: not is_syntax(path)))
 @example("C:\\${a}\\\\${b}")
@@ -42,6 +44,7 @@ def test_any_path_survives_composing_and_printing(path):
     assert yaml.safe_load(to_yaml(config)) == config
 
 
+@pytest.mark.slow
 @settings(SEEDED, max_examples=200)
 @given(PATHS)
 def test_any_path_is_one_value_and_is_quoted_once(path):

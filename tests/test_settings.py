@@ -8,6 +8,7 @@ from errpnet.evaluation.config import TrainConfig
 from errpnet.training.splits import CVSettings
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("words", "message"),
     [

@@ -63,6 +63,7 @@ def test_a_table_comes_back_exactly_and_holds_no_formula():
     pd.testing.assert_frame_equal(read_csv(Path("a.csv"), ("subject",)), table, check_exact=True)
 
 
+@pytest.mark.slow
 @settings(SEEDED, max_examples=60)
 @given(tables())
 @example(pd.DataFrame({"event": ["bad\r", "good"], "p": [0.5, np.nan]}))

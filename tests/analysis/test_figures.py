@@ -71,6 +71,7 @@ def test_the_pattern_is_the_change_per_standard_deviation_of_the_score(trials):
     np.testing.assert_allclose(values, difference(trials)[FRONT_TO_BACK] / 2, atol=1e-4)
 
 
+@pytest.mark.slow
 def test_the_attribution_is_the_mean_over_subjects_with_a_head_at_its_peak(trials):
     subjects = [activation_pattern("S", trials, 1.0 * trials.y)]
     first = pd.DataFrame(difference(trials), CHANNELS, trials.times)

@@ -158,6 +158,7 @@ def test_t3_is_respelt_only_as_an_electrode():
     assert "T7" not in trials_of(cap, exclude=["T3"]).channels
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("piece", [signals.PIECE_VALUES, 3000])
 def test_a_checkpoint_from_before_these_rules_scores_as_it_did(piece, monkeypatch):
     monkeypatch.setattr(signals, "PIECE_VALUES", piece)

@@ -85,6 +85,7 @@ def test_samples_of_another_size_do_not_belong_to_it():
         read(m.save("a.set", EEG=m.eeglab(w.cut(), data="a.fdt")))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("where", ["a.fdt", "6", "7.3"])
 def test_a_long_recording_stays_on_disk(where):
     x = np.arange(2**22, dtype=np.float32).reshape(4, -1)

@@ -303,6 +303,7 @@ def test_a_table_gives_joins_and_marks():
     assert found.marked[["start", "stop"]].to_numpy().tolist() == [[200, 250]]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("columns", "settings"),
     [

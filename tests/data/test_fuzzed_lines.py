@@ -96,6 +96,7 @@ def outcome(reader, content):
     return "refused"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("reader", "samples", "damage"),
     [(table, tables, damaged), (table, tables, with_other_cells), (xdf, xdf_files, damaged)],
@@ -123,6 +124,7 @@ def check_line(rng):
         assert events["sample"].is_unique
 
 
+@pytest.mark.slow
 def test_any_line_gives_events_that_lie_on_it():
     rng = np.random.default_rng(0)
     for _ in range(150):

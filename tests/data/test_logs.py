@@ -269,6 +269,7 @@ def test_a_setting_that_cannot_take_effect_is_refused(settings, message):
         read(**settings)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(4))
 def test_a_spoilt_log_gives_events_or_a_refusal(seed):
     record((STIMULI, "x"))

@@ -252,6 +252,7 @@ def test_persyst_as_in_mne_and_with_a_pause():
     assert recording.joins == (512,)
 
 
+@pytest.mark.slow
 @pytest.mark.usefixtures("in_pieces")
 def test_nicolet_in_upper_case_leaves_no_links_behind(monkeypatch):
     Path("links").mkdir()

@@ -152,6 +152,7 @@ def fuzz_bytes(files, rng):
     return outcome(path, Options())
 
 
+@pytest.mark.slow
 def test_mutated_structs():
     files, rng = whole_files(), random.Random(0)
     assert [outcome(m.save("a.mat", **variables), Options()) for variables in files] == [None] * 17

@@ -125,6 +125,7 @@ def test_an_expression_that_would_never_end_is_stopped(monkeypatch):
         named(["a" * 60 + ".edf"], "(?P<subject>(a+)+)b")
 
 
+@pytest.mark.slow
 def test_thousands_of_names_get_their_answer_in_seconds():
     names = each("{}/S{:03}_day{}_run{}.edf", ["control", "patient"], range(250), TWO, TWO)
     start = time.process_time()
@@ -181,9 +182,11 @@ def check_any_pattern(seed):
     return False
 
 
+@pytest.mark.slow
 def test_any_names_are_read_or_refused_with_patterns_that_work():
     assert sum(map(check_any_names, range(150))) > 100
 
 
+@pytest.mark.slow
 def test_any_pattern_is_used_or_refused():
     assert 10 < sum(map(check_any_pattern, range(200))) < 200

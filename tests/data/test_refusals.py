@@ -119,6 +119,7 @@ def test_keys_without_effect_get_a_note():
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("maker", WRITERS)
 def test_changed_bytes_give_a_result_or_a_message(maker):
     path, rng = WRITERS[maker](), np.random.default_rng(0)

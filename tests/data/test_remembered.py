@@ -28,6 +28,7 @@ def predicted(checkpoint, data, **events):
     return np.round(RATE * rows["onset"]).tolist(), labels.tolist(), "\n".join(notes.lines())
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("at", [1, None])
 def test_a_log_labels_new_data_that_has_one_and_other_data_is_scored_without(at):
     others = [(RESPONSES, "0")] if at else []

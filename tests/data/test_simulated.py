@@ -43,6 +43,7 @@ def test_the_errp_is_fronto_central_with_a_trough_and_then_a_peak():
     assert not {"VEOG", "HEOG"} & set(trials.channels)
 
 
+@pytest.mark.slow
 def test_the_background_is_pink_with_occipital_alpha_and_frontal_blinks():
     recording, truth = simulation(n_trials=100).run(0, 0, 0)
     hertz, power = signal.welch(recording.signals[0], recording.sfreq, nperseg=256)

@@ -22,6 +22,7 @@ def stamped(kind, rate, n, rng):
 KINDS = ["rounded", "each sample", "counted back from each packet", "one for each packet"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", KINDS)
 def test_jitter_is_no_gap(kind):
     for seed in range(25):
@@ -31,6 +32,7 @@ def test_jitter_is_no_gap(kind):
         assert (timeline.sfreq, timeline.indices[-1]) == (rate, 19_999), seed
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", KINDS)
 def test_a_gap_is_found_under_jitter(kind):
     for seed in range(25):

@@ -47,6 +47,7 @@ def by_mne(line, **settings):
 ORIGINS = pytest.mark.parametrize("origin", ["channel", "column"])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("mask", [None, 15])
 def test_pulses_that_overlap_and_abut_are_found_as_by_mne(mask):
     for seed in range(60):

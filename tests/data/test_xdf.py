@@ -30,6 +30,7 @@ def assert_has_only(recording, kept):
     np.testing.assert_allclose(1e6 * np.asarray(recording.signals)[0], expected, atol=1e-9)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("dtype", ["<f4", "<f8", "<i2", "<i4"])
 def test_samples_and_clocks_are_read_as_by_pyxdf(dtype):
     at = START + np.arange(0, 11, 2.0)

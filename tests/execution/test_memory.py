@@ -66,6 +66,7 @@ def test_trials_that_cannot_fit_are_refused_before_the_signal_is_read(machine):
         prepare(*[recording] * 9, resample=256)
 
 
+@pytest.mark.slow
 def test_a_fit_that_cannot_fit_is_refused_by_its_models_needs(machine, monkeypatch):
     monkeypatch.setattr(fitter, "_SMALL", 0)
     machine(300_000)

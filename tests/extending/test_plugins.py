@@ -108,12 +108,14 @@ def test_compare_ranks_by_a_metric_that_a_run_was_trained_without(cli):
     assert best["f1"] == pytest.approx(f1_score(rows["label"], rows["decision"]))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("command", ["inspect", "train", "compare", "analyze", "predict", "detect"])
 def test_every_command_takes_plugins(command):
     compose(command, ["plugins=[mylab.py,pilot]"])
     assert "tiny" in plugins.MODULES and "pilot" in plugins.DATASETS
 
 
+@pytest.mark.slow
 def test_a_plugins_functions_give_the_settings_that_it_has_no_yaml_for():
     config = compose("train", ["plugins=[template.py,pilot.py]", "model=template", "data=pilot"])
     assert config["model"] == {"name": "template", "kind": "template", "gain": 2.0}
@@ -170,6 +172,7 @@ MIXING = "nn.Sequential(nn.Flatten(), nn.LazyLinear(2), nn.Softmax(0))"
 METRIC = "@errpnet.register_metric('{}')\ndef score(y, p_error, decision):\n    return {}"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("source", "word", "message"),
     [

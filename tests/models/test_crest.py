@@ -131,6 +131,7 @@ def test_too_few_errors_for_inner_folds_fall_back_to_in_sample_scores():
     np.testing.assert_allclose(found, scores("crest", few, TRIALS, inner_folds=None, **QUICK))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["csp", "ctp", "crest"])
 def test_a_flat_trial_does_not_spoil_training(name):
     train, test = make_trials(100, margin=50), make_trials(80, margin=50, seed=1)

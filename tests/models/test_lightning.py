@@ -47,6 +47,7 @@ def convnet(**training):
     return errpnet.build_model("convnet", filters=[8, 8], training={"steps": 24} | training)
 
 
+@pytest.mark.slow
 def test_a_users_trainer_fits_logs_validates_tests_and_predicts():
     decoder = errpnet.build_decoder("convnet", TRAIN)
     assert not torch.equal(decoder.whitening.matrix, torch.eye(8))
@@ -79,6 +80,7 @@ def test_every_model_runs_under_a_users_trainer_and_only_networks_change(name):
     assert torch.equal(before, after) != isinstance(decoder, errpnet.Network)
 
 
+@pytest.mark.slow
 def test_the_trainers_files_and_errpnets_open_either_way():
     epochs = make_epochs(100)
     trials = errpnet.load_trials(epochs, error="bad", correct="good")
@@ -174,6 +176,7 @@ class Scores(Callback):
         self.report(self.losses, log_loss(y, p_error, sample_weight=weights))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("more", [[], [{"name": "weight_averaging", "decay": 0.5}]])
 def test_early_stopping_ends_on_the_best_validated_weights(more):
     found = []
@@ -199,6 +202,7 @@ def test_weight_averaging_keeps_the_average_of_the_steps_weights():
     torch.testing.assert_close(weight, steps[0] / 4 + steps[1] / 4 + steps[2] / 2)
 
 
+@pytest.mark.slow
 def test_the_trainers_own_arguments_are_followed():
     def curves(**lightning):
         results = errpnet.cross_validate(

@@ -40,6 +40,7 @@ def referenced(trials):
     return replace(trials, x=trials.x - trials.x.mean(1, keepdims=True))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("prepare", [lambda trials: trials, referenced], ids=["full", "singular"])
 @pytest.mark.parametrize(
     ("name", "method"), [("tangent_space", "low_rank"), ("tangent_space_paper", "full")]

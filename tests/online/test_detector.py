@@ -70,6 +70,7 @@ def test_future_samples_change_no_earlier_output(checkpoint, sfreq, future):
         assert not np.array_equal(before[0], after[0])
 
 
+@pytest.mark.slow
 def test_a_window_comes_with_the_sample_that_completes_it(checkpoint):
     raw = continuous(4, 250.0)
     one, times = detector(checkpoint, raw), []

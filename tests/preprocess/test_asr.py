@@ -38,6 +38,7 @@ def test_a_trial_is_repaired_the_same_alone():
     assert_array_equal(apply_asr(arrays, dirty.x[41:42])[0], apply_asr(arrays, dirty.x)[41])
 
 
+@pytest.mark.slow
 def test_the_repair_is_meegkits():
     from meegkit.asr import asr_process
 

@@ -28,6 +28,7 @@ def test_the_planted_channels_are_the_ones_found(seed):
     assert found["C3"] == "flat in 100% of the trials"
 
 
+@pytest.mark.slow
 def test_blinks_make_no_channel_bad():
     assert find_bad_channels(simulated_trials(), 0) == {}
 

@@ -54,6 +54,7 @@ def test_frontal_channels_can_stand_in_for_eye_channels():
     assert rms(cleaning.clean(blink, None)) < 0.1 * rms(blink)
 
 
+@pytest.mark.slow
 def test_a_calibration_recording_replaces_the_trials():
     recording, truth = simulated()
     info = mne.create_info(list(recording.channels), 128, ["eeg"] * 32 + ["eog"] * 2)

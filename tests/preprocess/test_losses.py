@@ -86,6 +86,7 @@ def test_a_checkpoint_treats_marks_as_its_training_did(tmp_path):
         assert len(errpnet.predict(tmp_path / "a.ckpt", data)) == n
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("causal", [False, True])
 @pytest.mark.parametrize(
     ("name", "early"),

@@ -86,6 +86,7 @@ def test_epochs_in_batches(small_pieces):
     assert_allclose(prepare(epochs(x, RATE, -0.05), lowpass=20, resample=80).x, whole.x)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("resample", [None, 128])
 def test_memory_does_not_grow_with_the_length(small_pieces, resample):
     small_pieces(2000)

@@ -72,6 +72,7 @@ def test_max_t_is_the_closed_test_over_every_subset():
     np.testing.assert_allclose(sign_flip(DIFFERENCES)[1], expected)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("ours", "theirs"), [("holm", "holm"), ("fdr", "fdr_bh")])
 def test_corrections_are_those_of_statsmodels_and_skip_what_was_not_tested(ours, theirs):
     p = np.array([0.04, 0.001, 0.3, 0.04, 0.9, 0.012])

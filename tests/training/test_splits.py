@@ -65,6 +65,7 @@ WAYS = st.fixed_dictionaries(
 CUTS = st.sampled_from([{}, {"by_run": True}]) | st.builds(dict, holdout=st.floats(0.01, 0.99))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "name", ["within_session", "within_subject", "cross_session", "cross_subject", "calibration"]
 )

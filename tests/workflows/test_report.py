@@ -54,6 +54,7 @@ def test_each_subjects_score_interval_and_folds_stand_over_its_name(results, fig
     assert list(chance) == [0.5, 0.5]
 
 
+@pytest.mark.slow
 def test_the_area_under_each_roc_curve_is_its_auc(figures, aucs):
     lines = figures["roc"].axes[0].lines
     areas = [np.trapezoid(line.get_ydata(), line.get_xdata()) for line in lines]
