@@ -25,7 +25,8 @@ _ANSWER_KEY = re.compile(r"\b(ans|answer|key|button|side|response|resp)$")  # as
 _TIME_ZERO = re.compile(r"\b(feedback|fb|outcome|resp|response|button|press)\b")
 # MNE's marks for stretches with artifacts, and what recorders say of themselves.
 _NO_CLASS = re.compile(
-    r"bad[ _].+|.*\b(boundary|new segment|impedance|sync ?on|recording (start|end)s?)\b.*",
+    r"bad[ _].+|sync|trev"
+    r"|.*\b(boundary|new segment|impedance|sync ?on|recording (start|end)s?)\b.*",
     re.IGNORECASE,
 )
 _YES, _NO = ("1", "true", "yes", "y"), ("0", "false", "no", "n")

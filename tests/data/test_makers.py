@@ -162,7 +162,7 @@ def test_curry_epochs_and_averages():
 def test_egi_binary_as_in_mne():
     lines = {f"DIN{code}": w.marker_line() == code for code in (1, 2)}
     path = makers.egi_binary("a.raw", X[None], lines | {"sync": w.marker_line()})
-    assert_as_in(mne.io.read_raw_egi(path, verbose="error"), read(path))
+    assert_as_in(mne.io.read_raw_egi(path, exclude=[], verbose="error"), read(path))
 
 
 @pytest.mark.usefixtures("in_pieces")
@@ -194,6 +194,7 @@ def test_mff_with_a_pause_and_what_a_mac_leaves_in_it(capsys):
     np.testing.assert_allclose(1e6 * np.asarray(recording.signals)[0], x, rtol=1e-6)
     assert recording.events[["sample", "event"]].to_numpy().tolist() == [
         [100, "stm+"],
+        [150, "sync"],
         [300, "resp"],
         [550, "resp"],
     ]
@@ -375,7 +376,7 @@ def test_the_fingerprint_follows_side_files(write, part):
         ("ant.cnt", "ant", {}),
         ("neuroscan.cnt", "cnt", {"data_format": "int16"}),
         ("curry8.cdt", "curry", {}),
-        ("egi.mff", "egi", {}),
+        ("egi.mff", "egi", {"exclude": [], "events_as_annotations": True}),
         ("../formats/bv_export_bv_txt_bin_multi_16bit.vhdr", "brainvision", {}),
         ("../formats/bv_export_bv_txt_bin_vector_32bit.vhdr", "brainvision", {}),
     ],

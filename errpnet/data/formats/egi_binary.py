@@ -11,7 +11,6 @@ import pandas as pd
 from errpnet.data.contents import Contents
 from errpnet.data.events import event_table
 from errpnet.data.formats.binary import Layout
-from errpnet.data.formats.mff import BOOKKEEPING
 from errpnet.data.limits import check_shape, check_whole, truncated
 from errpnet.data.options import Options
 from errpnet.data.signals import piece_bounds
@@ -53,7 +52,7 @@ def read(path: Path, name: str, options: Options) -> Contents:
         sfreq=sfreq,
         names=names,
         unit="uV",
-        events={"annotations": found[~found["event"].isin(BOOKKEEPING)].reset_index(drop=True)},
+        events={"annotations": found},
         joins=found["sample"][found["event"] == _PIECE].tolist(),
     )
 

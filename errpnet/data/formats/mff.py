@@ -24,7 +24,6 @@ from errpnet.data.refusals import averages, missing_part, unsupported
 from errpnet.data.signals import OnDisk, Signals, loaded_if_small
 from errpnet.messages import ErrpnetError, counted, notify
 
-BOOKKEEPING = ("sync", "TREV")  # codes that Net Station writes for itself
 _RECORDED = ("0", "1")  # the types of sensor that have a channel: electrodes and the reference
 
 
@@ -138,7 +137,6 @@ def _events(
     """
     tracks = [_xml(folder, file.name) for file in sorted(folder.glob("Events*.xml"))]
     events = [e for track in tracks for e in track.findall("{*}event")]
-    events = [event for event in events if _text(event, "code") not in BOOKKEEPING]
     start = datetime.fromisoformat(_text(_xml(folder, "info.xml"), "recordTime"))
     seconds = [
         (datetime.fromisoformat(_text(e, "beginTime")) - start).total_seconds() for e in events
