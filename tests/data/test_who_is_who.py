@@ -161,6 +161,7 @@ def test_names_that_differ_only_in_dates_or_runs_are_one_subject(names):
         (each("{1}/{0:02}.edf", THREE, ["control", "patient"]), (6, 6), 3),
         (each("{}_{}.edf", ["José O'Neil", "Zoë, $x"], TWO), (2, 4), 1),
         (each("{1}{0:02}.edf", THREE, "CP"), (6, 6), 3),
+        (each("{1}{0:02}_s{2}.edf", THREE, "CP", TWO), (6, 12), 5),
         (["S01/eeg.edf", "S02/eeg.edf", "pilot/eeg.edf"], (3, 3), 2),
     ],
 )

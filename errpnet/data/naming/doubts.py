@@ -121,15 +121,19 @@ def _groups(names: Sequence[Name], root: Path) -> Iterator[Doubt]:
 
 
 def _group_doubt(pair: list[Name], telling: _Fields) -> Doubt:
+    first = pair[0]
+    subject = first.usual["subject"]
+
     def parts(name: Name) -> list[Field]:
         return spans(name, telling(name), whole_folders=True)
 
     def swapped(name: Name) -> list[Mark] | None:
         marks = [("subject", part) for part in parts(name)]
-        return with_occasion(name, marks, [name.usual["subject"]]) if marks else None
+        if marks:
+            return with_occasion(name, marks, [name.usual["subject"]])
+        # Beside C01_s1, the name P01_s1 is read rightly as it is.
+        return usual_marks(name) if name.usual["subject"].word != subject.word else None
 
-    first = pair[0]
-    subject = first.usual["subject"]
     readings = [as_people(parts), as_sessions(parts)]
     fields = [field for name in pair for field in telling(name)]
     if first.has_bare_letter and not any(f.kind is Kind.GROUP and not f.digits for f in fields):
