@@ -41,7 +41,9 @@ def delayed(events: pd.DataFrame, options: Options, sfreq: float, name: str) -> 
 
 
 def _seconds(events: pd.DataFrame, column: str, name: str) -> Array:
-    values = numbers_in(events[column], f"The column {column} of {name}").copy()
+    values = numbers_in(
+        events[column], f"The column {column} in the log or events of {name}"
+    ).copy()
     values[~np.isfinite(values)] = np.nan
     filled = values[np.isfinite(values)]
     if not len(filled):
