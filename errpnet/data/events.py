@@ -78,8 +78,9 @@ def matches(events: pd.DataFrame, wanted: Sequence[str]) -> NDArray[np.bool_]:
 
     Letter case, spacing and a last dot do not count. ``Stimulus/S  1``, ``S  1``, ``1.0`` and ``1``
     are one event, and ``error`` matches ``feedback/error`` as in MNE. An event whose name is a
-    number goes by that number only, since MNE renumbers such events from 1. ERPLAB's ``B2,4(112)``
-    goes by ``B2``, ``B4`` and ``112``.
+    number does not go by its code, since MNE renumbers such events from 1, but it does by the level
+    that a trigger line had, which is kept as in ``1/129``. ERPLAB's ``B2,4(112)`` goes by ``B2``,
+    ``B4`` and ``112``.
     """
     keys = {event_key(name) for name in wanted}
     pairs = list(zip(events["event"], events["code"], strict=True))
@@ -111,7 +112,9 @@ def event_key(name: str) -> str:
 def _aliases(name: str, code: str) -> set[str]:
     key = event_key(name)
     if _NUMBER.fullmatch(key):
-        return {key, "stimulus"} if name.casefold().startswith("stimulus/") else {key}
+        kind = ["stimulus"] if name.casefold().startswith("stimulus/") else []
+        level = [event_key(code.removeprefix(f"{key}/"))] if code.startswith(f"{key}/") else []
+        return {key, *kind, *level}
     by_code = [event_key(code), f"{key}/{event_key(code)}"] if code else []
     tags = [event_key(tag) for tag in key.split("/")]
     aliases = {key, *tags, *by_code}

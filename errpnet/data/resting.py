@@ -13,6 +13,7 @@ Codes = NDArray[np.int64]
 
 _MIN_REST = 10.0  # seconds; bits that are set for less are a code that others overlap
 _MAX_PULSE = 0.3  # seconds; what lasts longer may be a held label
+_GLITCHES = 0.02  # the share of pulses that may lack a resting bit by a fault
 _MAX_RESTS = 16  # levels that are tried
 _SMALL_CODE = 32  # hardly a lab has none below this
 _UPPER_BYTE = 0xFF00
@@ -40,8 +41,12 @@ def _stuck_bits(line: Levels, sfreq: float) -> Codes:
         if level == 0:
             continue
         has_bits = values & level == level
-        stretch = np.cumsum(changes(has_bits)) - 1
         at_level = values == level
+        between = at_level[:-2] & at_level[2:]
+        replacing = between & ~has_bits[1:-1] & (values[1:-1] != 0)
+        if replacing.sum() > _GLITCHES * between.sum():
+            continue  # codes take the level's place, so it is no part of those that have its bits
+        stretch = np.cumsum(changes(has_bits)) - 1
         above = has_bits & ~at_level
         samples = np.bincount(stretch, durations)
         resting = np.bincount(stretch, durations * at_level)

@@ -152,7 +152,8 @@ def _code_events(levels: Levels, line: _Line) -> pd.DataFrame:
         )
     if line.mask is None:
         _note_high_bits(names, line)
-    both = ["" if a == b else f"{a}/{b}" for a, b in zip(names, as_read, strict=True)]
+    taken = set(names)  # a level that is also a code must mean that code alone
+    both = ["" if b in taken else f"{a}/{b}" for a, b in zip(names, as_read, strict=True)]
     return event_table(samples, names, both)
 
 

@@ -24,6 +24,7 @@ from errpnet.data.trials import CORRECT, ERROR, UNLABELLED
 from errpnet.messages import ErrpnetError, listing, notify
 from errpnet.values import as_names
 
+_DOUBLE = 0.02  # seconds
 _FILES_TO_SHOW = 10
 _MIN_TRIALS_ALIKE = 20  # fewer may have the same classes by chance
 
@@ -68,7 +69,19 @@ def label_events(
             named.loc[found[name], "event"] = name
             named.loc[found[name], "code"] = events["event"][found[name]]
     labels = np.select([error, correct], [ERROR, CORRECT], UNLABELLED)
+    _note_doubles(named[chosen], recording)
     return replace(recording, events=named), chosen, labels
+
+
+def _note_doubles(trials: pd.DataFrame, recording: Recording) -> None:
+    """Note trials so close together that they are one event, as when a trigger is sent twice."""
+    gaps = trials.sort_values("sample", kind="stable").groupby("segment")["sample"].diff()
+    if len(doubles := trials.loc[gaps.index[gaps <= _DOUBLE * recording.sfreq]]):
+        notify(
+            f"Trials may count twice, as these begin within {1e3 * _DOUBLE:g} ms of another: "
+            f"{describe_events(doubles)}. Name one event of each trial as its class.",
+            recording.name,
+        )
 
 
 def check_events(dataset: Dataset, metas: Sequence[pd.DataFrame] | None = None) -> None:

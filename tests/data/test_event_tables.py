@@ -8,7 +8,7 @@ import pytest
 import errpnet
 from errpnet.data.events import event_table, matches
 from errpnet.data.files import sources
-from errpnet.messages import ErrpnetError
+from errpnet.messages import ErrpnetError, collect_notes
 from tests.data import lab_logs as lab
 from tests.data.lab_logs import (
     CORRECT,
@@ -329,3 +329,11 @@ def test_trials_that_touch_a_tables_mark_are_left_out_though_a_class_is_called_b
             data, error="bad", correct="good", preprocess={"marked": marked}
         )
         assert (1 - found.y).tolist() == left.tolist()
+
+
+@pytest.mark.parametrize(("lag", "is_noted"), [(0, True), (1, True), (10, False)])
+def test_trials_that_begin_together_are_noted(lag, is_noted):
+    record((STIMULI, WORDS), (STIMULI[:5] + lag, "wrong"))
+    with collect_notes(hold=True) as notes:
+        errpnet.load_trials(".", error=["error", "wrong"], correct="correct")
+    assert ("within 20 ms of another: wrong (5)" in " ".join(notes.lines())) == is_noted

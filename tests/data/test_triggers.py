@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 from scipy.signal import resample_poly
 
+from errpnet.data.events import matches
 from errpnet.data.triggers import column_events, line_events
 from errpnet.messages import collect_notes
 
@@ -258,3 +259,30 @@ def test_memory_does_not_grow_with_the_length_of_a_line(noise):
     finally:
         tracemalloc.stop()
     assert len(events) == 150 * 19
+
+
+@pytest.mark.parametrize(
+    ("rest", "levels"),
+    [(128, 128 + CODES), (255, 255 - CODES), (-256, CODES - 256), (2**20, 2**20 + CODES)],
+)
+def test_an_event_goes_by_its_code_and_by_the_level_of_the_line(rest, levels):
+    with collect_notes(hold=True):
+        events = line_events([pulses(levels, rest=rest).astype(float)], RATE, None, "STI", "a")
+    for name in (2, levels[CODES == 2][0]):
+        assert matches(events, [str(name)]).tolist() == (CODES == 2).tolist()
+
+
+def test_a_level_that_is_also_a_code_means_the_code():
+    codes = np.r_[[1, 2] * 10, [129, 2] * 10]
+    line = pulses(codes) + 128 * (np.arange(LENGTH) < ONSETS[20] - 100)
+    with collect_notes(hold=True):
+        events = line_events([line.astype(float)], RATE, None, "STI", "a")
+    assert matches(events, ["129"]).tolist() == (codes == 129).tolist()
+
+
+@ORIGINS
+@pytest.mark.parametrize(("rest", "codes"), [(1, [11, 12]), (9, [11, 12]), (254, [255, 256])])
+def test_codes_that_replace_a_resting_level_keep_the_bits_that_they_share(origin, rest, codes):
+    sent = np.resize([codes[0]] * 9 + [codes[1], codes[0], codes[1]], len(ONSETS))
+    events = decode(pulses(sent, rest=rest), origin)[0]
+    assert [event for event in events if event[1] != str(rest)] == planted(sent)
