@@ -37,7 +37,7 @@ def refusal(path):
         ("a.edf", b"version https://git-lfs.github.com/spec/v1\noid sha256:4d", "git lfs pull"),
         ("a.fif", b"../../.git/annex/objects/Xk/9z/MD5E-s1--a.fif", "datalad get"),
         ("a.edf", b"PK\3\4" + bytes(400), "ZIP archive"),
-        ("a.edf.gz", gzip.compress(b"0       "), "Unpack it"),
+        ("a.edf.gz", gzip.compress(b"0       ", mtime=0), "Unpack it"),
         ("a.cnt", b"\xffBIOSEMI" + bytes(400), "Give it the ending .bdf"),
         ("a.cnt", b":Base help.hlp\r\n", "neither Neuroscan's nor ANT's"),
         ("a.eeg", b"Version 3.0" + bytes(2000), "Neuroscan's epochs"),
