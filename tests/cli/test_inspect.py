@@ -14,12 +14,13 @@ from tests.data import lab_logs as lab
 from tests.data import writers as w
 from tests.helpers import make_epochs
 
+pytestmark = pytest.mark.slow
+
 
 def command_in(printed):
     return shlex.split(printed.splitlines()[-1])[1:]
 
 
-@pytest.mark.slow
 def test_it_shows_what_is_there_and_a_command_that_runs(cli):
     folder = Path("my data (März), 2")
     for seed, name in enumerate(["S01_Sess1", "S01_Sess2", "S02_Sess1"]):
@@ -36,7 +37,6 @@ def test_it_shows_what_is_there_and_a_command_that_runs(cli):
     assert "60 trials with 18 errors" in cli(*command_in(printed), *extra)
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize(
     ("correct", "error", "guessed"),
     [
@@ -62,7 +62,6 @@ def marker_column(labels):
     return column
 
 
-@pytest.mark.slow
 def test_classes_that_are_set_are_kept_and_a_wrong_one_is_named(cli):
     w.export(w.raw(), "a.fif")
     printed = cli("inspect", "data.path=a.fif", "data.error=1", "data.correct=2")
@@ -108,7 +107,6 @@ def proposed(cli, *words):
     return printed, set(command_in(printed)[3:])
 
 
-@pytest.mark.slow
 def test_it_shows_a_log_and_proposes_its_column(cli):
     lab.record((lab.STIMULI - 30, "cue"), (np.r_[lab.STIMULI[:-1], lab.LENGTH - 9], "feedback"))
     lab.psychopy("S01_flanker.csv", clocks=False)
@@ -124,7 +122,6 @@ def test_it_shows_a_log_and_proposes_its_column(cli):
     }
 
 
-@pytest.mark.slow
 def test_it_proposes_sequences_where_responses_follow_their_stimuli(cli):
     side = np.random.default_rng(0).integers(1, 3, lab.N)
     hand = np.where(lab.CORRECT, 3 - side, side)
@@ -135,7 +132,6 @@ def test_it_proposes_sequences_where_responses_follow_their_stimuli(cli):
     }
 
 
-@pytest.mark.slow
 def test_it_completes_the_sequences_of_one_class(cli):
     side = np.random.default_rng(0).integers(1, 3, lab.N)
     lab.record(
@@ -145,7 +141,6 @@ def test_it_completes_the_sequences_of_one_class(cli):
     assert "data.correct=[11-then-21,12-then-22]" in settings
 
 
-@pytest.mark.slow
 def test_it_finds_the_column_of_a_named_log_and_the_codes_that_it_labels(cli):
     stimuli = np.resize([11, 12, 13], lab.N)
     lab.record((lab.STIMULI, stimuli), (lab.RESPONSES[:25], 30), ([5], 99))
@@ -154,13 +149,11 @@ def test_it_finds_the_column_of_a_named_log_and_the_codes_that_it_labels(cli):
     assert {"data.markers=correct", "data.at=[11,12,13]", "data.error=0"} < settings
 
 
-@pytest.mark.slow
 def test_it_proposes_a_mask_and_takes_no_cue_for_a_class(cli):
     lab.record((lab.STIMULI, 9), (lab.RESPONSES, 2 - lab.CORRECT + 256 * (lab.WAITS > 60)))
     assert proposed(cli)[1] == {"data.error=2", "data.correct=1", "data.mask=255"}
 
 
-@pytest.mark.slow
 def test_its_command_suits_short_epochs_nan_samples_and_few_errors(cli):
     for session in (1, 2):
         epochs = make_epochs(n=8, tmin=-0.6, tmax=0.0, seed=session)

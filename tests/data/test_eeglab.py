@@ -18,6 +18,8 @@ from tests.data import writers as w
 from tests.data.matlab_writers import Structs
 from tests.data.writers import CODES, NAMES, RATE, SAMPLES, assert_clean, assert_cut, noting, read
 
+pytestmark = pytest.mark.slow
+
 WORDS = np.where(CODES == 2, "error", "correct").tolist()
 
 
@@ -85,7 +87,6 @@ def test_samples_of_another_size_do_not_belong_to_it():
         read(m.save("a.set", EEG=m.eeglab(w.cut(), data="a.fdt")))
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize("where", ["a.fdt", "6", "7.3"])
 def test_a_long_recording_stays_on_disk(where):
     x = np.arange(2**22, dtype=np.float32).reshape(4, -1)

@@ -24,6 +24,8 @@ from tests.data.lab_logs import (
     write,
 )
 
+pytestmark = pytest.mark.slow
+
 TABLE = "S01_events.tsv"
 ONSETS = STIMULI / RATE
 
@@ -303,7 +305,6 @@ def test_a_table_gives_joins_and_marks():
     assert found.marked[["start", "stop"]].to_numpy().tolist() == [[200, 250]]
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize(
     ("columns", "settings"),
     [

@@ -14,6 +14,8 @@ from errpnet.messages import ErrpnetError, collect_notes
 from tests.data import lab_logs as lab
 from tests.data.lab_logs import CORRECT, RESPONSES, STIMULI, WORDS, N, pairs, read, record, write
 
+pytestmark = pytest.mark.slow
+
 LABELLED = pairs(STIMULI, CORRECT)
 
 
@@ -269,7 +271,6 @@ def test_a_setting_that_cannot_take_effect_is_refused(settings, message):
         read(**settings)
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(4))
 def test_a_spoilt_log_gives_events_or_a_refusal(seed):
     record((STIMULI, "x"))

@@ -17,6 +17,8 @@ from tests.data import makers
 from tests.data import writers as w
 from tests.data.writers import CODES, NAMES, RATE, SAMPLES, assert_clean, assert_cut, read
 
+pytestmark = pytest.mark.slow
+
 X = w.microvolts()
 SOCKETS = ("E1", "E2", "E3", "E4")
 
@@ -253,7 +255,6 @@ def test_persyst_as_in_mne_and_with_a_pause():
     assert recording.joins == (512,)
 
 
-@pytest.mark.slow
 @pytest.mark.usefixtures("in_pieces")
 def test_nicolet_in_upper_case_leaves_no_links_behind(monkeypatch):
     Path("links").mkdir()

@@ -15,6 +15,8 @@ from errpnet.messages import ErrpnetError
 from tests.data import writers as w
 from tests.data.writers import CODES, NAMES, RATE, SAMPLES, assert_clean, read
 
+pytestmark = pytest.mark.slow
+
 N = 10 * RATE
 INDEX = np.arange(N)
 TIME = INDEX / RATE
@@ -248,7 +250,6 @@ def test_blocks_of_a_table_agree_on_what_a_column_is(monkeypatch):
     assert recording.events["event"].tolist() == [*PLANTED[1], "end"]
 
 
-@pytest.mark.slow
 def test_a_table_takes_little_more_than_twice_its_size(monkeypatch):
     monkeypatch.setattr(text, "_BLOCK", 2**17)
     row = ",".join(f"{value:.6f}" for value in 100 * NOISE[:64])

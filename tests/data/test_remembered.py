@@ -12,6 +12,8 @@ from errpnet.messages import ErrpnetError, collect_notes
 from tests.data import lab_logs as lab
 from tests.data.lab_logs import CORRECT, RATE, RESPONSES, STIMULI, WAITS, WORDS, N, record, write
 
+pytestmark = pytest.mark.slow
+
 
 def trained(error=0, correct=1, **settings):
     data = {"path": "S01_raw.fif", **settings}
@@ -28,7 +30,6 @@ def predicted(checkpoint, data, **events):
     return np.round(RATE * rows["onset"]).tolist(), labels.tolist(), "\n".join(notes.lines())
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize("at", [1, None])
 def test_a_log_labels_new_data_that_has_one_and_other_data_is_scored_without(at):
     others = [(RESPONSES, "0")] if at else []
@@ -113,7 +114,6 @@ def test_a_checkpoint_of_format_1_takes_events_as_they_are():
     )
 
 
-@pytest.mark.slow
 def test_a_detector_is_trained_on_sequences_and_replayed_with_their_delay(cli):
     side = np.resize([1, 2, 2], N)
     record((STIMULI, 10 + side), (RESPONSES, 20 + np.where(CORRECT, side, 3 - side)))

@@ -17,6 +17,8 @@ from errpnet.config import compose
 from errpnet.messages import collect_notes
 from tests.online.signals import continuous, save
 
+pytestmark = pytest.mark.slow
+
 LAB = "plugins=[mylab.py]", "data.path=lab", "data.error=bad", "data.correct=good", "cv.folds=2"
 TINY = "model=module", "model.architecture=tiny", "model.training.steps=30", "report=false"
 
@@ -32,7 +34,6 @@ def alone(*words, **environment):
     )
 
 
-@pytest.mark.slow
 def test_a_network_reader_and_metric_in_spawned_workers(cli):
     words = "train", *LAB, *TINY, "metric=f1", "trainer.threads=2", "report=true"
     printed = cli(*words, "trainer.workers=2", "out=spawned")
@@ -49,7 +50,6 @@ def test_a_network_reader_and_metric_in_spawned_workers(cli):
     assert {"attribution.svg", "loss.svg"} <= {f.name for f in Path("spawned/figures").iterdir()}
 
 
-@pytest.mark.slow
 def test_a_checkpoint_names_no_code_and_asks_for_its_plugin(cli):
     cli("train", *LAB, *TINY, "data.subjects=S01", "trainer.workers=1", "out=run")
     assert b"mylab" not in Path("checkpoints/run/S01.ckpt").read_bytes()
@@ -72,7 +72,6 @@ def test_a_checkpoint_names_no_code_and_asks_for_its_plugin(cli):
     assert "its plugin has changed" in cli(*words, "plugins=wider.py", status=1)
 
 
-@pytest.mark.slow
 def test_slurm_jobs_import_the_plugins(cli):
     pytest.importorskip("submitit")
     words = "train", *LAB, "plugins=[mylab,template.py]", "model=bold", "report=false"
@@ -82,7 +81,6 @@ def test_slurm_jobs_import_the_plugins(cli):
     np.testing.assert_allclose(*scores, atol=1e-6)
 
 
-@pytest.mark.slow
 def test_a_plugins_network_is_cleaned_for_pretrained_and_detects(cli):
     cleaned = "preprocess.cleaning.bad_channels=true", "transfer.others=true", "cost=2"
     cli("train", *LAB, *TINY, *cleaned, "trainer.workers=1", "out=run")
@@ -96,7 +94,6 @@ def test_a_plugins_network_is_cleaned_for_pretrained_and_detects(cli):
     assert json.loads(Path("found/metrics.json").read_text())["mean"]["hit_rate"] > 0.7
 
 
-@pytest.mark.slow
 def test_compare_ranks_by_a_metric_that_a_run_was_trained_without(cli):
     data = "data.path=recordings", *LAB[2:], "report=false", "trainer.workers=1"
     cli("train", *data, "model=dummy", "out=a")
@@ -108,21 +105,18 @@ def test_compare_ranks_by_a_metric_that_a_run_was_trained_without(cli):
     assert best["f1"] == pytest.approx(f1_score(rows["label"], rows["decision"]))
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize("command", ["inspect", "train", "compare", "analyze", "predict", "detect"])
 def test_every_command_takes_plugins(command):
     compose(command, ["plugins=[mylab.py,pilot]"])
     assert "tiny" in plugins.MODULES and "pilot" in plugins.DATASETS
 
 
-@pytest.mark.slow
 def test_a_plugins_functions_give_the_settings_that_it_has_no_yaml_for():
     config = compose("train", ["plugins=[template.py,pilot.py]", "model=template", "data=pilot"])
     assert config["model"] == {"name": "template", "kind": "template", "gain": 2.0}
     assert config["data"]["path"] == "recordings"
 
 
-@pytest.mark.slow
 def test_a_run_is_not_resumed_with_another_network(cli):
     words = "train", *LAB, *TINY, "data.subjects=S01", "trainer.workers=1", "out=run", "resume=true"
     cli(*words)
@@ -172,7 +166,6 @@ MIXING = "nn.Sequential(nn.Flatten(), nn.LazyLinear(2), nn.Softmax(0))"
 METRIC = "@errpnet.register_metric('{}')\ndef score(y, p_error, decision):\n    return {}"
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize(
     ("source", "word", "message"),
     [

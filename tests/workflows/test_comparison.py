@@ -15,6 +15,8 @@ from errpnet.stats.aggregate import score_levels
 from errpnet.training.splits import CVSettings, make_folds
 from tests.helpers import SMALL
 
+pytestmark = pytest.mark.slow
+
 
 def made_run(model, skill, subjects=7, seed=0, cv=None, **metrics):
     """A run on errpnet's own folds, whose scores are ``skill`` times the label plus noise."""
@@ -55,7 +57,6 @@ def runs():
     return [made_run("poor", 0.5), made_run("good", 3), made_run("also_poor", 0.5)]
 
 
-@pytest.mark.slow
 def test_every_test_is_scipys_on_scores_recomputed_from_the_predictions(runs):
     comparison = errpnet.compare(runs, correction="none")
     assert comparison.scores["run"][0] == "good"
@@ -92,7 +93,6 @@ def test_testing_the_same_trials_again_gives_no_test_within_a_subject(cv):
     assert any("cannot give a p below 0.5" in note for note in comparison.notes)
 
 
-@pytest.mark.slow
 def test_calibration_runs_are_compared_at_each_size_that_both_have(cli, tmp_path):
     a = made_run("pretrained", 3, cv={"name": "calibration", "sizes": [0, 10, 30]})
     b = made_run("fresh", 0, cv={"name": "calibration", "sizes": [10, 30]})
@@ -112,7 +112,6 @@ def test_calibration_runs_are_compared_at_each_size_that_both_have(cli, tmp_path
         errpnet.compare([a, made_run("b", 0, cv={"name": "calibration", "sizes": [10]})])
 
 
-@pytest.mark.slow
 def test_caveats_stand_wherever_scores_do(cli, tmp_path):
     saved(made_run("aligned", 2, 2, caveats=["It peeked."], simulated=True), tmp_path / "all/a")
     saved(made_run("<plain>", 1, 2, simulated=True), tmp_path / "all/b")
@@ -161,7 +160,6 @@ def test_refuses_runs_with_other_labels(runs):
         errpnet.compare([runs[0], replace(runs[1], predictions=swapped)])
 
 
-@pytest.mark.slow
 def test_bad_input_gets_one_line_and_leaves_no_folder(cli, runs, tmp_path):
     saved(runs[0], tmp_path / "a"), saved(runs[1], tmp_path / "b")
     (shutil.copytree(tmp_path / "a", tmp_path / "cut") / "metrics.json").write_text('{"form')
@@ -177,7 +175,6 @@ def test_bad_input_gets_one_line_and_leaves_no_folder(cli, runs, tmp_path):
         assert not (tmp_path / "c2").exists()
 
 
-@pytest.mark.slow
 def test_compares_what_train_wrote(cli):
     for model in ("dummy", "cca_qda"):
         cli("train", f"model={model}", *SMALL, "cv.folds=2", f"out=all/{model}")
