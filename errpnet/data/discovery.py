@@ -32,6 +32,7 @@ from errpnet.data.lookalikes import (
 from errpnet.data.naming import stem
 from errpnet.data.options import Options
 from errpnet.data.reader import samples_file, translate_read_errors
+from errpnet.data.side_files import stems_within
 from errpnet.messages import ErrpnetError, listing, notify
 
 _OTHER_FIF = re.compile(r"[-_](ave|ica|cov|trans|fwd|inv|proj|annot|src|bem|sol|head)\.fif(\.gz)?$")
@@ -68,16 +69,10 @@ def recordings_in(folder: Path, files: Sequence[Path], options: Options) -> list
     passed = [f for f in plain if f not in found]
     if options.columns and not options.log:  # the recordings' logs are read for these
         stems = {(file.parent, stem(file.name).casefold()) for file in (*native, *found)}
-        passed = [f for f in passed if stems.isdisjoint(_stems_within(f))]
+        passed = [f for f in passed if stems.isdisjoint((f.parent, s) for s in stems_within(f))]
     if others := [f.name for f in passed if suffix_of(f) != ".txt" or size_of(f) > _LONGEST_NOTES]:
         notify(f"Not taken for recordings, as others look more like EEG: {listing(others, 6)}.")
     return sorted({*native, *found})
-
-
-def _stems_within(log: Path) -> Iterator[tuple[Path, str]]:
-    """The folder and the `stem` of each recording under whose name a log would lie."""
-    name = log.name.casefold()
-    return ((log.parent, name[: end.start()]) for end in re.finditer("[-_. ]", name))
 
 
 def may_be_recording(file: Path) -> bool:

@@ -69,12 +69,13 @@ def logs_beside(path: Path) -> list[Path]:
     siblings = _files_in(path.parent)
     own = stem(path.name)
     others = [file for file in _other_recordings(path, siblings) if suffix_of(file) not in _LOGS]
-    longer = [stem(file.name) for file in others if len(stem(file.name)) > len(own)]
+    longer = {stem(file.name).casefold() for file in others if len(stem(file.name)) > len(own)}
     found = [
         file
         for file in siblings
-        if _is_under(own, file) and file != path and not EVENT_FILE.fullmatch(file.name)
-        if not _BIDS_TABLES.search(file.name) and not any(_is_under(s, file) for s in longer)
+        if own.casefold() in (stems := stems_within(file)) and longer.isdisjoint(stems)
+        if file != path and not EVENT_FILE.fullmatch(file.name)
+        if not _BIDS_TABLES.search(file.name)
     ]
     if bids.root_of(path):
         entities = set(path.name.split("_"))
@@ -97,8 +98,10 @@ def _other_recordings(path: Path, siblings: Sequence[Path]) -> list[Path]:
     return [file for file in others if not EVENT_FILE.fullmatch(file.name)]
 
 
-def _is_under(name: str, file: Path) -> bool:
-    return bool(re.match(rf"{re.escape(name)}[-_. ]", file.name, re.IGNORECASE))
+def stems_within(log: Path) -> set[str]:
+    """The case-folded `stem` of each recording under whose name a log would lie."""
+    name = log.name.casefold()
+    return {name[: end.start()] for end in re.finditer("[-_. ]", name)}
 
 
 def _may_be_log(file: Path) -> bool:

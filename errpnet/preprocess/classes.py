@@ -75,8 +75,8 @@ def label_events(
 
 def _note_doubles(trials: pd.DataFrame, recording: Recording) -> None:
     """Note trials so close together that they are one event, as when a trigger is sent twice."""
-    gaps = trials.sort_values("sample", kind="stable").groupby("segment")["sample"].diff()
-    if len(doubles := trials.loc[gaps.index[gaps <= _DOUBLE * recording.sfreq]]):
+    gaps = trials.groupby("segment")["sample"].diff()
+    if len(doubles := trials[gaps <= _DOUBLE * recording.sfreq]):
         notify(
             f"Trials may count twice, as these begin within {1e3 * _DOUBLE:g} ms of another: "
             f"{describe_events(doubles)}. Name one event of each trial as its class.",

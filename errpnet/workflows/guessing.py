@@ -148,8 +148,11 @@ def _time_zeros(
     likely = [names for names in fitting if all(_TIME_ZERO.search(_words(n)) for n in names)]
     likely.sort(key=lambda names: "resp" in names[0].casefold())  # feedback comes first
     others = [names for names in fitting if names not in likely]
-    tried = [*likely[:2], (), *others[:2]]
-    return [list(names) if len(names) > 1 else next(iter(names), None) for names in tried]
+    return [*map(_as_setting, likely[:2]), None, *map(_as_setting, others[:2])]
+
+
+def _as_setting(names: Sequence[str]) -> str | list[str]:
+    return names[0] if len(names) == 1 else list(names)
 
 
 def by_sequence(found: Survey) -> Guess | None:
