@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from errpnet.aliases import Floats
-from errpnet.messages import notify
+from errpnet.messages import ErrpnetError, notify
 
 VOLTS = {"V": 1.0, "mV": 1e-3, "uV": 1e-6, "nV": 1e-9}
 _WORDS = {"volt": "V", "millivolt": "mV", "microvolt": "uV", "nanovolt": "nV"}
@@ -50,6 +50,11 @@ def resolve_unit(rms: float, stated: str | None, asked: str, name: str) -> tuple
         return VOLTS[asked] / applied, f"{_shown(asked)} (data.unit)"
     scale = VOLTS[stated or "uV"]
     if rms_in_file and not _is_plausible(rms_in_file * scale):
+        if not math.isfinite(rms_in_file):
+            raise ErrpnetError(
+                f"{name} holds samples that are too large to be EEG in any unit. Export it again, "
+                "with NaN for samples that are missing."
+            )
         scale = 1000.0 ** round(math.log(_USUAL / rms_in_file, 1000))
         scale = 1.0 if scale > 1 and _is_plausible(rms_in_file) else scale
     # A scale that is no unit most likely means that the signals were scaled to volts twice.

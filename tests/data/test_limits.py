@@ -150,3 +150,10 @@ def test_an_absent_part_is_named():
         Path(part).unlink()
         with pytest.raises(ErrpnetError, match=f"needs {part}"):
             read(header)
+
+
+@pytest.mark.filterwarnings("ignore::RuntimeWarning")
+def test_samples_whose_power_overflows_are_refused():
+    np.savez("a.npz", X=1e300 * w.cut(), y=CODES, fs=RATE)
+    with pytest.raises(ErrpnetError, match="a.npz holds samples that are too large"):
+        read("a.npz")
