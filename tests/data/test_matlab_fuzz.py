@@ -5,6 +5,7 @@ import random
 import warnings
 from pathlib import Path
 
+import h5py
 import numpy as np
 import pytest
 from scipy.io import loadmat, savemat
@@ -164,6 +165,18 @@ def test_mutated_bytes():
     files, rng = whole_bytes(["6", "7"]), random.Random(0)
     refused = sum(fuzz_bytes(files, rng) is not None for _ in range(100))
     assert 10 < refused < 90
+
+
+def test_a_spoilt_store_of_objects_fares_as_a_missing_one():
+    data = m.fieldtrip(trialinfo=o.table(y=o.categorical(["a", "b"], CODES)))
+    path = o.save("a.mat", "7.3", data=data)
+    with h5py.File(path, "r+") as file:
+        del file["#subsystem#/MCOS"]
+    missing = outcome(path, Options(markers="y"))
+    with h5py.File(path, "r+") as file:
+        file["#subsystem#/MCOS"] = np.dtype("f8")
+    assert missing is not None
+    assert outcome(path, Options(markers="y")) == missing
 
 
 @pytest.mark.parametrize("version", m.VERSIONS)

@@ -80,7 +80,8 @@ class _Parser:
 
     @cached_property
     def objects(self) -> Objects:
-        return Objects(self._cells(self.file[_OBJECTS]) if _OBJECTS in self.file else None)
+        store = self.file.get(_OBJECTS)
+        return Objects(self._cells(store) if isinstance(store, h5py.Dataset) else None)
 
     def value(self, group: h5py.Group, key: str | h5py.Reference) -> Any:
         with blaming_file(self.path):
