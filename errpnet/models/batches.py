@@ -47,6 +47,10 @@ class Batch(NamedTuple):
     target: Tensor
     weight: Tensor
 
+    def to(self, device: torch.device, **options: Any) -> "Batch":
+        """Lightning calls this in place of its slow search of a batch for tensors."""
+        return Batch(*(part.to(device, **options) for part in self))
+
 
 class Batches:
     """The augmented batches of a fit, drawn on the inputs' device.

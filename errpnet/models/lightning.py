@@ -3,6 +3,7 @@
 import copy
 import logging
 import math
+import os
 import traceback
 import warnings
 from collections.abc import Callable, Iterator, Mapping
@@ -41,6 +42,7 @@ RESERVED = {
 }
 _CURVE_POINTS = 20  # each costs about a third of a small network's step
 _VALIDATION_BATCH = 256
+_ASK_NVML = "PYTORCH_NVML_BASED_CUDA_CHECK"
 
 
 def needs_validation(callback: Callback) -> bool:
@@ -123,7 +125,7 @@ class _Fit:
         logger = _CurveLogger(report)
         # A fit stands alone, even inside a Slurm job that Lightning would try to join.
         arguments |= self.arguments | {"logger": logger, "plugins": [LightningEnvironment()]}
-        with torch.enable_grad(), _quiet(), _refusals_explained():
+        with torch.enable_grad(), _quiet(), _refusals_explained(), _no_search_for_gpus():
             Trainer(**arguments).fit(self.network, self.batches, loader)
         logger.flush()
         self.network.trainer = None
@@ -206,6 +208,20 @@ def _refusals_explained() -> Iterator[None]:
             f"Lightning's Trainer refuses: {' '.join(str(error).split()).rstrip('.')}. Change "
             "callbacks or trainer.lightning. Validation is logged as val/loss and val/auc."
         ) from error
+
+
+@contextmanager
+def _no_search_for_gpus() -> Iterator[None]:
+    """Adam asks at every step whether there is a GPU. Where there is none, make that quick.
+
+    Lightning has torch ask NVIDIA's library, which torch then looks for on the disk each time.
+    """
+    setting = None if torch.cuda.device_count() else os.environ.pop(_ASK_NVML, None)
+    try:
+        yield
+    finally:
+        if setting is not None:
+            os.environ[_ASK_NVML] = setting
 
 
 @contextmanager

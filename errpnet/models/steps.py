@@ -37,6 +37,13 @@ class TrainerSteps(LightningModule):
         self._losses: list[Tensor] = []
         self._scored: dict[int, list[Tensor]] = {}  # by loader: rows of two logits and a label
 
+    def __setattr__(self, name: str, value: Any) -> None:
+        # The Trainer sets this one some fifty times a step, and a Module's own way is slow.
+        if name == "_current_fx_name":
+            self.__dict__[name] = value
+        else:
+            super().__setattr__(name, value)
+
     def embed_checked(self, x: Any) -> Tensor:
         """``embed`` for the trials of a user's loader."""
         raise NotImplementedError
