@@ -5,14 +5,10 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from errpnet.aliases import Progress, no_progress
-from errpnet.config import to_yaml
 from errpnet.data.dataset import Dataset
 from errpnet.data.trials import Trials
 from errpnet.evaluation.config import TrainConfig
-from errpnet.evaluation.continuous.cross_validation import DetectorCrossValidation
-from errpnet.evaluation.continuous.scoring import overview
-from errpnet.evaluation.cross_validation import CrossValidation
-from errpnet.evaluation.plan import Folders, Outcomes, Plan
+from errpnet.evaluation.plan import Folders, Plan
 from errpnet.evaluation.results import Results, write_results
 from errpnet.execution.journal import Journal
 from errpnet.execution.local import Watcher
@@ -20,16 +16,14 @@ from errpnet.execution.run import run_tasks
 from errpnet.messages import collect_notes, notify
 from errpnet.models.base import CurvePoint
 from errpnet.models.stored import check_storable, is_storable
-from errpnet.report import online, training
-from errpnet.report.page import Listing, Section, plots_of, write_report
+from errpnet.report.page import plots_of
 from errpnet.training.task import Outcome, Task
-from errpnet.workflows.cleaning import cleaning_sections
-from errpnet.workflows.explanation import explanation_sections
 from errpnet.workflows.file_list import announce
 from errpnet.workflows.fine_tuning import adopt_checkpoint
 from errpnet.workflows.reading import plan_run
 from errpnet.workflows.run_folder import RunFolder
 from errpnet.workflows.tracking import Tracker, tracked
+from errpnet.workflows.training_report import conclude, write_run_report
 
 
 @dataclass(frozen=True)
@@ -67,12 +61,12 @@ def train(
                 tracked(config.logger, folder.path, folder.record) as tracker,
             ):
                 _fit(plan, outcomes, folder.journal, tracker, progress, record=not temporary)
-                results, sections = _conclude(plan, outcomes, progress)
+                results, sections = conclude(plan, outcomes, progress)
                 results.config = config.resolved if temporary else folder.record
                 results.metrics |= {"trials_sha256": plan.digests, "headline": config.metric}
                 results.metrics["notes"] = [*config.notes, *notes.lines()]
                 if config.report:
-                    _write_report(folder, results, sections)
+                    write_run_report(folder, results, sections)
                 if not temporary:
                     write_results(folder.path, results)
                 folder.journal.close()
@@ -133,53 +127,3 @@ def _fit(
                 if record:
                     journal.record(task.key, outcome)
                 watcher.finished(task)
-
-
-def _conclude(
-    plan: CrossValidation | DetectorCrossValidation, outcomes: Outcomes, progress: Progress
-) -> tuple[Results, list[Section]]:
-    """The results, and if there is to be a report, its sections."""
-    config = plan.config
-    if isinstance(plan, DetectorCrossValidation):
-        results, blocks = plan.results(outcomes, progress)
-        if not config.report:
-            return results, []
-        view = overview(blocks, plan.online.threshold, plan.online.count, plan.online.tolerance)
-        sections = online.detector_sections(results.metrics, view)
-        return results, [*sections, *training.training_sections(results.curves)]
-    results = plan.results(outcomes)
-    if not config.report:
-        return results, []
-    # The last two read each subject's trials and checkpoint back, to hold one subject at a time.
-    return results, [
-        *training.score_sections(results, config.metric),
-        *training.training_sections(results.curves),
-        *explanation_sections(plan, results, progress),
-        *cleaning_sections(plan, progress),
-    ]
-
-
-def _write_report(folder: RunFolder, results: Results, sections: list[Section]) -> None:
-    config, metrics = folder.config, results.metrics
-    if config.online:
-        about = "as a detector"
-        headline = online.headline(metrics)
-    else:
-        about = f"on {_data_name(config)}"
-        headline = training.headline(metrics, config.metric)
-    settings = Section("Settings", [Listing(to_yaml(results.config), "The resolved config")])
-    write_report(
-        folder.path,
-        f"{config.model['name']} {about}, {config.cv.name}",
-        headline,
-        [*sections, settings],
-        metrics["notes"],
-        simulated=metrics["simulated"],
-    )
-
-
-def _data_name(config: TrainConfig) -> str:
-    if config.data is None:
-        return "trials from Python"
-    name = config.data["name"]
-    return Path(config.data["path"]).resolve().name if name == "files" else name

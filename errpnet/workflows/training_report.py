@@ -1,0 +1,68 @@
+"""What goes into the report of a training run."""
+
+from pathlib import Path
+
+from errpnet.aliases import Progress
+from errpnet.config import to_yaml
+from errpnet.evaluation.config import TrainConfig
+from errpnet.evaluation.continuous.cross_validation import DetectorCrossValidation
+from errpnet.evaluation.continuous.scoring import overview
+from errpnet.evaluation.cross_validation import CrossValidation
+from errpnet.evaluation.plan import Outcomes
+from errpnet.evaluation.results import Results
+from errpnet.report import online, training
+from errpnet.report.page import Listing, Section, write_report
+from errpnet.workflows.cleaning import cleaning_sections
+from errpnet.workflows.explanation import explanation_sections
+from errpnet.workflows.run_folder import RunFolder
+
+
+def conclude(
+    plan: CrossValidation | DetectorCrossValidation, outcomes: Outcomes, progress: Progress
+) -> tuple[Results, list[Section]]:
+    """The results, and if there is to be a report, its sections."""
+    config = plan.config
+    if isinstance(plan, DetectorCrossValidation):
+        results, blocks = plan.results(outcomes, progress)
+        if not config.report:
+            return results, []
+        view = overview(blocks, plan.online.threshold, plan.online.count, plan.online.tolerance)
+        sections = online.detector_sections(results.metrics, view)
+        return results, [*sections, *training.training_sections(results.curves)]
+    results = plan.results(outcomes)
+    if not config.report:
+        return results, []
+    # The last two read each subject's trials and checkpoint back, to hold one subject at a time.
+    return results, [
+        *training.score_sections(results, config.metric),
+        *training.training_sections(results.curves),
+        *explanation_sections(plan, results, progress),
+        *cleaning_sections(plan, progress),
+    ]
+
+
+def write_run_report(folder: RunFolder, results: Results, sections: list[Section]) -> None:
+    """Write ``report.html``, once the results have their config and notes."""
+    config, metrics = folder.config, results.metrics
+    if config.online:
+        about = "as a detector"
+        headline = online.headline(metrics)
+    else:
+        about = f"on {_data_name(config)}"
+        headline = training.headline(metrics, config.metric)
+    settings = Section("Settings", [Listing(to_yaml(results.config), "The resolved config")])
+    write_report(
+        folder.path,
+        f"{config.model['name']} {about}, {config.cv.name}",
+        headline,
+        [*sections, settings],
+        metrics["notes"],
+        simulated=metrics["simulated"],
+    )
+
+
+def _data_name(config: TrainConfig) -> str:
+    if config.data is None:
+        return "trials from Python"
+    name = config.data["name"]
+    return Path(config.data["path"]).resolve().name if name == "files" else name
