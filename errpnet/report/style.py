@@ -20,6 +20,8 @@ INK = "#1F2328"
 ERROR_COLOUR, CORRECT_COLOUR = VERMILION, BLUE
 PALETTE = (BLUE, VERMILION, "#009E73", "#CC79A7", "#E69F00", "#56B4E9", INK, GREY)
 DIVERGING, SEQUENTIAL = "RdBu_r", "viridis"
+# The inches of canvas that print as one and as two columns of a journal, in type of 8 points.
+NARROW, WIDE = 4.375, 9.0
 
 _RC: dict[Any, Any] = {
     "font.size": 10,
@@ -32,6 +34,10 @@ _RC: dict[Any, Any] = {
     "savefig.dpi": 150,
     "svg.hashsalt": "errpnet",
     "svg.fonttype": "none",
+    "pdf.fonttype": 42,  # TrueType: publishers refuse Type 3
+    "figure.autolayout": False,
+    "figure.constrained_layout.use": False,
+    "savefig.bbox": "standard",
     "font.sans-serif": ["DejaVu Sans", "Verdana", "Arial", "sans-serif"],
     "text.parse_math": False,  # a $ in a name from a user's file is not a formula
 }

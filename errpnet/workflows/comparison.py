@@ -86,6 +86,7 @@ def _write(comparison: Comparison, runs: Mapping[str, Results], out: str) -> Non
             " ".join([verdict(comparison), *footnotes(comparison.caveats)[1]]),
             comparison_sections(comparison, settings),
             simulated=any(run.metrics["simulated"] for run in runs.values()),
+            caveats=footnotes(comparison.caveats)[1],
         )
         for name in ("scores", "subjects", "across", "within", "sizes"):
             if len(table := getattr(comparison, name)):

@@ -58,6 +58,7 @@ def write_run_report(folder: RunFolder, results: Results, sections: list[Section
         [*sections, settings],
         metrics["notes"],
         simulated=metrics["simulated"],
+        caveats=metrics.get("caveats", ()),
     )
 
 

@@ -36,7 +36,7 @@ def test_a_replay_is_written_and_scored(detect, checkpoint, raw):
     mean = json.loads(Path("out/metrics.json").read_text())["mean"]
     assert mean["mcc"] == 1
     assert mean["latency"] == pytest.approx(np.median(table["time"] - onsets(raw, "error")), 1e-5)
-    assert len(list(Path("out/figures").iterdir())) == 3 and Path("out/report.html").exists()
+    assert len(list(Path("out/figures").glob("*.svg"))) == 3 and Path("out/report.html").exists()
 
 
 def test_a_recording_without_events_is_not_scored(detect, raw):

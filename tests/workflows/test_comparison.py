@@ -118,8 +118,8 @@ def test_caveats_stand_wherever_scores_do(cli, tmp_path):
     (tmp_path / "all/unfinished").mkdir()
     printed = cli("compare", "runs=all", "out=c")
     assert "aligned [1] has the highest" in printed and "Left out" in printed
-    files = [file for file in (tmp_path / "c").rglob("*") if file.is_file()]
-    assert len(files) == 8
+    files = [file for file in (tmp_path / "c").rglob("*.*") if file.suffix != ".pdf"]
+    assert {file.suffix for file in files} == {".html", ".csv", ".svg", ".tex"}
     for text in (printed, *(file.read_text() for file in files)):
         assert "It peeked." in text and "The data is simulated." in text
     assert "<plain>" not in (tmp_path / "c/report.html").read_text()
