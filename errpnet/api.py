@@ -315,6 +315,7 @@ def predict(
 
     Returns:
         The rows of ``predictions.csv``: one for each trial, with ``p_error`` and ``decision``.
+        If the checkpoint was trained on some, a note says so and ``trained_on`` marks them.
 
     Example:
         >>> errpnet.predict("S01.ckpt", "new-day.fif", events="feedback")

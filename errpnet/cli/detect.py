@@ -8,7 +8,7 @@ from errpnet.evaluation.continuous.scoring import DETECTOR_METRICS
 from errpnet.report.online import headline, subjects_and_mean
 from errpnet.report.page import cell_text
 from errpnet.report.training import with_interval
-from errpnet.workflows.detection import DetectSettings, listen, replay
+from errpnet.workflows.detection import DetectSettings, caveat, listen, replay
 
 
 def run(config: Config) -> None:
@@ -20,6 +20,8 @@ def run(config: Config) -> None:
             done = replay(settings, config, progress)
     if done.metrics is not None:
         print_detector_scores(done.metrics)
+        if "trained_on" in done.metrics:
+            say(caveat(done.metrics))
     say(f"{done.detections:,} detections in {done.windows:,} windows, at {done.rule}.")
     say(f"Detections: {done.folder / 'detections.csv'}")
     if done.metrics is not None:

@@ -17,6 +17,7 @@ from errpnet import plugins
 from errpnet.data.channels import find_channels
 from errpnet.data.trials import Trials
 from errpnet.messages import ErrpnetError, listing, notify
+from errpnet.models.fingerprints import Fingerprints, magnitudes
 from errpnet.models.steps import TrainerSteps, evaluating
 from errpnet.models.stored import (
     Content,
@@ -153,6 +154,8 @@ class Decoder(TrainerSteps):
         config: The entry of ``conf/model`` that it was built from.
         provenance: The rest of a checkpoint, where it is known: the preprocessing, the events and
             the subjects of the training trials.
+        trial_fingerprints: By these, ``predict`` and ``detect`` know the training trials. Those
+            of the first epoch of your own Trainer are added.
 
     Example:
         >>> class Mean(errpnet.Decoder, kind="mean"):
@@ -177,6 +180,7 @@ class Decoder(TrainerSteps):
         super().__init__()
         self.spec = spec
         self.provenance: Content = {}
+        self.trial_fingerprints = Fingerprints()
 
     @classmethod
     def wanted_margin(cls, config: ModelConfig) -> float:
@@ -227,6 +231,11 @@ class Decoder(TrainerSteps):
                 f"The decoder takes trials (batch, {listing(self.spec.shape)}), and this batch is "
                 f"{found}. Prepare its trials like those that it was built on."
             )
+        learning = self.training and self._current_fx_name == "training_step"
+        if learning and self.provenance and self.current_epoch == 0:
+            window = self.spec.window(x).detach().cpu().double().numpy()
+            values = magnitudes([window], self.spec.sfreq)
+            self.trial_fingerprints.add(values, self.provenance["preprocessing"])
         with torch.autocast(x.device.type, enabled=False):
             return self.embed_all(x.to(self.dtype))
 
@@ -312,6 +321,7 @@ class Decoder(TrainerSteps):
             self.__dict__ = unfitted(self.config, self.spec).__dict__
             self.restore(fitted)
             return
+        state.setdefault("trial_fingerprints", Fingerprints())  # earlier releases pickled none
         tensors = state.pop("_tensors", None)
         super().__setstate__(state)
         if tensors is not None:
@@ -346,7 +356,8 @@ class Decoder(TrainerSteps):
                 setattr(self.get_submodule(owner), attribute, state[name].clone())
 
     def _description(self) -> Content:
-        return {"model": self.config, "input": asdict(self.spec), **self.provenance}
+        model = {"model": self.config, "input": asdict(self.spec)}
+        return model | self.provenance | {"fingerprints": self.trial_fingerprints.state()}
 
 
 def probability(log_odds: Tensor) -> Tensor:
@@ -431,6 +442,7 @@ def stored_decoder(content: Content) -> Decoder:
     decoder.provenance = {key: content[key] for key in keys}
     if keys:
         decoder.provenance["labelling"] = content.get("labelling", {})
+    decoder.trial_fingerprints = Fingerprints.from_state(content.get("fingerprints", ()))
     return decoder
 
 

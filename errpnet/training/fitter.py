@@ -18,6 +18,7 @@ from errpnet.models.base import (
     probability,
     unfitted,
 )
+from errpnet.models.fingerprints import Fingerprints, magnitudes
 from errpnet.models.meta.transferred import transferred
 from errpnet.models.network import Network
 from errpnet.preprocess.alignment import align_by_themselves, alignment_of, fit_alignment
@@ -28,6 +29,7 @@ from errpnet.training.splits import MIN_TO_TRAIN, Labels, Rows
 from errpnet.training.transfer import TransferSettings
 
 _SMALL = 2**24  # bytes of trials whose features are not worth measuring
+_BATCH = 256  # trials that are copied at once
 
 
 class Fitter:
@@ -115,6 +117,7 @@ class Fitter:
         """Fit to all the labelled trials, and keep everything needed to use the result."""
         rows = np.flatnonzero(y >= 0)
         decoder, cleaning = self.fit(rows, y, context, prepare_only=prepare_only)
+        decoder.trial_fingerprints = self._fingerprints(rows)
         events = self.trials.meta["event"]
         subjects = self.trials.meta["subject"].iloc[rows]
         earlier = () if self.source is None else self.source.subjects
@@ -129,6 +132,16 @@ class Fitter:
             simulated=self.trials.simulated or (self.source is not None and self.source.simulated),
             labelling=labelling_of(self.trials),
         )
+
+    def _fingerprints(self, rows: Rows) -> Fingerprints:
+        """Of the trials at ``rows`` before any cleaning, and of those of the pretraining."""
+        trials = self.trials
+        earlier = [] if self.source is None else self.source.decoder.trial_fingerprints.sets()
+        batches = np.array_split(rows, len(rows) // _BATCH + 1)
+        values = magnitudes((trials.x[batch, :, trials.window] for batch in batches), trials.sfreq)
+        fingerprints = Fingerprints(earlier)
+        fingerprints.add(values, self.settings.to_config())
+        return Fingerprints(fingerprints.sets())
 
     def _clean(self, training: Trials, seed: int) -> tuple[Cleaning, Trials]:
         cleaning, training = Cleaning.fit(self.settings.cleaning, training, seed, self.trials)

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from contextlib import suppress
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -45,6 +45,7 @@ from errpnet.values import as_names
 from errpnet.workflows.file_list import announce, write_file_list
 from errpnet.workflows.folders import output_folder
 from errpnet.workflows.remembered import open_for, remembered
+from errpnet.workflows.trained_on import overlap, overlap_text, trained_on
 
 
 class DetectSettings(RuleSettings, extra="ignore"):
@@ -99,7 +100,10 @@ def replay(settings: DetectSettings, config: Config, progress: Progress = no_pro
     defaults = group_config("online", "default")
     thresholds = sorted({*defaults["threshold"], rule.threshold})
     counts = sorted({*defaults["count"], rule.count})
-    blocks, seen = [], []
+    scored = replace(dataset, error=classes[0], correct=classes[1])
+    if events:
+        scored = replace(dataset, error=(), correct=())
+    blocks, seen, known = [], [], []
     with collect_notes() as notes, output_folder(settings.out, "detect") as folder:
         announce(dataset, notes)
         log = Log(folder, partial(_describe, folder, config, dataset), ["source"])
@@ -114,11 +118,13 @@ def replay(settings: DetectSettings, config: Config, progress: Progress = no_pro
                 for windows, detections in play(recording, new_detector):
                     log.add(windows, detections, recording.name)
                     trace.append(np.array(windows).reshape(-1, 3))
+            known.append(trained_on(checkpoint, replace(scored, sources=(source,))))
             if events:
                 continue
             if not sum(map(len, trace)):
                 notify("No window is scored: the sound signal is too short.", recording.name)
-            if recording.name in stored.get("sources", ()):
+            by_name_only = not checkpoint.decoder.trial_fingerprints.sets()
+            if by_name_only and recording.name in stored.get("sources", ()):
                 notify(
                     "The checkpoint was trained on a recording of this name. If it is the same, "
                     "these scores flatter: the training run's report has those of unseen blocks.",
@@ -133,18 +139,35 @@ def replay(settings: DetectSettings, config: Config, progress: Progress = no_pro
             ids = {"subject": source.subject, "session": source.session}
             blocks.append(BlockScore.of(ids, matcher, p, rule, tally))
         log.open()
+        trained = overlap(np.concatenate(known))
         if not any(len(block.at_errors) for block in blocks):
+            if trained["n_trials"]:
+                notify(overlap_text(trained))
             return Detected(folder, rule, log.windows, log.detections)
         metrics = {"simulated": dataset.simulated, "rule": asdict(rule)}
         metrics |= score_levels(blocks) | {"notes": notes.lines()}
+        summary = headline(metrics)
+        if trained["n_trials"]:
+            new = [block for block, found in zip(blocks, known, strict=True) if not found.any()]
+            unseen = score_levels(new) if any(len(block.at_errors) for block in new) else None
+            metrics["trained_on"] = trained | {"unseen": unseen}
+            metrics["notes"] = [*notes.lines(), overlap_text(trained)]
+            summary += f" {caveat(metrics)}"
         view = overview(blocks, thresholds, counts, stored["tolerance"])
         sections = detector_sections(metrics, view)
         title = f"{Path(str(settings.checkpoint)).name} replayed"
-        write_report(
-            folder, title, headline(metrics), sections, notes.lines(), simulated=dataset.simulated
-        )
+        write_report(folder, title, summary, sections, notes.lines(), simulated=dataset.simulated)
         write_json(folder / "metrics.json", {"format_version": FORMAT_VERSION} | metrics)
     return Detected(folder, rule, log.windows, log.detections, metrics)
+
+
+def caveat(metrics: dict[str, Any]) -> str:
+    """How many of a replay's trials were trained on, and the scores of the other recordings."""
+    text, unseen = overlap_text(metrics["trained_on"]), metrics["trained_on"]["unseen"]
+    if unseen is None:
+        return f"{text} For an honest score, use new recordings or the training run's report."
+    others = headline(unseen | {"simulated": metrics["simulated"]})
+    return f"{text} In the recordings that hold none of them: {others}"
 
 
 def _describe(folder: Path, config: Config, dataset: Dataset) -> None:

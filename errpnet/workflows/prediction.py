@@ -4,7 +4,9 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 from pydantic import ConfigDict
 
 from errpnet.config import Config
@@ -22,6 +24,7 @@ from errpnet.training.checkpoint import Checkpoint
 from errpnet.workflows.file_list import announce, write_file_list
 from errpnet.workflows.folders import output_folder
 from errpnet.workflows.remembered import open_for
+from errpnet.workflows.trained_on import overlap, overlap_text, trained_on
 
 
 class PredictConfig(Settings):
@@ -46,23 +49,43 @@ def predict(resolved: Config) -> tuple[pd.DataFrame, dict[str, Any] | None, Path
     dataset = open_for(checkpoint, config.data)
     with collect_notes() as notes, output_folder(config.out, "predict") as folder:
         announce(dataset, notes)
-        table = predict_dataset(checkpoint, dataset)
+        table, seen = _predictions(checkpoint, dataset)
         write_config(folder, resolved)
         write_file_list(folder, dataset)
         write_csv(folder / "predictions.csv", table)
-        labelled = table[table["label"].notna()]
-        metrics = None
-        if len(labelled):
-            # Each session is scored by itself, like a fold.
-            metrics = score_levels(labelled.assign(repeat=0, fold=0), "within_session")
-            del metrics["folds"]
+        if (metrics := _scores(table)) is not None:
             metrics |= {"simulated": dataset.simulated, "notes": notes.lines()}
+            if seen.any():
+                metrics["trained_on"] = overlap(seen) | {"unseen": _scores(table[~seen])}
+                metrics["notes"].append(overlap_text(overlap(seen)))
             write_json(folder / "metrics.json", {"format_version": FORMAT_VERSION} | metrics)
+        elif seen.any():
+            notify(overlap_text(overlap(seen)))
     return table, metrics, folder
 
 
 def predict_dataset(checkpoint: Checkpoint, dataset: Dataset) -> pd.DataFrame:
     """The rows of ``predictions.csv``. Events that are not named are the checkpoint's."""
+    table, seen = _predictions(checkpoint, dataset)
+    if seen.any():
+        notify(f"{overlap_text(overlap(seen))} The column trained_on marks them.")
+    return table
+
+
+def _scores(table: pd.DataFrame) -> dict[str, Any] | None:
+    """The scores of the labelled trials, if any. Each session is scored by itself, like a fold."""
+    labelled = table[table["label"].notna()]
+    if not len(labelled):
+        return None
+    metrics = score_levels(labelled.assign(repeat=0, fold=0), "within_session")
+    del metrics["folds"]
+    return metrics
+
+
+def _predictions(
+    checkpoint: Checkpoint, dataset: Dataset
+) -> tuple[pd.DataFrame, NDArray[np.bool_]]:
+    """The rows of ``predictions.csv``, and which of them the checkpoint was trained on."""
     typed = {"error": dataset.error, "correct": dataset.correct, "events": dataset.unlabelled}
     dataset = replace(
         dataset,
@@ -72,7 +95,7 @@ def predict_dataset(checkpoint: Checkpoint, dataset: Dataset) -> pd.DataFrame:
     if checkpoint.simulated and not dataset.simulated:
         notify("The checkpoint was trained on simulated data, so its scores here mean little.")
     spec = checkpoint.decoder.spec
-    tables, metas = [], []
+    tables, metas, found = [], [], []
     for subject in dataset.subjects:
         trials = prepare_trials(
             dataset.only(subject),
@@ -81,6 +104,7 @@ def predict_dataset(checkpoint: Checkpoint, dataset: Dataset) -> pd.DataFrame:
             predicting=True,
         )
         metas.append(trials.meta)
+        found.append(trained_on(checkpoint, dataset.only(subject), trials))
         p_error = checkpoint.p_error(trials)
         threshold = checkpoint.decoder.threshold
         tables.append(prediction_rows(trials.meta, trials.y, p_error, threshold=threshold))
@@ -94,4 +118,6 @@ def predict_dataset(checkpoint: Checkpoint, dataset: Dataset) -> pd.DataFrame:
             f"It has: {describe_events(first.events)}. "
             "Set data.events to those to score, or data.error and data.correct if they are labels."
         )
-    return pd.concat([table for table in tables if len(table)], ignore_index=True)
+    table = pd.concat([table for table in tables if len(table)], ignore_index=True)
+    seen = np.concatenate(found)
+    return table.assign(trained_on=seen.astype(int)) if seen.any() else table, seen
