@@ -7,3 +7,4 @@ bands:  # Hz
 rate: 100  # Hz; of the filtered trials, unless the data's is lower
 shrinkage: schafer_strimmer  # one weight per band, from the training trials; or a number
 domain: space  # of the covariances: space, time or both
+keep_power: true  # false divides each covariance by its trace

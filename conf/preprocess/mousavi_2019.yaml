@@ -1,11 +1,11 @@
-# Mousavi and de Sa 2019: 90 samples at 100 Hz. The band spans their filter bank, which the
-# models apply themselves; its upper end is the anti-alias filter's, 42 Hz.
+# Mousavi and de Sa 2019: 90 samples at 100 Hz. Their only filters are those of the bank, which
+# the models apply themselves. An amplifier that records offsets, as BioSemi's, needs highpass=0.5.
 defaults:
   - default
   - _self_
 
 reference: average
-highpass: 0.5
+highpass: null
 lowpass: null
 resample: 100
 tmin: 0.05

@@ -58,6 +58,38 @@ def test_each_model_agrees_with_the_plain_method(name, features, domains, head):
     assert_agrees(name, head(np.hstack(parts), Y, TRAIN), 3e-3, bands=BANDS)
 
 
+def test_a_model_without_keep_power_divides_each_covariance_by_its_trace():
+    """Checkpoints from before that setting have no such key."""
+    settings = {k: v for k, v in config("drm_s", bands=BANDS).items() if k != "keep_power"}
+    decoder = build_decoder(settings, InputSpec.of(TRIALS))
+    decoder.fit(decoder.embed(torch.from_numpy(X[:56])), torch.from_numpy(Y[:56]), None)
+    parts = [plain.distances(plain.band_pass(X, b), Y, TRAIN, by_trace=True) for b in BANDS]
+    expected = plain.logistic(np.hstack(parts), Y, TRAIN)[56:]
+    np.testing.assert_allclose(decoder.p_error(torch.from_numpy(X[56:])), expected, atol=3e-3)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("name", ["drm_st", "crest"])
+def test_distances_tell_classes_that_differ_in_overall_power_in_any_unit(name):
+    trials = make_trials(140, margin=50, error_rate=0.5, erp=0, power=0)
+    trials.x[trials.y == 1] *= 1.5
+    found = scores(name, trials[:60], trials[60:], **QUICK)
+    assert roc_auc_score(trials.y[60:], found) > 0.95
+    microvolts = replace(trials, x=1e6 * trials.x)
+    in_microvolts = scores(name, microvolts[:60], microvolts[60:], **QUICK)
+    np.testing.assert_allclose(in_microvolts, found, atol=1e-4)
+
+
+@pytest.mark.parametrize("name", ["csp", "drm_s"])
+@pytest.mark.parametrize("millivolts", [0, 10])
+def test_offsets_that_leak_through_the_bank_are_named(name, millivolts):
+    offsets = 1e-3 * millivolts * np.linspace(-1, 1, len(CHANNELS), dtype="f")[:, None]
+    trials = make_trials(30, margin=50)
+    with collect_notes() as notes:
+        fitted_to(replace(trials, x=trials.x + offsets), name, bands=[[4, 7], [1, 3]], rate=25)
+    assert any("preprocess.highpass=0.5" in line for line in notes.lines()) == bool(millivolts)
+
+
 def test_windowed_means_agrees_with_the_plain_method():
     assert_agrees("windowed_means_paper", window_means(TRAIN), 1e-4)
 
@@ -132,7 +164,7 @@ def test_too_few_errors_for_inner_folds_fall_back_to_in_sample_scores():
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("name", ["csp", "ctp", "crest"])
+@pytest.mark.parametrize("name", ["csp", "ctp", "drm_st", "crest"])
 def test_a_flat_trial_does_not_spoil_training(name):
     train, test = make_trials(100, margin=50), make_trials(80, margin=50, seed=1)
     clean = roc_auc_score(test.y, scores(name, train, test, **QUICK))

@@ -28,7 +28,7 @@ STEPS = {
 ADAPTED = {
     "mayor_torres_2018": "Resampled up from 200 to 512 Hz",
     "tang_2021": "No notch at 100 Hz",
-    "mousavi_2019": "No 0.5 Hz high-pass",
+    "mousavi_2019": "The window of 0.05 to 0.95 s cannot be honoured",
     "corbin_2019": "The window of 0.2 to 0.81 s cannot be honoured",
     "omedes": "The window of 0 to 0.8 s cannot be honoured",
 }

@@ -20,34 +20,37 @@ def band_pass(x, band):
     return signal.fftconvolve(x.astype(float), taps[None, None], "valid", axes=-1)
 
 
-def covariances(x, train, centre=True):
-    """Scaled to a trace of their size; and Schäfer and Strimmer's weight for shrinking them."""
+def covariances(x, train, by_trace, centre=True):
+    """Each trial's covariance, and Schäfer and Strimmer's weight for shrinking them."""
     x = x - x.mean(-1, keepdims=True) if centre else x
     cov = x @ x.mT
-    identity = np.eye(x.shape[1])
-    cov *= len(identity) / np.trace(cov, axis1=1, axis2=2)[:, None, None]
+    if by_trace:
+        cov /= np.trace(cov, axis1=1, axis2=2)[:, None, None]
     known = cov[train]
     noise = known.var(0, ddof=1).sum() / len(known)
-    return cov, min(noise / ((known.mean(0) - identity) ** 2).sum(), 1)
+    return cov, min(noise / ((known.mean(0) - shrunk(known.mean(0), 1)) ** 2).sum(), 1)
 
 
 def shrunk(cov, alpha):
-    return (1 - alpha) * cov + alpha * np.eye(cov.shape[-1])
+    """The paper's equation 1."""
+    n = cov.shape[-1]
+    trace = np.trace(cov, axis1=-2, axis2=-1)[..., None, None]
+    return (1 - alpha) * cov + alpha * trace / n * np.eye(n)
 
 
-def distances(x, y, train):
+def distances(x, y, train, by_trace=False):
     """To each class's mean of the covariances between rows."""
-    cov = shrunk(*covariances(x, train))
+    cov = shrunk(*covariances(x, train, by_trace))
     means = [mean_riemann(cov[train[y[train] == label]]) for label in (0, 1)]
     return np.stack([distance_riemann(cov, mean) for mean in means], 1)
 
 
 def patterns(x, y, train, centre=True):
     """Three unit filters over the rows for each class, among the directions that hold signal."""
-    cov, alpha = covariances(x[train], slice(None), centre)
+    cov, alpha = covariances(x[train], slice(None), True, centre)
     values, basis = linalg.eigh(cov.mean(0))
     basis = basis[:, values > 1e-8 * values[-1]]
-    means = [shrunk(basis.T @ cov[y[train] == label].mean(0) @ basis, alpha) for label in (0, 1)]
+    means = [basis.T @ shrunk(cov[y[train] == label].mean(0), alpha) @ basis for label in (0, 1)]
     vectors = basis @ linalg.eigh(*means)[1]
     filters = vectors.T[[-1, -2, -3, 2, 1, 0]]
     return filters / np.linalg.norm(filters, axis=1, keepdims=True)

@@ -36,6 +36,7 @@ class FilterBank(nn.Module):
         limit = f"The filtered trials, at {self.rate:g} Hz, end at {self.rate / 2:g} Hz"
         if not usable:
             raise ErrpnetError(f"{limit}. Set {key} to lie below that.")
+        self.lowest = usable.index(min(usable, key=lambda band: band[0]))
         if len(usable) < len(bands):
             lost = [f"{low:g}–{high:g}" for low, high in bands if high >= self.rate / 2]
             notify(f"{limit}, so the model goes without {listing(lost)} Hz.")
@@ -86,6 +87,15 @@ class BandDecoder(Decoder):
 
     def embed(self, x: Tensor) -> Tensor:
         return self.bank(x)
+
+    def note_offsets(self, features: Tensor) -> None:
+        """Say so if what the lowest band lets through of a constant outweighs its own signal."""
+        variance, mean = torch.var_mean(features[:, self.bank.lowest].double(), -1)
+        if (mean.square().sum(-1) > variance.sum(-1)).float().mean() > 0.5:
+            notify(
+                "The channels' offsets leak through the filter bank, and outweigh the EEG in its "
+                "lowest band. Set preprocess.highpass=0.5."
+            )
 
     def fit_shrinkage(self, mean: Tensor, norms: Tensor) -> Tensor:
         """One band's weight, from the mean and the norms of its training trials' covariances."""

@@ -78,6 +78,7 @@ class CommonPatterns(BandDecoder, kind="common_patterns"):
         self.head = LinearScore()
 
     def fit(self, features: Tensor, y: Tensor, context: FitContext) -> None:
+        self.note_offsets(features)
         bands = features.unbind(1)
         if self.domain == "time":
             self.temporal = torch.stack([self._filters(x.mT, y) for x in bands])

@@ -43,6 +43,7 @@ class Crest(Decoder, kind="crest"):
         inner_folds: How many folds of the training set give the out-of-fold scores that are
             stacked. None stacks in-sample scores, as the authors do.
         means: The ``window`` and ``band`` of `WindowedMeans` as a third member, or None.
+        keep_power: As in `DistanceToMeans`. CSP and CTP always divide covariances by their trace.
 
     Shapes:
         Trials ``(batch, channels, margin + times + margin)`` in volts, embedded as
@@ -63,11 +64,12 @@ class Crest(Decoder, kind="crest"):
         pairs: int,
         inner_folds: int | None,
         means: Mapping[str, Any] | None = None,
+        keep_power: bool = False,
     ) -> None:
         super().__init__(spec)
         check_number("model.inner_folds", inner_folds, 2, whole=True, optional=True)
         self.inner_folds = inner_folds
-        self.distances = DistanceToMeans(spec, bands, rate, shrinkage, "both")
+        self.distances = DistanceToMeans(spec, bands, rate, shrinkage, "both", keep_power)
         self.patterns = CommonPatterns(spec, bands, rate, shrinkage, "both", pairs)
         self.means = None
         if means is not None:
