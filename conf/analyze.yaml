@@ -5,6 +5,9 @@ defaults:
   - _self_
   # An experiment may choose these for training. They play no part here.
   - optional model: null
+  - optional crop: null
+  - optional cv: null
+  - optional online: null
   - experiment: null
   # An experiment's own changes to this file, if it has any. (The suffix lets it be null.)
   - optional analysis: ${experiment}.yaml
@@ -25,6 +28,9 @@ resamples: 1000  # for bootstraps and permutations
 erp:
   baseline: [-0.2, 0.0]  # its mean is taken off each trial; null leaves trials as they are
   test_windows: [[0.2, 0.3], [0.3, 0.45]]  # whose mean amplitudes are tested; choose beforehand
+  # [from, to] for each session's scalp map and the ANOVA between sessions. null is the first test
+  # window, and leaves both out where nobody has two sessions.
+  session_window: null
 
 ers:  # ers=null leaves this out
   frequencies: [3, 30]  # Hz, in steps of 1
@@ -44,4 +50,6 @@ connectivity:  # connectivity=null leaves this out
   remove_evoked: true  # take each class's average off its trials first
   length: 0.5  # of the sliding windows
   step: 0.05
+  standardize: false  # in each sliding window, scale each trial's channels to unit variance
+  subject_correction: fdr  # of each subject's own tests: fdr or none. The group's is always fdr.
   psi_times: [-0.3, 0.35]  # the centres of the windows of the phase slope maps

@@ -80,12 +80,21 @@ def compose(command: str, overrides: Sequence[str] = (), config_dir: str | None 
     config = _compose(command, fixed, config_dir)
     plugins.load_plugins(config.get("plugins"))  # a YAML file may name some too
     _note_hidden_entries(config)
+    if experiment := _experiment(fixed):
+        config["experiment"] = experiment
     if config.get("sweep"):
         given = {override.partition("=")[0].lstrip("+") for override in fixed}
         space = dict(flatten(config["sweep"]["space"] or {}))
         swept = {key.lstrip("+"): values for key, values in swept.items()}
         config["sweep"]["space"] = {key: space[key] for key in space if key not in given} | swept
     return config
+
+
+def _experiment(overrides: Sequence[str]) -> str | None:
+    """The name of the chosen experiment, which Hydra keeps out of the config."""
+    parts = [override.lstrip("+").partition("=") for override in overrides]
+    names = [parse_value(text) for key, _, text in parts if key == "experiment"]
+    return names[-1].removesuffix(".yaml") if names and isinstance(names[-1], str) else None
 
 
 def _note_hidden_entries(config: Config) -> None:
@@ -338,6 +347,9 @@ def _explain(error: Exception, command: str, overrides: list[str], config_dir: s
         key = unknown[1]
         groups = [o for o in overrides if (CONF / o.partition("=")[0]).is_dir()]
         groups = [o for o in groups if not o.startswith(f"{key}=")]
+        # If these are all the overrides, none of them is at fault, but an experiment's file.
+        if groups == [o for o in overrides if not o.startswith("hydra.")]:
+            return f"The experiment sets {key}, which errpnet {command} does not have."
         known = [name for name, _ in flatten(_compose(command, groups, config_dir))]
         near = difflib.get_close_matches(key, known, n=3)
         if key.startswith("trainer.") and key.count(".") == 1 and not _is_typo(key, known):

@@ -12,4 +12,6 @@ connectivity:
   order: 11
   rate: null
   remove_evoked: false
+  standardize: true
+  subject_correction: none
   psi_times: [-0.5, 0.6]

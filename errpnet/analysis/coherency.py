@@ -14,6 +14,7 @@ from errpnet.kernels.mvar import fit_mvar, information_criterion, spectral_radiu
 
 MEASURES = ("coherence", "imaginary", "psi")
 _RIDGE = 1e-6
+_FLAT = 1e-7  # of a trial's largest value: what rounding leaves on a flat channel
 _MAX_PRODUCTS = 8_000_000  # held at once
 _PAIR_PRODUCTS = 300_000  # fitted at once: this many stay in a processor's cache
 _CHECKED_PAIRS = 64
@@ -45,6 +46,17 @@ class Estimator:
             first, stop = int(chunk.min()), int(chunk.max()) + length
             products = sliding_products(x[..., first:stop], self.order, chunk - first, length)
             results.append(self._measures(products))
+        return np.concatenate(results)
+
+    def fit_standardized_windows(self, x: Tensor, starts: np.ndarray, length: int) -> np.ndarray:
+        """`fit_windows`, with each trial's channels scaled to unit variance in each window."""
+        results = []
+        for start in starts:
+            window = x[None, ..., start : start + length]
+            std, mean = torch.std_mean(window, -1, keepdim=True)
+            flat = std <= _FLAT * window.abs().amax((-2, -1), keepdim=True)
+            window = (window - mean) / std.masked_fill(flat, torch.inf)
+            results.append(self._measures(lagged_products(window, self.order)))
         return np.concatenate(results)
 
     def best_order(self, x: Tensor, criterion: str) -> int:

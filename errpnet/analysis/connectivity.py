@@ -91,7 +91,8 @@ def subject_connectivity(subject: str, trials: Trials, settings: AnalysisSetting
     followed = replace(estimator, bands=[bands[options.band]])
     course = np.empty((2, 0, *error.shape[1::2]))
     if len(starts):
-        fits = [[followed.fit_windows(x[rows], starts, length) for rows in one] for one in sets]
+        slide = followed.fit_standardized_windows if options.standardize else followed.fit_windows
+        fits = [[slide(x[rows], starts, length) for rows in one] for one in sets]
         course = np.array([np.mean(fit, axis=0)[:, :, 0] for fit in fits])
     centres = times[0] + (starts + length / 2) / sfreq
     described = {"model": "full" if estimator.full else "pairwise", "rate": sfreq}

@@ -9,30 +9,33 @@ from scipy import stats
 from errpnet.analysis.coherency import MEASURES
 from errpnet.analysis.connectivity import Connectivity
 from errpnet.analysis.erp import long_table
+from errpnet.analysis.settings import ConnectivitySettings
 
 _FOLLOWED_PAIRS = 5
 
 
 def connectivity_tables(
-    subjects: Sequence[Connectivity], band: str, alpha: float
+    subjects: Sequence[Connectivity], settings: ConnectivitySettings, alpha: float
 ) -> dict[str, pd.DataFrame]:
-    """The tables by the names of their CSV files. ``band`` is the one followed over time."""
+    """The tables by the names of their CSV files."""
     pairs = pair_table(subjects, alpha)
-    each = pd.concat({one.subject: pair_table([one], alpha) for one in subjects}, names=["subject"])
+    fdr = settings.subject_correction == "fdr"
+    by_subject = {one.subject: pair_table([one], alpha, fdr=fdr) for one in subjects}
+    each = pd.concat(by_subject, names=["subject"])
     return {
         "coherence": pairs,
         "coherence_subjects": each.reset_index(level=0).reset_index(drop=True),
-        "coherence_time": time_course_table(subjects, pairs, band),
+        "coherence_time": time_course_table(subjects, pairs, settings.band),
         "psi": psi_table(subjects),
         "mvar": pd.DataFrame([model for one in subjects for model in one.models]),
     }
 
 
-def pair_table(subjects: Sequence[Connectivity], alpha: float) -> pd.DataFrame:
+def pair_table(subjects: Sequence[Connectivity], alpha: float, *, fdr: bool = True) -> pd.DataFrame:
     """A row per band and pair, with each measure's means and its test.
 
-    The subjects' rank-sum z are combined as ``sum z / sqrt(subjects)``. The false discovery rate
-    is controlled for each measure over all pairs and bands (Benjamini and Hochberg).
+    The subjects' rank-sum z are combined as ``sum z / sqrt(subjects)``. With ``fdr``, the false
+    discovery rate is controlled for each measure over all pairs and bands (Benjamini and Hochberg).
 
     ``leader`` is the channel that leads more in errors. The phase slope index tells that, but its
     test has little power, and on the flank of a rhythm its sign can flip. The imaginary part's test
@@ -50,7 +53,7 @@ def pair_table(subjects: Sequence[Connectivity], alpha: float) -> pd.DataFrame:
         p = 2 * stats.norm.sf(np.abs(z))
         q = stats.false_discovery_control(p.ravel())
         results = _class_columns(pooled[:, index], fisher_z=measure != "psi")
-        results |= {"z": z, "p": p, "q": q, "significant": q <= alpha}
+        results |= {"z": z, "p": p, "q": q, "significant": (q if fdr else p) <= alpha}
         columns |= {prefix + name: values for name, values in results.items()}
     table = _by_pair({"band": first.bands}, first.channels, **columns)
     slope = table["psi_z"].where(table["psi_significant"], table["psi_difference"])

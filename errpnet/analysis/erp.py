@@ -10,7 +10,7 @@ from scipy.signal import find_peaks
 
 from errpnet.aliases import Floats
 from errpnet.analysis.bootstrap import Contrast, grand_interval, interval
-from errpnet.analysis.settings import GRAND_AVERAGE, AnalysisSettings, Span
+from errpnet.analysis.settings import GRAND_AVERAGE, MIN_TRIALS, AnalysisSettings, Span
 from errpnet.data.trials import Trials
 from errpnet.messages import ErrpnetError, notify
 
@@ -50,6 +50,16 @@ class Erp:
 def within(times: Floats, span: Span) -> np.ndarray:
     """Which times are in ``[from, to)``."""
     return (times >= span[0] - 1e-9) & (times < span[1] - 1e-9)
+
+
+def covers(times: Floats, span: Span) -> bool:
+    """Whether all of a span lies among these times, and holds one of them."""
+    end = 2 * times[-1] - times[-2]
+    return bool(within(times, span).any() and span[0] >= times[0] - 1e-9 and span[1] <= end + 1e-9)
+
+
+def has_both_classes(y: np.ndarray) -> bool:
+    return bool(min((y == 0).sum(), (y == 1).sum()) >= MIN_TRIALS)
 
 
 def epoch_extent(trials: Trials) -> str:

@@ -10,7 +10,7 @@ import pandas as pd
 from scipy import stats
 
 from errpnet.aliases import Floats
-from errpnet.analysis.erp import Erp, long_table, within
+from errpnet.analysis.erp import Erp, covers, long_table, within
 from errpnet.analysis.layout import adjacency
 from errpnet.analysis.settings import GRAND_AVERAGE, AnalysisSettings
 from errpnet.messages import notify
@@ -33,7 +33,7 @@ def amplitude_tests(erps: Sequence[Erp], settings: AnalysisSettings) -> pd.DataF
     times = erps[0].times
     for span in settings.erp.test_windows:
         inside = within(times, span)
-        if not inside.any() or span[0] < times[0] or span[1] > 2 * times[-1] - times[-2] + 1e-9:
+        if not covers(times, span):
             notify(f"No test from {span[0]:g} to {span[1]:g} s: it is not all in the window.")
             continue
         for index, channel in enumerate(erps[0].shown):

@@ -6,34 +6,36 @@ from contextlib import contextmanager
 import numpy as np
 import pandas as pd
 
-from errpnet.analysis import erp
+from errpnet.analysis import erp, sessions
 from errpnet.analysis.connectivity import Connectivity, subject_connectivity
 from errpnet.analysis.connectivity_tables import connectivity_tables
 from errpnet.analysis.erp_tests import amplitude_tests, cluster_test
 from errpnet.analysis.ers import Ers, ers_table, subject_ers
 from errpnet.analysis.layout import scalp_layout
-from errpnet.analysis.settings import GRAND_AVERAGE, MIN_FOR_POPULATION, AnalysisSettings, LeftOut
+from errpnet.analysis.settings import (
+    GRAND_AVERAGE,
+    MIN_FOR_POPULATION,
+    MIN_TRIALS,
+    AnalysisSettings,
+    LeftOut,
+)
 from errpnet.data.trials import Trials
 from errpnet.messages import ErrpnetError, notify
-
-MIN_TRIALS = 2  # of each class
-
-
-def has_both_classes(y: np.ndarray) -> bool:
-    return bool(min((y == 0).sum(), (y == 1).sum()) >= MIN_TRIALS)
 
 
 class GroupAnalysis:
     """Keeps a small summary of each subject. All must share their channels, rate and window.
 
     Attributes:
-        left_out: Why ``ers`` or ``connectivity`` could not be computed for some subject.
+        left_out: Why ``ers`` or ``connectivity`` could not be computed for some subject, or
+            ``sessions`` or ``session_anova`` at all.
     """
 
     def __init__(self, settings: AnalysisSettings, n_subjects: int) -> None:
         self.settings = settings
         self.layout = pd.DataFrame()
         self.erps: list[erp.Erp] = []
+        self.sessions: list[sessions.Sessions] = []
         self.ers: list[Ers] = []
         self.connectivity: list[Connectivity] = []
         self.left_out: dict[str, str] = {}
@@ -42,7 +44,7 @@ class GroupAnalysis:
 
     def add(self, subject: str, trials: Trials) -> None:
         settings = self.settings
-        if not has_both_classes(trials.y):
+        if not erp.has_both_classes(trials.y):
             notify(f"Left out: there are under {MIN_TRIALS} trials of a class.", subject)
             return
         if not self.erps:
@@ -52,6 +54,8 @@ class GroupAnalysis:
             x, times = erp.baselined(trials, settings)
             classes = [x[trials.y == 1], x[trials.y == 0]]
             self._clusters.append(cluster_test(subject, classes, times, self.layout, settings))
+        if settings.erp.session_span:
+            self.sessions.append(sessions.subject_sessions(subject, trials, settings))
         if settings.ers:
             with self._optional("ers", subject):
                 self.ers.append(subject_ers(trials, settings))
@@ -82,15 +86,27 @@ class GroupAnalysis:
         tables["clusters"], tables["cluster_map"] = (
             pd.concat(parts, ignore_index=True) for parts in zip(*tests, strict=True)
         )
+        if settings.erp.session_window or any(len(one.recorded) > 1 for one in self.sessions):
+            with self._optional("sessions"):
+                tables |= self._session_tables()
         if self.ers:
             tables["ers"] = ers_table(self.ers, settings)
         if self.connectivity and settings.connectivity:
-            band = settings.connectivity.band
-            tables |= connectivity_tables(self.connectivity, band, settings.alpha)
+            tables |= connectivity_tables(self.connectivity, settings.connectivity, settings.alpha)
+        return tables
+
+    def _session_tables(self) -> dict[str, pd.DataFrame]:
+        given = sessions.matched(self.sessions), self.erps[0], self.settings.erp.session_span
+        tables = sessions.session_tables(*given)
+        try:
+            tables["session_anova"] = sessions.session_anova(*given)
+        except LeftOut as reason:
+            self.left_out["session_anova"] = str(reason)
+            notify(f"There is no ANOVA between sessions. {reason}")
         return tables
 
     @contextmanager
-    def _optional(self, analysis: str, subject: str) -> Iterator[None]:
+    def _optional(self, analysis: str, subject: str | None = None) -> Iterator[None]:
         try:
             yield
         except LeftOut as reason:

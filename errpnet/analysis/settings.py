@@ -14,6 +14,7 @@ from errpnet.settings import Count, Flag, Names, Number, Settings, Text, Whole
 GRAND_AVERAGE = "Grand average"  # stands in a table's subject column
 # With this many subjects, a sign-flip test can reach p < 0.05. With fewer, trials are resampled.
 MIN_FOR_POPULATION = 6
+MIN_TRIALS = 2  # of each class
 _SHOWN = ("FCz", "Cz")  # by default
 
 
@@ -36,6 +37,12 @@ class ErpSettings(Settings):
 
     baseline: Span | None
     test_windows: list[Span]
+    session_window: Span | None = None
+
+    @property
+    def session_span(self) -> Span:
+        """The window in which sessions are compared. It is empty if there is none."""
+        return self.session_window or next(iter(self.test_windows), [])
 
 
 class ErsSettings(Settings):
@@ -63,6 +70,8 @@ class ConnectivitySettings(Settings):
     remove_evoked: Flag
     length: float = Field(ge=0.05)
     step: float = Field(ge=0.005)
+    standardize: Flag = False
+    subject_correction: Literal["fdr", "none"] = "fdr"
     psi_times: list[Number]
 
     @model_validator(mode="after")

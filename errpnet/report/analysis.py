@@ -7,6 +7,7 @@ from errpnet.report import connectivity
 from errpnet.report.erp import Tables, erp_sections, with_headings
 from errpnet.report.ers import ERS_TITLE, ers_section
 from errpnet.report.page import Section, Table
+from errpnet.report.sessions import session_sections
 
 
 def analysis_summary(tables: Tables, alpha: float, simulated: bool) -> str:
@@ -36,6 +37,7 @@ def analysis_sections(tables: Tables, group: GroupAnalysis) -> list[Section]:
     sections = erp_sections(tables, layout, settings)
     counts = with_headings(tables["trials"], n_trials="Trials", n_errors="Errors")
     sections[0].parts.append(Table(counts, "Trials by subject", folded=True))
+    sections += session_sections(tables, layout, group.left_out)
     if "ers" in tables:
         sections.append(ers_section(tables["ers"], len(group.ers), settings.alpha))
     elif "ers" in group.left_out:

@@ -70,10 +70,16 @@ def sections(
     if placed:
         figure = _link_maps(pairs, "band", "", layout, alpha)
         section.parts.append(Plot("coherence_maps", figure, f"Pairs that differ {strongest}."))
-    if placed and subjects["subject"].nunique() > 1:
+    uncorrected = settings.subject_correction == "none"
+    if placed and (uncorrected or subjects["subject"].nunique() > 1):
         in_band = subjects[subjects["band"] == settings.band]
         figure = _link_maps(in_band, "subject", "", layout, alpha)
         caption = f"The same for each subject, in {band}."
+        if uncorrected:
+            caption = (
+                f"Each subject's pairs that differ in {band} at an uncorrected p ≤ {alpha:g}, and "
+                f"of many the {_MAX_LINKS} clearest. Chance alone gives {100 * alpha:g}% of all."
+            )
         section.parts.append(Plot("coherence_subjects", figure, caption))
     section.parts.extend(_top_pairs(pairs, "", "coherence"))
     if len(course := tables["coherence_time"]):

@@ -110,7 +110,7 @@ def _draw_wave(axes: Axes, wave: pd.DataFrame, colour: object, dashes: str, labe
     axes.plot(wave["time"], wave["microvolts"], dashes, color=colour, label=label, linewidth=1.4)
 
 
-def _finish_axes(axes: Axes, title: str) -> None:
+def finish_axes(axes: Axes, title: str) -> None:
     axes.axhline(0, color=INK, linewidth=0.5)
     axes.set(title=title, xmargin=0)
     axes.tick_params(labelbottom=True)
@@ -125,7 +125,7 @@ def _waveforms(waves: pd.DataFrame, key: str, columns: int) -> Figure:
     for axes, name, rows in panels:
         for condition, wave in rows.groupby("condition", sort=False):
             _draw_wave(axes, wave, *_LINES[str(condition)])
-        _finish_axes(axes, str(name))
+        finish_axes(axes, str(name))
     figure.supxlabel(scalp.TIME_LABEL, fontsize=10)
     figure.supylabel("Amplitude (µV)", fontsize=10)
     figure.legend(*axes.get_legend_handles_labels(), loc="outside upper center", ncols=3)
@@ -143,7 +143,7 @@ def _breakdown(table: pd.DataFrame, channel: str, column: str) -> Figure:
             index = values.index(value)
             label = f"{value} (n = {wave['n_trials'].iloc[0]})"
             _draw_wave(axes, wave, colours[index], _DASHES[index % len(_DASHES)], label)
-        _finish_axes(axes, str(name).capitalize())
+        finish_axes(axes, str(name).capitalize())
         axes.legend(title=column, loc="upper left")
         axes.set_xlabel(scalp.TIME_LABEL)
     figure.supylabel("Amplitude (µV)", fontsize=10)

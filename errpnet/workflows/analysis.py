@@ -13,7 +13,8 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from errpnet.aliases import Progress
-from errpnet.analysis.group import GroupAnalysis, has_both_classes
+from errpnet.analysis.erp import has_both_classes
+from errpnet.analysis.group import GroupAnalysis
 from errpnet.analysis.settings import AnalysisSettings
 from errpnet.config import Config, compose, to_yaml, with_settings
 from errpnet.data.catalog import open_dataset
@@ -32,6 +33,7 @@ from errpnet.preprocess.settings import (
 )
 from errpnet.report.analysis import analysis_sections, analysis_summary
 from errpnet.report.page import Listing, Section, plots_of, write_report
+from errpnet.report.paper_analysis import paper_analysis_sections
 from errpnet.settings import Names, Text
 from errpnet.storage import atomic, write_csv
 from errpnet.training.splits import derive_seed
@@ -39,7 +41,7 @@ from errpnet.workflows.file_list import announce, write_file_list
 from errpnet.workflows.folders import output_folder
 
 _TITLE = "Errors against correct trials"
-_TRAINING_KEYS = ("model", "crop", "cv", "trainer", "online")  # that an experiment may bring
+_TRAINING_KEYS = ("model", "crop", "cv", "trainer", "online", "metric")  # an experiment's
 
 
 class AnalyzeCommand(AnalysisSettings, extra="ignore"):
@@ -77,9 +79,10 @@ def analyze(
     """Compare errors with correct trials as ``errpnet analyze`` does.
 
     The analyses are ERP waveforms with their peaks, scalp maps, Fisher scores and cluster
-    permutation tests; event-related synchronisation (ERS) from Morlet wavelets; and coherence and
-    the phase slope index from MVAR models. One that the trials are too short or too few for is
-    left out, with the reason in the notes.
+    permutation tests; each session's scalp map, and an ANOVA between sessions; event-related
+    synchronisation (ERS) from Morlet wavelets; and coherence and the phase slope index from MVAR
+    models. One that the trials are too short or too few for is left out, with the reason in the
+    notes.
 
     Args:
         trials: From `load_trials`: ``(trials, channels, times)`` in volts, of one subject or many.
@@ -126,6 +129,8 @@ def analyze(
         for subject, indices in rows.items():
             _add(group, str(subject), trials[indices])
         config |= {"preprocess": trials.preprocessing}
+        if experiment:
+            config["experiment"] = experiment
         return _finish(group, config, notes, folder, _TITLE, trials)
 
 
@@ -203,7 +208,8 @@ def _finish(
 ) -> Analysis:
     tables = group.tables()
     summary = analysis_summary(tables, group.settings.alpha, data.simulated)
-    sections = analysis_sections(tables, group)
+    sections = paper_analysis_sections(config, tables, simulated=data.simulated)
+    sections += analysis_sections(tables, group)
     if folder is not None:
         write_config(folder, config)
         write_file_list(folder, data)

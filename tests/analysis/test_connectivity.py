@@ -5,7 +5,12 @@ import pytest
 from scipy import signal, stats
 
 from errpnet.analysis.connectivity import matched_sets, rank_sum, subject_connectivity
-from errpnet.analysis.connectivity_tables import pair_table, psi_table, time_course_table
+from errpnet.analysis.connectivity_tables import (
+    connectivity_tables,
+    pair_table,
+    psi_table,
+    time_course_table,
+)
 from errpnet.analysis.settings import LeftOut
 from errpnet.config import compose, with_settings
 from errpnet.workflows.analysis import AnalyzeCommand
@@ -51,6 +56,29 @@ def test_a_planted_link_is_found_with_its_band_pair_direction_and_time(model):
     assert course[:-0.25].abs().max() < 0.25 < 0.4 < course[0.3:].min()
     before, after = psi_table(found).query("channel_a == 'Pz' and channel_b == 'Fz'")["error"]
     assert after < -0.15 and abs(before) < 0.05
+
+
+def test_standardized_windows_give_a_loud_trial_no_more_weight():
+    trials, chosen = network(link=0.8), settings(order=4, step=0.25, standardize=True)
+    gains = np.random.default_rng(0).lognormal(0, 2, (*trials.x.shape[:2], 1))
+    loud = replace(trials, x=(gains * trials.x).astype(np.float32))
+    options = chosen.connectivity.changed(remove_evoked=False)
+    plain, scaled = (
+        subject_connectivity("S", one, chosen.changed(connectivity=options)).coherence
+        for one in (trials, loud)
+    )
+    np.testing.assert_allclose(scaled, plain, atol=1e-4)
+    pair = 1  # Pz and Fz
+    assert plain[1, -1, pair] > 0.5 > 0.2 > plain[1, 0, pair]
+
+
+def test_subjects_tests_can_go_uncorrected_and_the_groups_cannot():
+    chosen = settings(order=4, step=0.5, subject_correction="none")
+    found = [subject_connectivity("S", network(), chosen)]
+    tables = connectivity_tables(found, chosen.connectivity, 0.2)
+    each, group = tables["coherence_subjects"], tables["coherence"]
+    assert each["significant"].equals(each["p"] <= 0.2)
+    assert each["significant"].sum() > group["significant"].sum()
 
 
 @pytest.mark.slow

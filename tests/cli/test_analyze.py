@@ -9,7 +9,7 @@ import pytest
 
 import errpnet
 from errpnet.cli import main
-from errpnet.config import compose
+from errpnet.config import compose, options
 from tests.helpers import make_trials
 
 pytestmark = pytest.mark.slow
@@ -100,6 +100,31 @@ def test_omedes_changes_the_analysis_and_leaves_training_its_window():
     assert (config["connectivity"]["order"], config["ers"]["cycles"]) == (11, 12)
     assert config["preprocess"]["tmin"] < config["ers"]["baseline"][0]
     assert compose("train", ["experiment=omedes"])["preprocess"]["tmin"] == 0
+
+
+@pytest.mark.parametrize("experiment", options("experiment"))
+def test_every_experiment_can_be_analysed_with_its_papers_filters(experiment):
+    analysis, training = (compose(c, [f"experiment={experiment}"]) for c in ("analyze", "train"))
+    for key in ("reference", "highpass", "resample", "cleaning"):
+        assert analysis["preprocess"][key] == training["preprocess"][key]
+
+
+def test_an_experiment_with_a_group_that_the_command_lacks_is_named():
+    Path("mine/experiment").mkdir(parents=True)
+    text = "# @package _global_\ndefaults:\n  - override /logger: wandb\n"
+    Path("mine/experiment/one.yaml").write_text(text)
+    with pytest.raises(errpnet.ErrpnetError, match="sets logger, which errpnet analyze does not"):
+        compose("analyze", ["experiment=one", "seed=1"], "mine")
+
+
+def test_mayor_torres_compares_sessions_beside_the_papers_tests(cli):
+    data = "data.n_runs=1", "data.channels=[Fz,FCz,Cz,Pz]", "data.sfreq=128", "resamples=40"
+    cli("analyze", "experiment=mayor_torres_2018", *data, "preprocess.cleaning=null", "out=out")
+    assert set(pd.read_csv("out/session_anova.csv")["start"]) == {0.26}
+    assert Path("out/figures/session_maps.svg").is_file()
+    page = Path("out/report.html").read_text(encoding="utf-8")
+    assert "F(1, 23) = 0.122" in page and "F(1, 1) = " in page
+    assert "<td>preprocess.cleaning</td>" in page
 
 
 @pytest.mark.parametrize(

@@ -1,9 +1,11 @@
 """The papers' experiments, on less data and with smaller models."""
 
+import pandas as pd
 import pytest
 
 import errpnet
 from tests.helpers import SMALL
+from tests.pages import ROOT, page_commands
 
 pytestmark = pytest.mark.slow
 
@@ -44,6 +46,27 @@ def test_tang_scores_128_samples_by_accuracy_in_repeated_folds(cli):
     assert checkpoint.cleaning.steps
     assert results.predictions.groupby("repeat")["trial"].nunique().tolist() == [50, 50]
     assert results.metrics["headline"] == "accuracy" and results.metrics["mean"]["auc"] > 0.7
+    assert results.config["experiment"] == "tang_2021"
+
+
+def test_the_compare_command_of_tangs_page_corrects_no_test(cli):
+    fewer = ("cv.folds=3", "cv.repeats=1", "preprocess.cleaning=null", "report=false")
+    for out, model in (("tang", "toeplitz_lda"), ("tang_benchmark", "windowed_stats")):
+        cli(
+            "train",
+            "experiment=tang_2021",
+            f"model={model}",
+            *SMALL,
+            *fewer,
+            "data.erp=5",
+            f"out=runs/{out}",
+        )
+    (command,) = (w for w in page_commands(ROOT / "docs/papers/tang-2021.md") if w[0] == "compare")
+    cli(*command, "out=compared")
+    within, across = (pd.read_csv(f"compared/{name}.csv") for name in ("within", "across"))
+    assert len(within) == 2 and within["p"].min() < 1
+    assert within["p_adjusted"].equals(within["p"])
+    assert across["p_adjusted"].equals(across["p_tang"])
 
 
 def test_mousavi_scores_90_samples_by_accuracy_in_balanced_holdouts(cli):
@@ -52,6 +75,7 @@ def test_mousavi_scores_90_samples_by_accuracy_in_balanced_holdouts(cli):
     results, checkpoint = errpnet.load_run("run"), errpnet.load_checkpoint("saved/S01.ckpt")
     spec = checkpoint.decoder.spec
     assert (checkpoint.decoder.kind, spec.sfreq, spec.n_times) == ("crest", 100, 90)
-    assert checkpoint.cleaning.steps
+    assert checkpoint.cleaning.steps and checkpoint.decoder.config["keep_power"]
+    assert results.config["preprocess"]["highpass"] is None
     assert results.predictions.groupby("repeat")["label"].mean().tolist() == [0.5, 0.5]
     assert results.metrics["headline"] == "accuracy" and results.metrics["mean"]["auc"] > 0.7
