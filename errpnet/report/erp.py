@@ -154,7 +154,8 @@ def _breakdown(table: pd.DataFrame, channel: str, column: str) -> Figure:
 def _scalp_maps(table: pd.DataFrame, layout: pd.DataFrame) -> Figure:
     groups = table.groupby("latency")
     scale = scalp.centred_scale(table["microvolts"])
-    figure, panels = facets(groups, columns=4, width=1 + 2 * len(groups), row_height=2.4)
+    width = min(1.5 + 1.75 * len(groups), style.WIDE)
+    figure, panels = facets(groups, columns=4, width=width, row_height=2.4)
     for axes, latency, rows in panels:
         scalp.draw_scalp_map(axes, layout, rows.set_index("channel")["microvolts"], scale)
         axes.set_title(f"{1000 * latency:.0f} ms")

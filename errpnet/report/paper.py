@@ -53,14 +53,14 @@ def paper_of(config: Entry) -> Entry | None:
 
 def data_verdict(paper: Entry, config: Entry, counts: Sequence[int], *, simulated: bool) -> str:
     """Whether the data is the paper's. ``counts`` are of its subjects, trials and errors."""
-    theirs = f"The paper recorded {paper['recordings']}."
-    no_test = "so the figures here neither confirm nor contradict the paper's."
+    theirs = f"The paper's is from {paper['recordings']}."
+    no_test = "so these results neither confirm nor contradict it."
     if simulated:
         return f"The data is simulated, and not the paper's, {no_test} {theirs}"
     if "public" not in paper:
         return (
-            f"{theirs} It names no source for those recordings, so the data is taken not to be the "
-            "paper's. The figures here then neither confirm nor contradict the paper's."
+            f"The data is taken not to be the paper's, which has no public source, {no_test} "
+            f"{theirs}"
         )
     wanted = [paper["public"][key] for key in ("n_subjects", "n_trials", "n_errors")]
     if _is_named(paper, config) and list(counts) == wanted:
@@ -91,7 +91,8 @@ def departure_part(changed: Sequence[tuple[str, str, str]]) -> str | Table:
     if not changed:
         return f"The settings are the preset's. {adapted}"
     rows = pd.DataFrame(changed, columns=["Setting", "The preset", "This run"])
-    return Table(rows, f"Where this run's settings depart from the preset. {adapted}")
+    caption = f"Where this run's settings depart from the preset. {adapted}"
+    return Table(rows, caption, name="departures")
 
 
 @cache
@@ -123,17 +124,17 @@ def _scores(paper: Entry, config: Entry, metrics: Entry) -> Table:
             if sessions:
                 ours = [s[name] for s in metrics["sessions"] if s["session"] == sessions[index]]
                 row[f"This run, {column}"] = cell_text(mean_defined(ours))
-        row["This run"] = cell_text(metrics["mean"][name])
         ends = metrics["mean"]["intervals"].get(name) or [math.nan]
-        row["95% interval"] = "–" if pd.isna(ends).any() else " to ".join(map(cell_text, ends))
+        interval = "" if pd.isna(ends).any() else f" ({' to '.join(map(cell_text, ends))})"
+        row["This run"] = cell_text(metrics["mean"][name]) + interval
         rows.append(row)
-    caption = f"The paper's {theirs} ({paper['source']}), and this run's."
+    caption = f"The paper's {theirs} ({paper['source']}), and this run's with its 95% interval."
     if theirs != model:
         caption = (
             f"The paper does not score {model}, which stands here beside the paper's {theirs} "
             f"({paper['source']}). Its models are: {listing(paper['scores'])}."
         )
-    return Table(pd.DataFrame(rows), caption)
+    return Table(pd.DataFrame(rows), caption, name="paper")
 
 
 def _differences(key: str, preset: Any, run: Any) -> Iterator[tuple[str, str, str]]:

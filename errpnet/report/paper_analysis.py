@@ -56,7 +56,7 @@ def _mayor_torres(tables: Tables) -> Table:
         "The paper's tests as printed (section II-A); its p-values do not follow from its F. Ours "
         "count each subject once, and between sessions test error − correct at FCz."
     )
-    return Table(pd.DataFrame(rows, columns=_COLUMNS), caption)
+    return Table(pd.DataFrame(rows, columns=_COLUMNS), caption, name="paper")
 
 
 def _omedes(tables: Tables) -> Table:
@@ -77,4 +77,4 @@ def _omedes(tables: Tables) -> Table:
         "The paper's findings (sections III and IV). Noise too has a highest band and clearest "
         "pairs: the tests are under Coherence."
     )
-    return Table(pd.DataFrame(rows, columns=_COLUMNS), caption)
+    return Table(pd.DataFrame(rows, columns=_COLUMNS), caption, name="paper")

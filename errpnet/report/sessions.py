@@ -11,7 +11,7 @@ from errpnet.messages import counted
 from errpnet.report import scalp
 from errpnet.report.erp import Tables, finish_axes
 from errpnet.report.page import Plot, Section, Table, cell_text
-from errpnet.report.style import GREY, INK, facets, styled
+from errpnet.report.style import GREY, INK, NARROW, WIDE, facets, styled
 
 _TITLE = "Sessions"
 
@@ -65,7 +65,9 @@ def _anova(tests: pd.DataFrame, window: str) -> Table:
     if first["n_sessions"] > 2:
         headings |= {"epsilon": "ε", "p_corrected": "Corrected p"}
         caption += " The correction is Greenhouse and Geisser's, for unequal variances."
-    return Table(tests[list(headings)].rename(columns=headings), caption)
+    return Table(
+        tests[list(headings)].rename(columns=headings), caption, name="session_anova", keys=2
+    )
 
 
 def _title(session: object) -> str:
@@ -76,8 +78,8 @@ def _title(session: object) -> str:
 def _maps(table: pd.DataFrame, layout: pd.DataFrame) -> Figure:
     groups = table.groupby("session", sort=False)
     scale = scalp.centred_scale(table["microvolts"])
-    width = 3.5 if len(groups) == 1 else 7.2
-    row_height = 2.4 if len(groups) < 4 else 1.8
+    width = NARROW if len(groups) < 3 else WIDE
+    row_height = 2.4 if len(groups) in (1, 3) else 1.9
     figure, panels = facets(groups, columns=5, width=width, row_height=row_height, margin=0.2)
     for axes, session, rows in panels:
         scalp.draw_scalp_map(axes, layout, rows.set_index("channel")["microvolts"], scale)
@@ -89,9 +91,9 @@ def _maps(table: pd.DataFrame, layout: pd.DataFrame) -> Figure:
 @styled
 def _waveforms(table: pd.DataFrame, start: float, stop: float) -> Figure:
     groups = table.groupby("session", sort=False)
-    width = 3.5 if len(groups) == 1 else 7.2
+    width = NARROW if len(groups) == 1 else WIDE
     columns = 2 if len(groups) == 4 else 3
-    figure, panels = facets(groups, columns, width, row_height=1.9, margin=0.8, sharey=True)
+    figure, panels = facets(groups, columns, width, row_height=2.2, margin=0.8, sharey=True)
     for axes, session, rows in panels:
         waves = rows.pivot(index="time", columns="subject", values="microvolts")
         axes.axvspan(start, stop, color=GREY, alpha=0.2, linewidth=0)

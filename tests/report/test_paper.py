@@ -50,12 +50,14 @@ def test_every_preset_has_its_paper_and_does_not_depart_from_itself(experiment):
         assert not any(isinstance(part, Table) for part in found)
     else:
         assert models[0] == config(experiment)["model"]["name"]
-        assert set(found[1].rows["This run"]) <= {f"{value:.3f}" for value in SCORES.values()}
+        assert set(found[1].rows["This run"].str[:5]) <= {
+            f"{value:.3f}" for value in SCORES.values()
+        }
 
 
 def test_the_papers_row_is_that_of_the_model_that_ran():
     _, table, *_, settings = parts("mayor_torres_2018", "model=svm", FILES)
-    assert table.rows.iloc[0, 1:].tolist() == ["0.621", "0.583", "0.620", "0.500 to 0.700"]
+    assert table.rows.iloc[0, 1:].tolist() == ["0.621", "0.583", "0.620 (0.500 to 0.700)"]
     assert "are the preset's" in settings
 
 
