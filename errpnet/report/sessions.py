@@ -49,7 +49,7 @@ def f_text(test: pd.Series) -> str:
     if pd.isna(test["f"]):
         return "not defined: the subjects do not vary"
     corrected = f" (ε = {test['epsilon']:.2f})" if test["df_effect"] > 1 else ""
-    degrees = f"{test['df_effect']}, {test['df_error']}"
+    degrees = f"{test['df_effect']:.0f}, {test['df_error']:.0f}"
     return f"F({degrees}) = {test['f']:.2f}, p = {cell_text(test['p_corrected'])}{corrected}"
 
 
