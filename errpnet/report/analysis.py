@@ -36,7 +36,7 @@ def analysis_sections(tables: Tables, group: GroupAnalysis) -> list[Section]:
     settings, layout = group.settings, group.layout
     sections = erp_sections(tables, layout, settings)
     counts = with_headings(tables["trials"], n_trials="Trials", n_errors="Errors")
-    sections[0].parts.append(Table(counts, "Trials by subject", folded=True))
+    sections[0].parts.append(Table(counts, "Trials by subject", folded=True, name="trials"))
     sections += session_sections(tables, layout, group.left_out)
     if "ers" in tables:
         sections.append(ers_section(tables["ers"], len(group.ers), settings.alpha))

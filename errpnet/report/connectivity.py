@@ -92,7 +92,7 @@ def sections(
         section.parts.append(f"No time course: under two windows of {settings.length:g} s fit.")
     checks = with_headings(tables["mvar"], rate="Rate (Hz)", white="Share with white residuals")
     caption = "The MVAR models (stable if the root is below 1)"
-    section.parts.append(Table(checks, caption, folded=True))
+    section.parts.append(Table(checks, caption, folded=True, name="mvar", keys=2))
 
     direction = Section("Direction")
     if placed and len(tables["psi"]):
@@ -151,7 +151,8 @@ def _top_pairs(pairs: pd.DataFrame, prefix: str, measure: str) -> list[str | Tab
         "psi_": " Positive says that A leads B, but in the band beside a rhythm the sign can turn.",
         "imaginary_": " Positive says that A leads B, unless their polarities are opposite.",
     }.get(prefix, "")
-    return [Table(rows, f"The clearest of {len(found):,} differences in {measure}.{sign}")]
+    caption = f"The clearest of {len(found):,} differences in {measure}.{sign}"
+    return [Table(rows, caption, name=measure, keys=3)]
 
 
 def _as_matrix(pairs: pd.DataFrame, column: str, names: list[str], mirror: int) -> np.ndarray:

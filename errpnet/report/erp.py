@@ -9,6 +9,7 @@ from matplotlib.axes import Axes
 from matplotlib.cm import ScalarMappable
 from matplotlib.colors import Normalize
 from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
 
 from errpnet.analysis.settings import GRAND_AVERAGE, MIN_FOR_POPULATION, AnalysisSettings
 from errpnet.report import scalp, style
@@ -71,8 +72,9 @@ def erp_sections(tables: Tables, layout: pd.DataFrame, settings: AnalysisSetting
     if len(peaks):
         caption = "The peaks of the difference wave. Noise has peaks too: see the tests below."
         is_grand = peaks["subject"] == GRAND_AVERAGE
-        where.parts.append(Table(with_headings(peaks[is_grand]), caption))
-        where.parts.append(Table(with_headings(peaks[~is_grand]), "By subject", folded=True))
+        where.parts.append(Table(with_headings(peaks[is_grand]), caption, name="peaks", keys=3))
+        each = with_headings(peaks[~is_grand])
+        where.parts.append(Table(each, "By subject", folded=True, name="peaks_by_subject", keys=3))
     caption = (
         "How well one sample separates the classes: the squared difference of their means over "
         "the sum of their variances, averaged over subjects by their numbers of trials. Channels "
@@ -89,10 +91,12 @@ def _test_section(tables: Tables, layout: pd.DataFrame, alpha: float) -> Section
     grand = tests["subject"] == GRAND_AVERAGE
     if grand.any():
         caption = "Mean amplitudes: a repeated-measures ANOVA over subjects, uncorrected."
-        section.parts.append(Table(with_headings(tests[grand].drop(columns="subject")), caption))
+        rows = with_headings(tests[grand].drop(columns="subject"))
+        section.parts.append(Table(rows, caption, name="amplitude_tests", keys=3))
     if not grand.all():
         caption = "Mean amplitudes by subject: Welch's test over trials, uncorrected"
-        section.parts.append(Table(with_headings(tests[~grand]), caption, folded=bool(grand.any())))
+        rows, name = with_headings(tests[~grand]), "amplitude_tests_by_subject"
+        section.parts.append(Table(rows, caption, folded=bool(grand.any()), name=name, keys=4))
     over = "subjects" if (maps["subject"] == GRAND_AVERAGE).all() else "each subject's trials"
     caption = (
         f"A cluster permutation test over {over}. Clusters with p ≤ {alpha:g} are in full colour "
@@ -101,7 +105,8 @@ def _test_section(tables: Tables, layout: pd.DataFrame, alpha: float) -> Section
     section.parts.append(Plot("cluster_map", _clusters(maps, layout), caption))
     found = clusters[clusters["p"] <= alpha]
     none = f"No cluster has p ≤ {alpha:g}."
-    section.parts.append(Table(with_headings(found), "The clusters.") if len(found) else none)
+    table = Table(with_headings(found), "The clusters.", name="clusters")
+    section.parts.append(table if len(found) else none)
     return section
 
 
@@ -115,6 +120,12 @@ def finish_axes(axes: Axes, title: str) -> None:
     axes.set(title=title, xmargin=0)
     axes.tick_params(labelbottom=True)
     scalp.mark_event(axes)
+
+
+def add_amplitude_bar(figure: Figure, scale: ScalarMappable) -> None:
+    """Its ticks do not follow its length, or their labels could outgrow the room made for them."""
+    ticks = MaxNLocator(4, steps=[1, 2, 5, 10], symmetric=True)
+    figure.colorbar(scale, ax=figure.axes, label="Error − correct (µV)", shrink=0.85, ticks=ticks)
 
 
 @styled
@@ -159,7 +170,7 @@ def _scalp_maps(table: pd.DataFrame, layout: pd.DataFrame) -> Figure:
     for axes, latency, rows in panels:
         scalp.draw_scalp_map(axes, layout, rows.set_index("channel")["microvolts"], scale)
         axes.set_title(f"{1000 * latency:.0f} ms")
-    figure.colorbar(scale, ax=figure.axes, label="Error − correct (µV)", shrink=0.85)
+    add_amplitude_bar(figure, scale)
     return figure
 
 

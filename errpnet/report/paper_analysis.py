@@ -62,19 +62,19 @@ def _mayor_torres(tables: Tables) -> Table:
 def _omedes(tables: Tables) -> Table:
     band = pairs = peak = _NOT_RUN
     if "coherence" in tables:
-        rises = tables["coherence"].groupby("band")["difference"].mean()
-        band = str(rises.idxmax()).replace("_", " ") if rises.max() > 0 else "none"
+        rises = tables["coherence"].query("significant and z > 0")["band"].value_counts()
+        band = str(rises.idxmax()).replace("_", " ") if len(rises) else "none"
     if len(course := tables.get("coherence_time", pd.DataFrame())):
         top = course[course["rank"] <= 5]
         pairs = ", ".join((top["channel_a"] + "–" + top["channel_b"]).unique())
-        peak = f"{top.groupby('time')['difference'].mean().idxmax():.2f} s"
+        peak = f"{top['difference'].abs().groupby(top['time']).mean().idxmax():.2f} s"
     rows = [
-        ("The band whose mean coherence rises most after errors", "theta", band),
+        ("The band in which most pairs gain coherence", "theta", band),
         ("The pairs that differ most", "CPz–CP1, Cz–C4, Cz–CP6, Pz–P4, FC1–CP6", pairs),
         ("When their difference peaks", "about 0.6 s", peak),
     ]
     caption = (
-        "The paper's findings (sections III and IV). Noise too has a highest band and clearest "
-        "pairs: the tests are under Coherence."
+        "The paper's findings (sections III and IV). Noise too has clearest pairs: the tests "
+        "are under Coherence."
     )
     return Table(pd.DataFrame(rows, columns=_COLUMNS), caption, name="paper")

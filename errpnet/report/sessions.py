@@ -9,7 +9,7 @@ from matplotlib.lines import Line2D
 from errpnet.analysis.settings import GRAND_AVERAGE
 from errpnet.messages import counted
 from errpnet.report import scalp
-from errpnet.report.erp import Tables, finish_axes
+from errpnet.report.erp import Tables, add_amplitude_bar, finish_axes
 from errpnet.report.page import Plot, Section, Table, cell_text
 from errpnet.report.style import GREY, INK, NARROW, WIDE, facets, styled
 
@@ -84,7 +84,7 @@ def _maps(table: pd.DataFrame, layout: pd.DataFrame) -> Figure:
     for axes, session, rows in panels:
         scalp.draw_scalp_map(axes, layout, rows.set_index("channel")["microvolts"], scale)
         axes.set_title(f"{_title(session)}\n{counted(rows['n_subjects'].iloc[0], 'subject')}")
-    figure.colorbar(scale, ax=figure.axes, label="Error − correct (µV)", shrink=0.85)
+    add_amplitude_bar(figure, scale)
     return figure
 
 

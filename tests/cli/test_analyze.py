@@ -10,6 +10,7 @@ import pytest
 import errpnet
 from errpnet.cli import main
 from errpnet.config import compose, options
+from errpnet.report.paper_analysis import paper_analysis_sections
 from tests.helpers import make_trials
 
 pytestmark = pytest.mark.slow
@@ -56,6 +57,17 @@ def test_the_simulators_link_is_found_through_the_scalp(folder):
     assert top.leader == top.channel_a in ("Fz", "FCz") and top.channel_b == "Pz"
     page = (folder / "report.html").read_text(encoding="utf-8")
     assert re.search("FC?z leading Pz in theta", page)
+
+
+def test_the_findings_of_omedes_stand_beside_the_runs(folder):
+    names = "trials", "coherence", "coherence_time"
+    tables = {name: pd.read_csv(folder / f"{name}.csv") for name in names}
+    config = compose("analyze", ["experiment=omedes", "connectivity.order=6"])
+    (section,) = paper_analysis_sections(config, tables, simulated=True)
+    _, findings, departures = section.parts
+    band, pairs, peak = findings.rows["This run"]
+    assert band == "theta" and "Pz" in pairs.split(",")[0] and 0.1 < float(peak[:-2]) < 0.6
+    assert departures.rows.to_numpy().tolist() == [["connectivity.order", "11", "6"]]
 
 
 @pytest.mark.skipif(CHROMIUM is None, reason="Chromium is not installed")
