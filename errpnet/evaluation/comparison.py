@@ -2,7 +2,7 @@
 
 import itertools
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -24,6 +24,11 @@ TESTS = {
     "wilcoxon": "Wilcoxon test",
     "tang": "Tang's test",
 }
+ERROR_BARS = ("interval", "standard_error", "none")
+_MULTIPLYING = {
+    "holm": "Holm's",
+    "bonferroni": "Bonferroni's",
+}  # the least p by the number of tests
 
 
 @dataclass(frozen=True)
@@ -32,7 +37,9 @@ class Comparison:
 
     Attributes:
         scores: A row per run, best first: its mean scores, and the interval of ``metric``.
-        subjects: A row per run and subject.
+        subjects: A row per run and subject: its scores, and for ``metric`` the 95% interval
+            (``low``, ``high``) and the ``standard_error`` over ``n_splits`` folds. Folds share
+            trials, so that describes their spread and is no test.
         across: A row per pair of runs: the mean difference over subjects with its 95% interval,
             and for each test its ``p_<test>`` and ``p_<test>_adjusted``. ``p_adjusted`` is that of
             the test that decides, which for a lone subject is the one in ``within``.
@@ -41,6 +48,8 @@ class Comparison:
             two runs' ``score`` and ``score_against``. The other tables then take all sizes as one.
         caveats: Each run's caveats, which every table also has in a column.
         notes: What limits these tests.
+        sessions: Like ``subjects``, for each session. It is empty if no subject has two.
+        error_bars: What the figures of subjects and sessions draw.
     """
 
     metric: str
@@ -53,6 +62,8 @@ class Comparison:
     sizes: pd.DataFrame
     caveats: dict[str, list[str]]
     notes: list[str]
+    sessions: pd.DataFrame = field(default_factory=pd.DataFrame)
+    error_bars: str = "interval"
 
     @property
     def one_subject(self) -> bool:
@@ -67,7 +78,12 @@ class Comparison:
 
 
 def compare_runs(
-    runs: Mapping[str, Results], baseline: str | None, metric: str, test: str, correction: str
+    runs: Mapping[str, Results],
+    baseline: str | None,
+    metric: str,
+    test: str,
+    correction: str,
+    error_bars: str = "interval",
 ) -> Comparison:
     """Test each run against the baseline or, without one, against each run with a lower score."""
     runs, notes = on_shared_sizes(runs)
@@ -104,17 +120,34 @@ def compare_runs(
         )
         for table in (across, within, sizes)
     ]
-    by_subject = pd.DataFrame(
-        {"run": name}
-        | {key: entry[key] for key in ("subject", *entry["intervals"])}
-        | {"caveats": " ".join(caveats[name])}
-        for name in names
-        for entry in runs[name].metrics["subjects"]
+    # A fold that is a subject's only test set, however often it is tested, is no split.
+    split = [row for subset in sets.values() for rows, ratio in subset if ratio for row in rows]
+    by_subject, by_session = (
+        pd.concat(
+            [_level(name, runs[name], keys, metric, folds[name].iloc[split]) for name in names],
+            ignore_index=True,
+        )
+        for keys in (["subject"], ["subject", "session"])
     )
+    if len(by_session) == len(by_subject):
+        by_session = by_session.iloc[:0]
     notes += _limits(across, scheme, test, correction)
+    if error_bars == "standard_error" and by_subject["standard_error"].isna().all():
+        notes.append("No subject has two splits with a score, so there is no standard error.")
     across, within, sizes = tables
     return Comparison(
-        metric, test, correction, scores, by_subject, across, within, sizes, caveats, notes
+        metric,
+        test,
+        correction,
+        scores,
+        by_subject,
+        across,
+        within,
+        sizes,
+        caveats,
+        notes,
+        by_session,
+        error_bars,
     )
 
 
@@ -136,6 +169,24 @@ def _summary(name: str, run: Results, metric: str) -> dict[str, Any]:
         | {other: mean[other] for other in mean["intervals"]}
         | {"fit_seconds": run.metrics["fit_seconds"], "caveats": " ".join(_caveats(run))}
     )
+
+
+def _level(
+    name: str, run: Results, keys: list[str], metric: str, splits: pd.Series
+) -> pd.DataFrame:
+    """A run's rows of ``subjects`` or ``sessions``. ``splits`` is the score of each fold."""
+    entries = run.metrics[f"{keys[-1]}s"]
+    table = pd.DataFrame(
+        {"run": name} | {key: entry[key] for key in (*keys, *entry["intervals"])}
+        for entry in entries
+    )
+    table[["low", "high"]] = np.array([entry["intervals"][metric] for entry in entries], float)
+    table = table.assign(standard_error=np.nan, n_splits=0)
+    if len(splits) and set(keys) <= set(splits.index.names):
+        spread = table[keys].join(splits.groupby(keys).agg(["sem", "count"]), on=keys)
+        table["standard_error"] = spread["sem"]
+        table["n_splits"] = spread["count"].fillna(0).astype(int)
+    return table.assign(caveats=" ".join(_caveats(run)))
 
 
 def _scores(run: Results, level: str, keys: list[str], metric: str) -> pd.Series:
@@ -240,10 +291,11 @@ def _limits(across: pd.DataFrame, scheme: str, test: str, correction: str) -> li
         notes.append("With cv=calibration, a score that names no training size takes all as one.")
     if n < 2:
         return [*notes, "With one subject, the result says nothing about other people."]
-    floor = 2.0 ** (1 - n) * (len(across) if correction == "holm" else 1)
+    floor = 2.0 ** (1 - n) * (len(across) if correction in _MULTIPLYING else 1)
     if test in ("sign_flip", "wilcoxon") and floor >= ALPHA:
-        by_holm = correction == "holm" and len(across) > 1
-        many = f" and Holm's correction for {len(across)} pairs" if by_holm else ""
+        many = ""
+        if correction in _MULTIPLYING and len(across) > 1:
+            many = f" and {_MULTIPLYING[correction]} correction for {len(across)} pairs"
         notes.append(
             f"With {n} subjects{many}, the {TESTS[test]} cannot give a p below "
             f"{min(floor, 1):.2g}, however large a difference is. Read the intervals, or set "

@@ -15,10 +15,20 @@ from errpnet.report.comparison_figures import (
     with_notes,
 )
 from errpnet.report.page import Plot, Section, Table, cell_text
+from errpnet.report.subject_figures import session_plot, subject_plot
 from errpnet.stats.metrics import metric_named
 
 _MAX_PAIRS = 30  # in a figure; of more, it shows those with the best run
-_CORRECTIONS = {"holm": "Holm's correction", "fdr": "the FDR correction", "none": "no correction"}
+_MAX_ROWS = 300  # in a table of the page; a longer one is in its CSV file alone
+SPLITS_SHARE_TRIALS = (
+    "Splits share trials, so the standard error over them describes their spread and is no test."
+)
+_CORRECTIONS = {
+    "holm": "Holm's correction",
+    "bonferroni": "Bonferroni's correction",
+    "fdr": "the FDR correction",
+    "none": "no correction",
+}
 
 
 def deciding_test(comparison: Comparison) -> str:
@@ -85,6 +95,22 @@ def difference_rows(pairs: pd.DataFrame, names: Mapping[str, str]) -> pd.DataFra
     )
 
 
+def subject_rows(
+    comparison: Comparison, table: pd.DataFrame, names: Mapping[str, str], spread: str
+) -> pd.DataFrame:
+    """``subjects`` or ``sessions`` as text: a column per run, with intervals or standard errors."""
+    rows: dict[tuple[str, ...], dict[str, str]] = {}
+    keys = [key for key in ("subject", "session") if key in table]
+    for row in table.to_dict("records"):
+        text = _with_interval(row[comparison.metric], row, "")
+        if spread == "standard_error":
+            text = cell_text(row[comparison.metric])
+            text += "" if math.isnan(row[spread]) else f" ± {row[spread]:.3f}"
+        ids = {key.capitalize(): row[key] for key in keys}
+        rows.setdefault(tuple(ids.values()), ids)[names[row["run"]]] = text
+    return pd.DataFrame(rows.values())
+
+
 def comparison_sections(comparison: Comparison, settings: Mapping[str, list[Any]]) -> list[Section]:
     """Scores, differences across and within subjects, and the settings that differ.
 
@@ -100,7 +126,6 @@ def comparison_sections(comparison: Comparison, settings: Mapping[str, list[Any]
     if len(pairs) > _MAX_PAIRS and pairs["against"].nunique() > 1:
         shown = pairs[pairs["run"] == pairs["run"].iloc[0]]
         which = " Only the best run's pairs."
-    by_subject = wide.T.rename(index=names).rename_axis(index="Run", columns=None).reset_index()
     scores: list[str | Plot | Table] = [
         Plot(
             "scores",
@@ -113,7 +138,6 @@ def comparison_sections(comparison: Comparison, settings: Mapping[str, list[Any]
                 ["The best score is biased upward a little, by being picked as the best.", *notes]
             ),
         ),
-        Table(by_subject, " ".join([f"{label} by subject.", *notes]), True),
     ]
     every_test = pd.DataFrame(
         _pair_cells(row, names)
@@ -145,6 +169,9 @@ def comparison_sections(comparison: Comparison, settings: Mapping[str, list[Any]
         ),
     ]
     sections = [Section("Scores", [*scores]), Section("Differences", [*differences])]
+    for level in ("subject", "session"):
+        if len(getattr(comparison, f"{level}s")):
+            sections.append(_level_section(comparison, level, names, notes))
     if len(comparison.sizes):
         sections.append(_size_section(comparison, names, notes))
     if comparison.within["p"].notna().any():
@@ -156,6 +183,32 @@ def comparison_sections(comparison: Comparison, settings: Mapping[str, list[Any]
         caption = "The settings that every run has, where they differ."
         sections.append(Section("Settings", [Table(table, caption)]))
     return sections
+
+
+def _level_section(
+    comparison: Comparison, level: str, names: Mapping[str, str], notes: list[str]
+) -> Section:
+    """Each run's score for each subject, or in each session."""
+    scores = getattr(comparison, f"{level}s")
+    plot = (subject_plot if level == "subject" else session_plot)(comparison, names, notes)
+    label = metric_named(comparison.metric).title
+    captions = {"interval": f"{label} with its 95% interval, where one can be had."}
+    if scores["standard_error"].notna().any():
+        captions["standard_error"] = f"{label} ± its standard error. {SPLITS_SHARE_TRIALS}"
+    keys = list(dict.fromkeys(["subject", level]))
+    values = scores[["run", *keys, comparison.metric, "low", "high", "standard_error", "n_splits"]]
+    tables = [
+        Table(
+            subject_rows(comparison, scores, names, spread),
+            " ".join([caption, *notes]),
+            folded=len(captions) > 1 and spread != comparison.error_bars,
+            name=f"{level}s {spread}",
+            keys=len(keys),
+            values=values.assign(run=values["run"].map(names)),
+        )
+        for spread, caption in captions.items()
+    ]
+    return Section(f"By {level}", [*filter(None, [plot]), *tables])
 
 
 def _size_section(comparison: Comparison, names: Mapping[str, str], notes: list[str]) -> Section:
@@ -172,23 +225,33 @@ def _size_section(comparison: Comparison, names: Mapping[str, str], notes: list[
 
 
 def _within_section(comparison: Comparison, names: Mapping[str, str], notes: list[str]) -> Section:
+    within = comparison.within
+    text = (
+        f"{within['significant'].sum():,} of {within['p'].count():,} differences are significant "
+        "by the corrected resampled t-test over a subject's folds, with "
+        f"{_correction(comparison, False)}."
+    )
+    parts: list[Any] = [" ".join([text, *notes])]
+    if not comparison.one_subject:
+        counts = pd.DataFrame(
+            {"Run": names[str(run)], "Against": names[str(against)], "Tested": rows["p"].count()}
+            | {"Higher": (rows["significant"] & (rows["difference"] > 0)).sum()}
+            | {"Lower": (rows["significant"] & (rows["difference"] < 0)).sum()}
+            for (run, against), rows in within.groupby(["run", "against"], sort=False)
+        )
+        caption = "In how many subjects the run is significantly higher, and lower."
+        parts.append(Table(counts, caption, name="within counts", keys=2))
+    if len(within) > _MAX_ROWS:
+        return Section("Within subjects", [*parts, "Each of these tests is a row of within.csv."])
     table = pd.DataFrame(
         {"Subject": row["subject"]}
         | _pair_cells(row, names)
         | {"Folds": row["n_folds"], "t": row["t"], "Uncorrected p": row["p"]}
         | {"p": _p_value(row)}
-        for row in comparison.within.to_dict("records")
+        for row in within.to_dict("records")
     )
-    text = (
-        f"{comparison.within['significant'].sum()} of {len(table)} differences are significant by "
-        "the corrected resampled t-test over a subject's folds, with "
-        f"{_correction(comparison, False)}."
-    )
-    folded = len(table) > _MAX_PAIRS
-    return Section(
-        "Within subjects",
-        [" ".join([text, *notes]), Table(table, "Each pair within each subject.", folded)],
-    )
+    each = Table(table, "Each pair within each subject.", not comparison.one_subject, keys=3)
+    return Section("Within subjects", [*parts, each])
 
 
 def _correction(comparison: Comparison, flipped: bool) -> str:

@@ -11,8 +11,26 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from errpnet.evaluation.comparison import Comparison
-from errpnet.report.style import BLUE, GREY, INK, PALETTE, VERMILION, new_figure, styled
+from errpnet.report.style import (
+    BLUE,
+    GREY,
+    INK,
+    NARROW,
+    PALETTE,
+    VERMILION,
+    WIDE,
+    new_figure,
+    styled,
+)
 from errpnet.stats.metrics import metric_named
+
+_COLOURS = (*PALETTE, "#882255", "#999933")  # the last two are from Paul Tol's muted scheme
+_MARKERS = "osD^vPX<>p*"
+
+
+def run_style(number: int) -> dict[str, Any]:
+    """A run's colour and marker, by its rank. The markers tell runs apart in grey print too."""
+    return {"color": _COLOURS[number % len(_COLOURS)], "marker": _MARKERS[number % len(_MARKERS)]}
 
 
 @styled
@@ -29,10 +47,11 @@ def _rows(labels: list[str], title: str) -> tuple[Figure, Axes]:
     """Axes with a labelled row for each entry, the first on top."""
     labels = [textwrap.fill(label, 45) for label in labels]
     lines = max(label.count("\n") for label in labels)
-    figure = new_figure(9, 0.9 + (0.27 + 0.12 * lines) * len(labels))
+    narrow = max(map(len, labels)) <= 20
+    figure = new_figure(NARROW if narrow else WIDE, 0.9 + (0.27 + 0.12 * lines) * len(labels))
     axes = figure.subplots()
     axes.set_yticks(range(len(labels)), labels)
-    axes.set(ylim=(len(labels) - 0.4, -0.6), xlabel=textwrap.fill(title, 70))
+    axes.set(ylim=(len(labels) - 0.4, -0.6), xlabel=textwrap.fill(title, 34 if narrow else 70))
     axes.grid(color=GREY, alpha=0.15)
     return figure, axes
 
@@ -40,7 +59,10 @@ def _rows(labels: list[str], title: str) -> tuple[Figure, Axes]:
 def _draw_row(
     axes: Axes, place: int, points: pd.Series, mean: float, row: Mapping[Any, Any], colour: str
 ) -> None:
-    axes.plot(points, np.full(len(points), place + 0.25), ".", color=GREY, markersize=4)
+    many = len(points) > 20
+    below = place + 0.3 + many * np.random.default_rng(0).uniform(-0.14, 0.14, len(points))
+    size, alpha = (4, min(6 / math.sqrt(len(points)), 1)) if many else (5, 1)
+    axes.plot(points, below, ".", color=GREY, markersize=size, markeredgewidth=0, alpha=alpha)
     axes.plot([row["low"], row["high"]], [place, place], color=colour)
     axes.plot(mean, place, "o", color=colour, markersize=5)
 
@@ -77,14 +99,14 @@ def difference_figure(
 @styled
 def size_figure(comparison: Comparison, names: Mapping[str, str]) -> Figure:
     rows = comparison.sizes
-    figure = new_figure(9, 3.6)
+    figure = new_figure(WIDE, 3.6)
     axes = figure.subplots()
     against = rows.assign(run=rows["against"], score=rows["score_against"])
     points = pd.concat([rows, against]).drop_duplicates(["run", "size"])
     for place, run in enumerate(comparison.scores["run"]):
         curve = points[points["run"] == run]
-        marker = "os^D"[place // len(PALETTE) % 4]
-        axes.plot(curve["size"], curve["score"], marker=marker, label=textwrap.fill(names[run], 40))
+        label = textwrap.fill(names[run], 40)
+        axes.plot(curve["size"], curve["score"], label=label, **run_style(place))
     axes.set(xlabel="Training trials", ylabel=metric_named(comparison.metric).title)
     axes.set_xticks(rows["size"].unique())
     axes.legend(loc="upper left", bbox_to_anchor=(1, 1))
@@ -97,15 +119,18 @@ def paired_figure(
 ) -> Figure:
     columns = min(len(pairs), 3 if len(pairs) < 10 else 5)
     rows = math.ceil(len(pairs) / columns)
-    side = min(9 / columns, 3.6)
+    side = WIDE / columns if columns > 2 else NARROW / columns
     figure = new_figure(side * columns, (side + 0.2) * rows)
     values = wide.stack().dropna()
     limits = (values.min() - 0.03, values.max() + 0.03) if len(values) else (0, 1)
+    dots: dict[str, Any] = {"markersize": 4, "markeredgewidth": 0}
+    if len(wide) > 20:
+        dots |= {"markersize": 3, "alpha": 0.5}
     for index, row in enumerate(pairs.to_dict("records")):
         axes = figure.add_subplot(rows, columns, index + 1, xlim=limits, ylim=limits)
         axes.plot(limits, limits, color=INK, linestyle=":", linewidth=1)
         colour = VERMILION if row["significant"] else BLUE
-        axes.plot(wide[row["against"]], wide[row["run"]], "o", color=colour, markersize=4)
+        axes.plot(wide[row["against"]], wide[row["run"]], "o", color=colour, **dots)
         run, against = (textwrap.fill(names[row[k]], round(12 * side)) for k in ("run", "against"))
         axes.set_title(run, fontsize=9)
         axes.set_xlabel(against, fontsize=8)

@@ -10,7 +10,7 @@ from scipy import stats
 from errpnet.aliases import Array
 from errpnet.stats.metrics import mean_defined
 
-CORRECTIONS = ("max_t", "holm", "fdr", "none")
+CORRECTIONS = ("max_t", "holm", "bonferroni", "fdr", "none")
 _MAX_EXACT = 16  # subjects whose every pattern of signs is tried
 _FLIPS = 2**_MAX_EXACT - 1  # random patterns, with more subjects
 _TANG_SHUFFLES = 1000
@@ -135,6 +135,8 @@ def adjust(p: Array, correction: str) -> Array:
     if correction in ("holm", "max_t"):
         steps = adjusted[order] * np.arange(len(order), 0, -1)
         adjusted[order] = np.minimum(np.maximum.accumulate(steps), 1)
+    elif correction == "bonferroni":
+        adjusted[order] = np.minimum(adjusted[order] * len(order), 1)
     elif correction == "fdr" and len(order):
         adjusted[order] = stats.false_discovery_control(adjusted[order])
     return adjusted

@@ -5,7 +5,7 @@ from collections import Counter
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 
-from errpnet.evaluation.comparison import TESTS, Comparison, compare_runs
+from errpnet.evaluation.comparison import ERROR_BARS, TESTS, Comparison, compare_runs
 from errpnet.evaluation.matching import differing_settings, with_metric
 from errpnet.evaluation.results import Results, read_results
 from errpnet.messages import ErrpnetError, check_choice, listing, notify
@@ -28,6 +28,7 @@ def compare(
     test: str = "sign_flip",
     correction: str = "max_t",
     out: str | Path | None = None,
+    error_bars: str = "interval",
 ) -> Comparison:
     """Test which of several runs on the same folds is better.
 
@@ -37,17 +38,22 @@ def compare(
         baseline: A run, or a run's name, to set each of the others against. None tests every pair.
         metric: By default the runs' own headline metric, or ``auc`` if theirs differ.
         test: The test across subjects that decides: ``sign_flip``, ``t``, ``wilcoxon`` or ``tang``.
-        correction: For multiple comparisons: ``max_t``, ``holm``, ``fdr`` or ``none``.
+        correction: For multiple comparisons: ``max_t``, ``holm``, ``bonferroni``, ``fdr`` or
+            ``none``.
         out: A new folder for the tables and ``report.html``. Without it nothing is written.
+        error_bars: In the figure of each subject's scores: the 95% ``interval``, the
+            ``standard_error`` over splits, or ``none``. The tables have both.
 
     Returns:
-        The tables ``scores``, ``subjects``, ``across`` and ``within``, as data frames.
+        The tables ``scores``, ``subjects``, ``sessions``, ``across`` and ``within``, as data
+        frames.
 
     Example:
         >>> errpnet.compare(["runs/fusion", "runs/eegnet"], baseline="eegnet").across
     """
     check_choice("test", test, list(TESTS))
     check_choice("correction", correction, CORRECTIONS)
+    check_choice("error_bars", error_bars, ERROR_BARS)
     named, chosen = _gather(runs, baseline)
     if online := [name for name, run in named.items() if run.metrics.get("online")]:
         raise ErrpnetError(
@@ -68,7 +74,7 @@ def compare(
             "test=tang shuffles folds, and those of cv=calibration are training sizes. "
             "Set test to sign_flip, t or wilcoxon."
         )
-    comparison = compare_runs(named, chosen, metric, test, correction)
+    comparison = compare_runs(named, chosen, metric, test, correction, error_bars)
     for note in comparison.notes:
         notify(note)
     if out is not None:
@@ -88,7 +94,7 @@ def _write(comparison: Comparison, runs: Mapping[str, Results], out: str) -> Non
             simulated=any(run.metrics["simulated"] for run in runs.values()),
             caveats=footnotes(comparison.caveats)[1],
         )
-        for name in ("scores", "subjects", "across", "within", "sizes"):
+        for name in ("scores", "subjects", "sessions", "across", "within", "sizes"):
             if len(table := getattr(comparison, name)):
                 write_csv(folder / f"{name}.csv", table)
 

@@ -73,7 +73,9 @@ def test_max_t_is_the_closed_test_over_every_subset():
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize(("ours", "theirs"), [("holm", "holm"), ("fdr", "fdr_bh")])
+@pytest.mark.parametrize(
+    ("ours", "theirs"), [("holm", "holm"), ("bonferroni", "bonferroni"), ("fdr", "fdr_bh")]
+)
 def test_corrections_are_those_of_statsmodels_and_skip_what_was_not_tested(ours, theirs):
     p = np.array([0.04, 0.001, 0.3, 0.04, 0.9, 0.012])
     found = adjust(np.insert(p, 2, np.nan), ours)

@@ -1,3 +1,4 @@
+import re
 import shutil
 from dataclasses import replace
 
@@ -7,6 +8,7 @@ import pytest
 from scipy import stats
 from scipy.special import expit
 from sklearn.metrics import roc_auc_score
+from statsmodels.stats.multitest import multipletests
 
 import errpnet
 from errpnet import ErrpnetError
@@ -90,6 +92,7 @@ def test_testing_the_same_trials_again_gives_no_test_within_a_subject(cv):
     cv = cv | {"repeats": 3, "sizes": [10, 20]}
     comparison = errpnet.compare([made_run("a", 3, 2, cv=cv), made_run("b", 0, 2, cv=cv)])
     assert comparison.within["p"].isna().all()
+    assert comparison.subjects["standard_error"].isna().all()
     assert any("cannot give a p below 0.5" in note for note in comparison.notes)
 
 
@@ -124,6 +127,42 @@ def test_caveats_stand_wherever_scores_do(cli, tmp_path):
         assert "It peeked." in text and "The data is simulated." in text
     assert "<plain>" not in (tmp_path / "c/report.html").read_text()
     assert "It peeked." in repr(errpnet.compare("all"))
+
+
+def test_bonferronis_correction_is_that_of_statsmodels(runs):
+    comparison = errpnet.compare(runs, test="t", correction="bonferroni")
+    for table, raw in ((comparison.across, "p_t"), (comparison.within, "p")):
+        expected = multipletests(table[raw], method="bonferroni")[1]
+        np.testing.assert_allclose(table["p_adjusted"], expected)
+    few = [made_run(name, 1, 6) for name in "abc"]
+    note = errpnet.compare(few, correction="bonferroni").notes[0]
+    assert "Bonferroni's correction for 3 pairs" in note and "below 0.094" in note
+
+
+def test_the_standard_error_is_scipys_over_a_subjects_or_a_sessions_folds():
+    cv = {"name": "within_session", "repeats": 2}
+    a, b = made_run("a", 2, 2, cv=cv), made_run("b", 1, 2, cv=cv)
+    comparison = errpnet.compare([a, b])
+    folds = b.predictions.groupby(["subject", "session", "repeat", "fold"])
+    aucs = folds.apply(lambda rows: roc_auc_score(rows["label"].astype(int), rows["p_error"]))
+    for level, keys, count in (
+        ("subjects", ["subject"], 12),
+        ("sessions", ["subject", "session"], 6),
+    ):
+        table = getattr(comparison, level).query("run == 'b'")
+        np.testing.assert_allclose(table["standard_error"], aucs.groupby(keys).apply(stats.sem))
+        assert set(table["n_splits"]) == {count}
+        intervals = [entry["intervals"]["auc"] for entry in b.metrics[level]]
+        np.testing.assert_array_equal(table[["low", "high"]], intervals)
+
+
+def test_the_standard_error_is_printed_and_said_to_be_no_test(cli, runs, tmp_path):
+    saved(runs[0], tmp_path / "all/a"), saved(runs[1], tmp_path / "all/b")
+    printed = cli("compare", "runs=all", "error_bars=standard_error", "out=c")
+    aucs = fold_aucs(runs[0])["03"]
+    for text in (printed, (tmp_path / "c/report.html").read_text()):
+        assert f"{aucs.mean():.3f} ± {aucs.sem():.3f}" in text and "is no test" in text
+    assert "standard error over splits" in (tmp_path / "c/figures/subjects.svg").read_text()
 
 
 def test_a_baseline_is_a_name_or_a_further_run(runs):
@@ -169,10 +208,21 @@ def test_bad_input_gets_one_line_and_leaves_no_folder(cli, runs, tmp_path):
         "runs=[a,nowhere]": "nowhere is not a finished run",
         "runs=[a,cut]": "cut is damaged",
         "runs=[a,b] baseline=c": "one of: poor, good",
+        "runs=[a,b] error_bars=sd": "interval, standard_error, none",
         "runs=[a,b] test=anova": "sign_flip, t, wilcoxon, tang",
     }.items():
         assert message in cli("compare", *words.split(), "out=c2", status=1)
         assert not (tmp_path / "c2").exists()
+
+
+def test_many_subjects_leave_the_terminal_and_the_open_page_short(cli, tmp_path):
+    for name in "ab":
+        saved(made_run(name, 1, 27), tmp_path / "all" / name)
+    printed = cli("compare", "runs=all", "error_bars=standard_error", "out=c")
+    assert len(printed.splitlines()) < 20 and "subjects.csv" in printed
+    page = (tmp_path / "c/report.html").read_text()
+    assert page.count("<tr>") > 2 * 27
+    assert re.sub(r"(?s)<details.*?</details>", "", page).count("<tr>") < 20
 
 
 def test_compares_what_train_wrote(cli):
