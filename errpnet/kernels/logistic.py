@@ -13,7 +13,7 @@ def logistic_regression(
     """Minimise the summed log loss plus ``l2 |w|^2 / 2``, by Newton's method.
 
     Each step solves a system whose size is the smaller of the trial and feature counts, so
-    thousands of features sample_weight one Gram matrix.
+    thousands of features cost one Gram matrix.
 
     Args:
         features: ``(trials, d)``. The penalty depends on their scale.

@@ -9,10 +9,14 @@ import pandas as pd
 from numpy.typing import NDArray
 from sklearn.metrics import roc_curve
 
+from errpnet.aliases import Indices
 from errpnet.plugins import Metric
-from errpnet.stats.metrics import CELLS, mean_defined, mean_interval, score, trial_metrics
+from errpnet.stats.dependence import Design, TrainingSet
+from errpnet.stats.metrics import CELLS, mean_defined, metric_values, trial_metrics
+from errpnet.stats.scores import interval_over_subjects, score
 
 Scores = dict[str, Any]
+TRIAL = ["subject", "session", "trial"]
 FALSE_ALARM_RATES = np.linspace(0, 1, 201)
 
 
@@ -22,27 +26,64 @@ def fold_columns(scheme: str) -> list[str]:
     return [*group, "repeat", "fold"]
 
 
-def score_levels(predictions: pd.DataFrame, scheme: str) -> dict[str, Any]:
-    """``mean`` over subjects, then lists for ``subjects``, ``sessions`` and ``folds``."""
-    table = _with_fold_number(predictions, scheme)
-    subjects = _by(table, ["subject"], bootstrap=True)
+def score_levels(
+    predictions: pd.DataFrame, scheme: str, design: Design | None = None
+) -> dict[str, Any]:
+    """``mean`` over subjects, then lists for ``subjects``, ``sessions`` and ``folds``.
+
+    ``interval_notes`` says why an interval is missing. Without a ``design``, it is `design_of`.
+    """
+    design = design or design_of(predictions, scheme)
+    subjects = _by(predictions, design, ["subject"], bootstrap=True)
+    shared = scheme == "cross_subject"
+    notes = []
+    if shared and len(subjects) == 2:
+        notes.append(
+            "The mean has no interval: each of the two subjects is scored by a model of the other, "
+            "so their scores are hardly two measurements."
+        )
     return {
-        "mean": mean_over_subjects(subjects),
+        "mean": mean_over_subjects(subjects, trained_on_each_other=shared),
         "subjects": subjects,
-        "sessions": _by(table, ["subject", "session"]),
-        "folds": _by(table, fold_columns(scheme)),
+        "sessions": _by(predictions, design, ["subject", "session"]),
+        "folds": _by(predictions, design, fold_columns(scheme)),
+        "interval_notes": notes,
     }
 
 
+def design_of(predictions: pd.DataFrame, scheme: str) -> Design:
+    """The design, taking each fold to have trained on the trials that only its siblings tested."""
+    fold, trial, group = (
+        _numbered(predictions, columns)
+        for columns in (fold_columns(scheme), TRIAL, fold_columns(scheme)[:-2])
+    )
+    training = {}
+    if scheme not in ("cross_subject", "calibration"):
+        y = predictions["label"].to_numpy(np.int64)
+        for rows in _rows_of(group):
+            distinct = rows[np.unique(trial[rows], return_index=True)[1]]
+            for index in np.unique(fold[rows]).tolist():
+                others = distinct[~np.isin(trial[distinct], trial[rows][fold[rows] == index])]
+                training[index] = TrainingSet(trial[others], y[others])
+    return Design(fold, trial, training)
+
+
 def score_subjects(predictions: pd.DataFrame, scheme: str) -> list[Scores]:
-    """The ``subjects`` of `score_levels` alone."""
-    return _by(_with_fold_number(predictions, scheme), ["subject"])
+    """Each subject's metrics, without their intervals."""
+    columns = [*_arrays(predictions), _numbered(predictions, fold_columns(scheme))]
+    return [
+        {"subject": predictions["subject"].iloc[rows[0]]}
+        | metric_values(*(column[rows] for column in columns))
+        for rows in _rows_of(_numbered(predictions, ["subject"]))
+    ]
 
 
 def mean_over_subjects(
     subjects: list[Scores],
     metrics: Mapping[str, Metric] | None = None,
     totals: Sequence[str] = ("n_trials", "n_errors"),
+    *,
+    trained_on_each_other: bool = False,
 ) -> Scores:
     """The mean of some metrics, by default those of trials, and the sum of the ``totals``.
 
@@ -54,26 +95,32 @@ def mean_over_subjects(
         defined = [subject for subject in subjects if not math.isnan(subject[name])]
         values = [subject[name] for subject in defined]
         result[name] = mean_defined(values)
-        intervals[name] = [float(end) for end in mean_interval(values, metric.low, metric.high)]
+        aucs = [subject["auc"] for subject in subjects] if trained_on_each_other else None
+        intervals[name] = list(interval_over_subjects(name, metric, values, aucs))
         if len(defined) == 1:
             intervals[name] = defined[0]["intervals"][name]
     confusion = {cell: sum(subject["confusion"][cell] for subject in subjects) for cell in CELLS}
     return result | {"intervals": intervals, "confusion": confusion}
 
 
-def break_down(predictions: pd.DataFrame, scheme: str, column: str) -> list[Scores]:
+def break_down(
+    predictions: pd.DataFrame, scheme: str, column: str, design: Design | None = None
+) -> list[Scores]:
     """Scores for each value of a column, averaged over subjects.
 
     A value that only one class has, such as an error's size, is set against all trials of the
     other class. ``n_trials`` and ``n_errors`` count the value's own trials.
     """
-    table = _with_fold_number(predictions, scheme)
+    table = predictions.reset_index(drop=True)
+    design = design or design_of(table, scheme)
     results = []
     for value, rows in table.groupby(column):
         other_class = ~table["label"].isin(rows["label"]) & table["subject"].isin(rows["subject"])
-        distinct = rows.drop_duplicates(["subject", "session", "trial"])
+        distinct = rows.drop_duplicates(TRIAL)
         counts = {"n_trials": len(distinct), "n_errors": int(distinct["label"].sum())}
-        scores = mean_over_subjects(_by(pd.concat([rows, table[other_class]]), ["subject"]))
+        scored = other_class.to_numpy() | table.index.isin(rows.index)
+        subjects = _by(table[scored], design[scored], ["subject"])
+        scores = mean_over_subjects(subjects, trained_on_each_other=scheme == "cross_subject")
         results.append({"value": value} | scores | counts)
     return results
 
@@ -134,24 +181,28 @@ def as_table(scores: list[Scores]) -> pd.DataFrame:
     return pd.DataFrame(rows)
 
 
-def _with_fold_number(predictions: pd.DataFrame, scheme: str) -> pd.DataFrame:
-    """The needed columns, with one number for each fold and one for each distinct trial."""
-    return predictions.assign(
-        _fold=predictions.groupby(fold_columns(scheme), sort=False, dropna=False).ngroup(),
-        _trial=predictions.groupby(["subject", "session", "trial"], sort=False).ngroup(),
-    )
+def _numbered(table: pd.DataFrame, columns: list[str]) -> Indices:
+    """A number for each row's values in some columns, in the order in which they first appear."""
+    return table.groupby(columns, sort=False, dropna=False).ngroup().to_numpy(np.int64)
 
 
-def _by(table: pd.DataFrame, columns: list[str], *, bootstrap: bool = False) -> list[Scores]:
-    y, decision = (table[name].to_numpy(np.int64) for name in ("label", "decision"))
-    p_error, fold, trial = (table[name].to_numpy() for name in ("p_error", "_fold", "_trial"))
-    keys = table[columns].to_numpy(object)
-    groups = table.groupby(columns, sort=False, dropna=False).ngroup().to_numpy()
+def _rows_of(groups: Indices) -> list[Indices]:
     order = np.argsort(groups, kind="stable")
-    entries = []
-    for rows in np.split(order, np.flatnonzero(np.diff(groups[order])) + 1):
-        n_trials = len(np.unique(trial[rows]))
-        arrays = y[rows], p_error[rows], decision[rows], fold[rows]
-        scores = score(*arrays, n_trials, bootstrap=bootstrap)
-        entries.append(dict(zip(columns, keys[rows[0]], strict=True)) | scores)
-    return entries
+    return np.split(order, np.flatnonzero(np.diff(groups[order])) + 1)
+
+
+def _arrays(table: pd.DataFrame) -> list[NDArray[Any]]:
+    types = {"label": np.int64, "p_error": np.float64, "decision": np.int64}
+    return [table[name].to_numpy(dtype) for name, dtype in types.items()]
+
+
+def _by(
+    table: pd.DataFrame, design: Design, columns: list[str], *, bootstrap: bool = False
+) -> list[Scores]:
+    y, p_error, decision = _arrays(table)
+    keys = table[columns].to_numpy(object)
+    return [
+        dict(zip(columns, keys[rows[0]], strict=True))
+        | score(y[rows], p_error[rows], decision[rows], design[rows], bootstrap=bootstrap)
+        for rows in _rows_of(_numbered(table, columns))
+    ]

@@ -1,4 +1,4 @@
-"""Scores of one set of predictions, each with a 95% interval. NaN means not defined."""
+"""The metrics, and textbook 95% intervals for independent trials. NaN means not defined."""
 
 import math
 import warnings
@@ -27,7 +27,6 @@ CELLS = ("tn", "fp", "fn", "tp")
 Interval = tuple[float, float]
 _UNDEFINED = (math.nan, math.nan)
 _Z = 1.959964
-_RESAMPLES = 500
 # What else an entry of metrics.json or a row of a comparison holds.
 _TAKEN = (
     *("subject", "session", "repeat", "fold", "run", "value", "size", "subjects", "low", "high"),
@@ -81,63 +80,40 @@ def mean_defined(values: Any) -> float:
     return float(np.mean(defined)) if defined else math.nan
 
 
-def score(
+def metric_values(
     y: NDArray[np.int64],
     p_error: NDArray[np.floating],
     decision: NDArray[np.int64],
-    fold: NDArray[np.integer] | None = None,
-    n_trials: int | None = None,
-    *,
-    bootstrap: bool = False,
-) -> dict[str, Any]:
-    """Every metric with its interval, and the confusion matrix.
+    fold: NDArray[np.integer],
+) -> dict[str, float]:
+    """Every metric of `trial_metrics`.
 
     The AUC is the mean over folds, since two fits' probabilities are not on one scale. The rest
-    pool the folds. ``n_trials`` counts distinct trials where repeats test each more than once:
-    testing a trial again does not narrow an interval. Registered metrics get theirs only with
-    ``bootstrap``, which is slow.
+    pool the folds.
     """
-    tn, fp, fn, tp = np.bincount(2 * y + decision, minlength=4).tolist()
-    n = n_trials or len(y)
-    errors = (tp + fn) * n / len(y)
-    correct = (tn + fp) * n / len(y)
-    parts = [slice(None)] if fold is None else [fold == index for index in np.unique(fold)]
-    squared = (p_error - y) ** 2
-    values = {
-        "auc": mean_defined(roc_auc(y[part], p_error[part]) for part in parts),
-        "accuracy": (tp + tn) / len(y),
-        "recall_error": tp / (tp + fn) if errors else math.nan,
-        "recall_correct": tn / (tn + fp) if correct else math.nan,
-        "mcc": mcc(tn, fp, fn, tp),
-        "brier": float(squared.mean()),
-    }
-    recalls = np.array([values["recall_error"], values["recall_correct"]])
-    values["balanced_accuracy"] = float(recalls.mean())
-    bounds = np.array([wilson(recalls[0], errors), wilson(recalls[1], correct)])
-    below, above = np.linalg.norm(bounds - recalls[:, None], axis=0) / 2
-    half_width = _Z * float(squared.std()) / math.sqrt(n)
-    intervals = {
-        "auc": auc_interval(values["auc"], errors, correct),
-        "balanced_accuracy": (recalls.mean() - below, recalls.mean() + above),
-        "accuracy": wilson(values["accuracy"], n),
-        "recall_error": bounds[0],
-        "recall_correct": bounds[1],
-        "mcc": mcc_interval([count * n / len(y) for count in (tn, fp, fn, tp)]),
-        "brier": (max(values["brier"] - half_width, 0), min(values["brier"] + half_width, 1)),
-    }
-    for name in plugins.METRICS:
-        values[name] = registered_score(name, y, p_error, decision)
-        intervals[name] = _UNDEFINED
-        if bootstrap and not math.isnan(values[name]):
-            intervals[name] = _bootstrap_interval(name, y, p_error, decision, n)
-    names = trial_metrics()
+    tn, fp, fn, tp = confusion(y, decision)
+    recall_error = tp / (tp + fn) if tp + fn else math.nan
+    recall_correct = tn / (tn + fp) if tn + fp else math.nan
     return {
-        "n_trials": n,
-        "n_errors": round(errors),
-        **{name: values[name] for name in names},
-        "intervals": {name: [float(end) for end in intervals[name]] for name in names},
-        "confusion": dict(zip(CELLS, (tn, fp, fn, tp), strict=True)),
-    }
+        "auc": mean_auc(y, p_error, fold),
+        "balanced_accuracy": (recall_error + recall_correct) / 2,
+        "accuracy": (tp + tn) / len(y),
+        "recall_error": recall_error,
+        "recall_correct": recall_correct,
+        "mcc": mcc(tn, fp, fn, tp),
+        "brier": float(np.square(p_error - y).mean()),
+    } | {name: registered_score(name, y, p_error, decision) for name in plugins.METRICS}
+
+
+def mean_auc(y: NDArray[np.int64], score: NDArray[np.floating], fold: NDArray[np.integer]) -> float:
+    """The mean AUC of the folds that test both classes."""
+    parts = (fold == index for index in np.unique(fold))
+    return mean_defined(roc_auc(y[part], score[part]) for part in parts)
+
+
+def confusion(y: NDArray[np.int64], decision: NDArray[np.int64]) -> list[int]:
+    """The counts of `CELLS`."""
+    return list(map(int, np.bincount(2 * y + decision, minlength=4)))
 
 
 def registered_score(name: str, y: NDArray[np.int64], *predictions: NDArray[Any]) -> float:
@@ -162,20 +138,8 @@ def check_registered_metrics() -> None:
     """Try each registered metric on a few made-up trials, before any time is spent on fits."""
     y = np.array([0, 0, 1, 0, 1] * 8)
     p_error = np.linspace(0.05, 0.95, len(y))
-    score(y, p_error, (p_error > 0.5).astype(np.int64))
-
-
-def _bootstrap_interval(
-    name: str, y: NDArray[np.int64], p_error: NDArray[Any], decision: NDArray[Any], n_trials: int
-) -> Interval:
-    """The percentile interval over resamples of ``n_trials`` rows."""
-    rng = np.random.default_rng(0)
-    resamples = rng.integers(len(y), size=(_RESAMPLES, n_trials))
-    values = [registered_score(name, y[rows], p_error[rows], decision[rows]) for rows in resamples]
-    if np.isnan(values).mean() > 0.5:
-        return _UNDEFINED
-    low, high = np.nanquantile(values, [0.025, 0.975])
-    return low, high
+    metric_values(y, p_error, (p_error > 0.5).astype(np.int64), np.zeros_like(y))
+    trial_metrics()
 
 
 def wilson(proportion: float, n: float) -> Interval:
@@ -211,17 +175,18 @@ def auc_interval(auc: float, errors: float, correct: float) -> Interval:
     return low, optimize.brentq(excess, inside, 1) if auc < 1 else 1.0
 
 
-def mean_interval(values: Any, low: float, high: float) -> Interval:
-    """Student's interval for the mean of the defined values, kept within a metric's range."""
+def mean_interval(values: Any, low: float, high: float, factor: float = 1.0) -> Interval:
+    """Student's interval for the mean of the defined values, kept within a metric's range.
+
+    ``factor`` multiplies their variance.
+    """
     defined = np.array([value for value in values if not math.isnan(value)])
     if len(defined) < 2:
         return _UNDEFINED
-    half_width = (
-        stats.t.ppf(0.975, len(defined) - 1) * defined.std(ddof=1) / math.sqrt(len(defined))
-    )
-    return max(float(defined.mean() - half_width), low), min(
-        float(defined.mean() + half_width), high
-    )
+    error = math.sqrt(factor * defined.var(ddof=1) / len(defined))
+    half_width = stats.t.ppf(0.975, len(defined) - 1) * error
+    ends = np.clip([defined.mean() - half_width, defined.mean() + half_width], low, high)
+    return float(ends[0]), float(ends[1])
 
 
 def mcc_interval(counts: Sequence[float]) -> Interval:

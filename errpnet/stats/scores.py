@@ -1,0 +1,184 @@
+"""The scores of one subject's, session's or fold's predictions, each with a 95% interval.
+
+An interval is for the score that the fitted models would get on new trials like the tested ones.
+Each is a textbook one, for as many independent trials as `Dependence` says the rows are worth.
+`benchmarks/coverage.py` measures how often they miss.
+"""
+
+import math
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import optimize, stats
+
+from errpnet import plugins
+from errpnet.aliases import Array, Floats
+from errpnet.plugins import Metric
+from errpnet.stats.dependence import Dependence, Design, instability
+from errpnet.stats.metrics import (
+    CELLS,
+    Interval,
+    confusion,
+    mcc_interval,
+    mean_interval,
+    metric_values,
+    registered_score,
+    wilson,
+)
+
+Integers = NDArray[np.int64]
+
+UNDEFINED = (math.nan, math.nan)
+# The part of a metric's variance through which luck passes between folds: that which is linear in
+# the log odds. For normal ones it is 3/pi of a rank's and 2/pi of a decision's. These figures are
+# from simulations on EEG, whose tails are heavier. Other metrics go as accuracy does.
+_SHARED = {"auc": 0.85, "accuracy": 0.65, "recall_error": 0.4, "recall_correct": 0.4, "brier": 1.1}
+_Z = 1.959964
+_RESAMPLES = 500
+
+
+def score(
+    y: Integers,
+    p_error: Floats,
+    decision: Integers,
+    design: Design | None = None,
+    *,
+    bootstrap: bool = False,
+) -> dict[str, Any]:
+    """Every metric with its interval, and the confusion matrix.
+
+    Registered metrics get their intervals only with ``bootstrap``, which is slow.
+    """
+    design = design or Design.independent(len(y))
+    dependence = Dependence(design, y)
+    values = metric_values(y, p_error, decision, design.fold)
+    worth = _Worth(dependence, decision, values["auc"])
+    correct, errors = dependence.counts.sum(0).clip(1)
+    recalls = np.array([values["recall_correct"], values["recall_error"]])
+    # What share of their rows the two classes are worth, in a score that weighs them equally.
+    kept = worth("balanced_accuracy", (1 / correct, 1 / errors)) / np.array([correct, errors]).sum()
+    counts = confusion(y, decision)
+    intervals = {
+        "auc": cross_validated_auc_interval(values["auc"], p_error, dependence),
+        "balanced_accuracy": _mean_of_two(recalls, kept * np.array([correct, errors])),
+        "accuracy": wilson(values["accuracy"], worth("accuracy")),
+        "recall_error": wilson(recalls[1], worth("recall_error", (0, 1))),
+        "recall_correct": wilson(recalls[0], worth("recall_correct", (1, 0))),
+        "mcc": mcc_interval([kept * count for count in counts]),
+        "brier": _brier_interval(np.square(p_error - y), dependence, values["auc"]),
+    }
+    for name in plugins.METRICS:
+        intervals[name] = UNDEFINED
+        if bootstrap and not math.isnan(values[name]):
+            size = max(round(kept * len(y)), 1)
+            intervals[name] = _bootstrap_interval(name, y, p_error, decision, size)
+    return {
+        "n_trials": int(dependence.distinct.sum()),
+        "n_errors": int(dependence.distinct[1]),
+        **values,
+        "intervals": {name: [float(end) for end in intervals[name]] for name in values},
+        "confusion": dict(zip(CELLS, counts, strict=True)),
+    }
+
+
+def cross_validated_auc_interval(auc: float, score: Floats, dependence: Dependence) -> Interval:
+    """The true AUCs that a mean over folds is within 1.96 standard errors of.
+
+    Like Wilson's interval it takes the variance at each end, so it stays wide at an AUC of 1 on few
+    trials. Each fold's variance is Hanley and McNeil's, in Newcombe's symmetric form.
+    """
+    if math.isnan(auc):
+        return UNDEFINED
+    counts = dependence.counts
+    both = counts.min(1, keepdims=True) > 0
+    weights = both / (both.sum() * counts.clip(1))
+    ranks = stats.rankdata(score)
+    of_trials = dependence.of_trials(weights, dependence.agreement(ranks))
+    of_pairs = (weights.prod(1).sum()) * of_trials / dependence.of_trials(weights, 0)
+    of_training = _SHARED["auc"] * dependence.of_shared_training(weights)
+    streaks = dependence.streak_factor(ranks)
+
+    def excess(true: float) -> float:
+        per_trial = ((1 - true) / (2 - true) + true / (1 + true)) / 2
+        linear = streaks * of_trials + dependence.instability(true) * of_training
+        variance = true * (1 - true) * (per_trial * linear + (1 - 2 * per_trial) * of_pairs)
+        return float((true - auc) ** 2 - _Z**2 * variance)
+
+    inside = min(max(auc, 1e-9), 1 - 1e-9)
+    low = optimize.brentq(excess, 0, inside, xtol=1e-7) if auc > 0 else 0.0
+    return low, optimize.brentq(excess, inside, 1, xtol=1e-7) if auc < 1 else 1.0
+
+
+def interval_over_subjects(
+    name: str, metric: Metric, values: Sequence[float], aucs: Sequence[float] | None = None
+) -> Interval:
+    """Student's interval for the mean of subjects' scores.
+
+    ``aucs`` are given where the subjects were each other's training data. Their scores then rise
+    and fall together, which both moves the mean and hides some of their spread.
+    """
+    if aucs is None:
+        return mean_interval(values, metric.low, metric.high)
+    if len(values) < 3:
+        return UNDEFINED
+    effects = np.array([auc - 0.5 for auc in aucs if not math.isnan(auc)])
+    z = 0.0
+    if len(effects) > 1:
+        z = max(effects.mean(), 0) * math.sqrt(len(effects)) / max(effects.std(ddof=1), 1e-9)
+    shared = instability(z) * _SHARED.get(name, _SHARED["accuracy"])
+    factor = (1 + shared) / (1 - shared / (len(values) - 1))
+    return mean_interval(values, metric.low, metric.high, factor)
+
+
+class _Worth:
+    """How many independent trials the rows are worth, in a mean of some value of theirs."""
+
+    def __init__(self, dependence: Dependence, values: NDArray[Any], auc: float) -> None:
+        self._dependence = dependence
+        self._agreement = dependence.agreement(values)
+        self._streaks = dependence.streak_factor(values)
+        self._instability = dependence.instability(auc)
+
+    def __call__(self, metric: str, by_class: Sequence[float] = (1, 1)) -> float:
+        """``by_class`` weighs correct trials and errors. Rows without weight do not count."""
+        dependence = self._dependence
+        weights = np.tile(np.array(by_class, dtype=float), (len(dependence.counts), 1))
+        if not (n_rows := dependence.counts[weights > 0].sum()):
+            return 0.0
+        repeats = dependence.of_trials(weights, self._agreement) / dependence.of_trials(weights, 0)
+        if not all(by_class):  # a recall also follows the other class, through the threshold
+            weights = np.broadcast_to(1 / dependence.counts.sum(0).clip(1), weights.shape)
+        shared = dependence.of_shared_training(weights) / dependence.of_trials(weights, 0)
+        shared *= self._instability * _SHARED.get(metric, _SHARED["accuracy"])
+        return float(n_rows / (self._streaks * repeats + shared))
+
+
+def _mean_of_two(proportions: Array, sizes: Array) -> Interval:
+    """Zou and Donner's interval for the mean of two proportions, from each one's own."""
+    bounds = np.array(list(map(wilson, proportions, sizes)))
+    below, above = np.linalg.norm(bounds - proportions[:, None], axis=0) / 2
+    return proportions.mean() - below, proportions.mean() + above
+
+
+def _brier_interval(squares: Array, dependence: Dependence, auc: float) -> Interval:
+    """Wilson's, for as many trials of 0 or 1 as would give the mean square the same variance."""
+    mean = float(squares.mean())
+    worth = _Worth(dependence, squares, auc)("brier")
+    if dependence.distinct.sum() < 2 or not 0 < mean < 1:
+        return wilson(mean, worth)
+    variance = max(float(squares.var(ddof=1)), 1e-24)
+    return wilson(mean, worth * mean * (1 - mean) / variance)
+
+
+def _bootstrap_interval(
+    name: str, y: Integers, p_error: Floats, decision: Integers, size: int
+) -> Interval:
+    """The percentile interval over resamples of ``size`` rows."""
+    resamples = np.random.default_rng(0).integers(len(y), size=(_RESAMPLES, size))
+    values = [registered_score(name, y[rows], p_error[rows], decision[rows]) for rows in resamples]
+    if np.isnan(values).mean() > 0.5:
+        return UNDEFINED
+    low, high = np.nanquantile(values, [0.025, 0.975])
+    return low, high
