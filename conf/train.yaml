@@ -23,6 +23,8 @@ report: true  # false draws no figure, and writes no report.html
 # plugin's.
 metric: auc
 breakdown: null  # also score by `event`, `run` or a column of the trials' metadata
+# Also decode from the eyes, the signal before the event and the order of the trials: controls.csv.
+controls: true
 # How a trial is called an error. null: by the model's own rule. Otherwise its probabilities are
 # calibrated on held-out training trials, and the threshold suits the class balance (balanced) or
 # the number of false alarms that a missed error is worth.

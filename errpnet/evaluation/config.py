@@ -15,7 +15,7 @@ from errpnet.models.base import ModelConfig, completed
 from errpnet.models.callbacks import build_callbacks
 from errpnet.models.meta.tuned import tuned
 from errpnet.preprocess.settings import PreprocessSettings
-from errpnet.settings import Count, RunSettings, Settings, Text
+from errpnet.settings import Count, Flag, RunSettings, Settings, Text
 from errpnet.stats.metrics import check_headline, check_registered_metrics, trial_metrics
 from errpnet.training.splits import CVSettings
 from errpnet.training.transfer import TransferSettings
@@ -78,6 +78,7 @@ class TrainConfig(RunSettings):
     sweep: SweepSettings | None = None
     transfer: TransferSettings
     breakdown: Text | None = None
+    controls: Flag = True
     cost: Cost = None
     resolved: Config
     notes: list[str]

@@ -1,7 +1,9 @@
 """The cross-validation of trials: plan every fit, and gather predictions and scores."""
 
-from collections.abc import Iterable
+from collections import Counter
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -23,6 +25,7 @@ from errpnet.evaluation.plan import (
 )
 from errpnet.evaluation.results import Results, prediction_rows
 from errpnet.messages import ErrpnetError, listing, notify
+from errpnet.preprocess.prepare import Prepared
 from errpnet.preprocess.settings import Preprocessing
 from errpnet.stats.aggregate import (
     break_down,
@@ -31,14 +34,15 @@ from errpnet.stats.aggregate import (
     score_levels,
     score_subjects,
 )
+from errpnet.stats.dependence import Design, TrainingSet
 from errpnet.training.fitter import check_model, least_memory
+from errpnet.training.shuffles import Strata
 from errpnet.training.splits import (
     MIN_TO_TRAIN,
     Fold,
     Labels,
     derive_seed,
     make_folds,
-    shuffled_labels,
 )
 from errpnet.training.task import FitName, Task
 
@@ -54,6 +58,11 @@ class SubjectGroup:
     digest: str
     seconds: float  # the length of a trial's window
     memory: int  # the bytes that a fit needs at least
+    before: Path | None = None  # for the controls: the signal before each event
+
+    @cached_property
+    def strata(self) -> Strata:
+        return Strata.of(self.meta, self.y)
 
     def load(self) -> Trials:
         return load(self.file)
@@ -66,11 +75,13 @@ class StoredTrials:
     Attributes:
         everyone: All subjects together, where each is pretrained on the others.
         caveats: Sentences that must stand wherever the scores do.
+        left_out: How many events gave no trial, by reason.
     """
 
     groups: list[SubjectGroup] = field(default_factory=list)
     everyone: SubjectGroup | None = None
     caveats: list[str] = field(default_factory=list)
+    left_out: Counter[str] = field(default_factory=Counter)
     simulated: bool = False
 
 
@@ -95,6 +106,7 @@ class CrossValidation(Plan):
     folds: list[FoldFit]
     final_fits: dict[str, Task]
     caveats: list[str]
+    left_out: dict[str, int]
 
     def results(self, outcomes: Outcomes) -> Results:
         """Predictions, scores and curves, once every task has its outcome."""
@@ -102,11 +114,13 @@ class CrossValidation(Plan):
         config, scheme = self.config, self.config.cv.name
         predictions = self._predictions(outcomes, shuffle=0)
         fits = [(fit.fold, outcomes[fit.task.key]) for fit in self.folds if not fit.shuffle]
-        metrics = self.description() | score_levels(predictions, scheme)
+        design = self.design_of([fit for fit in self.folds if not fit.shuffle])
+        metrics = self.description() | score_levels(predictions, scheme, design)
         if np.isnan(metrics["mean"]["auc"]):
             notify("There is no ROC AUC: it is a mean over folds, and no fold tests both classes.")
         n_trials = sum(len(group.y) for group in self.groups)
         metrics["n_unscored"] = n_trials - metrics["mean"]["n_trials"]
+        metrics["left_out"] = self.left_out
         metrics["fit_seconds"] = sum(outcome.seconds for _, outcome in fits)
         metrics["caveats"] = self.caveats
         if scheme == "calibration":
@@ -119,17 +133,33 @@ class CrossValidation(Plan):
         if config.cv.permutations:
             shuffles = sorted({fit.shuffle for fit in self.folds} - {0})
             null = [score_subjects(self._predictions(outcomes, s), scheme) for s in shuffles]
+            untestable = {name for group in self.groups for name in group.strata.across_sessions}
+            null = [[s for s in shuffle if s["subject"] not in untestable] for shuffle in null]
             metrics["chance"] = chance_levels(null, metrics["subjects"])
         if config.breakdown is not None:
-            rows = break_down(predictions, scheme, config.breakdown)
+            rows = break_down(predictions, scheme, config.breakdown, design)
             metrics["breakdown"] = {"column": config.breakdown, "values": rows}
         return Results(predictions, metrics, self.curves(outcomes))
+
+    def fits_of(self, group: SubjectGroup, shuffle: int = 0) -> list[FoldFit]:
+        """A group's fits, in the order of their predictions."""
+        return [fit for fit in self.folds if fit.shuffle == shuffle and fit.group is group]
+
+    def design_of(self, fits: Sequence[FoldFit]) -> Design:
+        """The design of some fits' predictions. A trial's number is its row in its group."""
+        tests = [fit.fold.test for fit in fits]
+        training = {
+            index: TrainingSet(fit.fold.train, fit.task.y[fit.fold.train])
+            for index, fit in enumerate(fits)
+            if self.config.cv.scope  # or else no fold trains on the subject that it tests
+        }
+        fold = np.repeat(np.arange(len(fits)), list(map(len, tests)))
+        return Design(fold, np.concatenate(tests), training)
 
     def _predictions(self, outcomes: Outcomes, shuffle: int) -> pd.DataFrame:
         tables = []
         for group in self.groups:
-            fits = [fit for fit in self.folds if fit.shuffle == shuffle and fit.group is group]
-            if not fits:
+            if not (fits := self.fits_of(group, shuffle)):
                 continue
             rows = np.concatenate([fit.fold.test for fit in fits])
             sizes = [len(fit.fold.test) for fit in fits]
@@ -150,7 +180,7 @@ def pools_subjects(config: TrainConfig) -> bool:
     return config.transfer.others or not config.cv.scope
 
 
-def store_trials(parts: Iterable[Trials], config: TrainConfig, scratch: Path) -> StoredTrials:
+def store_trials(parts: Iterable[Prepared], config: TrainConfig, scratch: Path) -> StoredTrials:
     """Check that the model can work on each part, and put it aside before the next is read.
 
     A part holds one or more whole subjects. If the run `pools_subjects`, there is one part.
@@ -159,17 +189,22 @@ def store_trials(parts: Iterable[Trials], config: TrainConfig, scratch: Path) ->
     stored, seen = StoredTrials(caveats=transfer.caveats()), Seen()
     pretrained = Path(transfer.checkpoint).read_bytes() if transfer.checkpoint else b""
 
-    def group_of(name: str, stem: object, trials: Trials) -> SubjectGroup:
+    def group_of(name: str, stem: object, part: Prepared) -> SubjectGroup:
+        trials, before = part.trials, None
         needed = least_memory(trials, config.decoder, transfer)
         whose = "all subjects" if name == "all" else name
         config.trainer.check_memory(needed, f"A fit to the trials of {whose}", trials.x.nbytes)
         file = store(trials, scratch / f"{stem}.pickle")
         digest = digest_of(trials, pretrained)
         seconds = trials.n_times / trials.sfreq
-        return SubjectGroup(name, file, trials.meta, trials.y, digest, seconds, needed)
+        if part.before is not None and config.controls:
+            before = store(part.before, scratch / f"{stem}-before.pickle")
+        return SubjectGroup(name, file, trials.meta, trials.y, digest, seconds, needed, before)
 
-    for trials in parts:
-        trials = trials if (trials.y >= 0).all() else trials[trials.y >= 0]
+    for part in parts:
+        stored.left_out += part.left_out
+        part = part if (part.trials.y >= 0).all() else part[part.trials.y >= 0]
+        trials = part.trials
         source = check_model(trials, config.decoder, transfer)
         subjects = trials.meta.groupby("subject", sort=False).indices
         if source is not None and (known := [name for name in subjects if name in source.subjects]):
@@ -185,10 +220,10 @@ def store_trials(parts: Iterable[Trials], config: TrainConfig, scratch: Path) ->
         if transfer.others:
             if len(subjects) < 2:
                 raise ErrpnetError("transfer.others needs two subjects or more. Add recordings.")
-            stored.everyone = group_of("all", "everyone", trials)
+            stored.everyone = group_of("all", "everyone", Prepared(trials))
         for name, rows in subjects.items() if config.cv.scope else [("all", trials.y)]:
-            subset = trials if len(rows) == len(trials) else trials[rows]
-            check_trials(subset, seen)
+            subset = part if len(rows) == len(trials) else part[rows]
+            check_trials(subset.trials, seen)
             stored.groups.append(group_of(str(name), len(stored.groups), subset))
     return stored
 
@@ -204,7 +239,13 @@ def plan_trials(
             f"No trial has a '{config.breakdown}'. Set breakdown to one of: {listing(columns, 40)}."
         )
     if cv.shuffle_labels:
-        notify("The labels are shuffled (cv.shuffle_labels): these scores are a control.")
+        notify(
+            "The labels are shuffled (cv.shuffle_labels): these scores are a control. Each session "
+            "and run keeps its number of errors, so what is left above chance comes from those."
+        )
+    if cv.shuffle_labels or cv.permutations:
+        for group in groups:
+            _note_wider_shuffles(group.strata)
     names = [group.name for group in groups]
     files = {} if folders.checkpoints is None else checkpoint_files(names, folders.checkpoints)
     pretraining = []
@@ -263,6 +304,7 @@ def plan_trials(
         folds=fits,
         final_fits=final_fits,
         caveats=list(dict.fromkeys(stored.caveats)),
+        left_out=dict(stored.left_out),
     )
 
 
@@ -284,7 +326,24 @@ def _on_the_others(like: Task, subject: str, everyone: SubjectGroup, file: Path,
 def _labels(group: SubjectGroup, config: TrainConfig, shuffle: int) -> Labels:
     if not shuffle and not config.cv.shuffle_labels:
         return group.y
-    return shuffled_labels(group.meta, group.y, config.cv, derive_seed(config.seed, shuffle))
+    return group.strata.shuffled(group.y, derive_seed(config.seed, shuffle))
+
+
+def _note_wider_shuffles(strata: Strata) -> None:
+    for session in strata.across_runs:
+        notify(
+            "Its runs mostly hold one class each, so labels are shuffled across them. Whatever "
+            "else differs between the runs will pass for a response to errors.",
+            session,
+            always=True,
+        )
+    for subject in strata.across_sessions:
+        notify(
+            "Each of its sessions holds one class, so errors cannot be told from sessions. Labels "
+            "are shuffled across them, and cv.permutations gives no chance level.",
+            subject,
+            always=True,
+        )
 
 
 def _no_fold(scheme: str, y: Any) -> ErrpnetError:

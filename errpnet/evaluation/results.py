@@ -127,6 +127,8 @@ def write_results(folder: Path, results: Results) -> None:
     """Write a run's tables, then ``metrics.json``, whose presence marks the run as finished."""
     write_csv(folder / "predictions.csv", results.predictions)
     write_csv(folder / "folds.csv", results.table("folds"))
+    if "controls" in results.metrics:
+        write_csv(folder / "controls.csv", pd.DataFrame(results.metrics["controls"]["subjects"]))
     if len(results.curves):
         write_csv(folder / "curves.csv", results.curves)
     if results.detections is not None:

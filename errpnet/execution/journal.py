@@ -19,7 +19,8 @@ FORMAT_VERSION = 1
 # Settings that cannot change a prediction. The data is compared by content, so it may have moved.
 _FREE = (
     *("resume", "out", "checkpoint_dir", "data.path", "versions"),
-    *("logger", "report", "plugins", "trainer.workers", "trainer.slurm"),
+    "experiment",  # its settings are compared one by one
+    *("logger", "report", "controls", "plugins", "trainer.workers", "trainer.slurm"),
     "preprocess.marked",  # where it matters, the trials differ, and those are compared
 )
 

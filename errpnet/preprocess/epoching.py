@@ -12,6 +12,7 @@ from errpnet.data.recording import Recording
 from errpnet.data.trials import Trials
 from errpnet.memory import check_fits
 from errpnet.messages import notify
+from errpnet.preprocess.before_event import BeforeEvents
 from errpnet.preprocess.fixed import NewGrid, Stretch, filtered_stretches, stretches
 from errpnet.preprocess.losses import Loss, foreseen_losses, report_losses
 from errpnet.preprocess.settings import Preprocessing
@@ -23,6 +24,7 @@ def filter_and_cut(
     labels: NDArray[np.int64],
     settings: Preprocessing,
     margin: int,
+    before: BeforeEvents | None = None,
 ) -> Trials:
     """Apply the fixed steps, and keep only the window around some events.
 
@@ -30,9 +32,8 @@ def filter_and_cut(
     whose window is not all there is left out with a note, or refused (``preprocess.missing``).
     ``meta.trial`` is the row of ``events``, so the trials that remain keep their numbers.
     """
-    return _trials(
-        recording, filtered_stretches(recording, settings), events, labels, settings, margin
-    )
+    unbroken = filtered_stretches(recording, settings, before)
+    return _trials(recording, unbroken, events, labels, settings, margin)
 
 
 def cut_trials(

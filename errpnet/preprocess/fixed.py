@@ -17,6 +17,7 @@ from errpnet.data.channels import find_channels
 from errpnet.data.recording import Recording
 from errpnet.data.signals import piece_bounds
 from errpnet.messages import ErrpnetError, listing
+from errpnet.preprocess.before_event import BeforeEvents
 from errpnet.preprocess.filters import CausalFilter
 from errpnet.preprocess.reference import reference_matrix
 from errpnet.preprocess.settings import Preprocessing
@@ -60,14 +61,17 @@ class NewGrid:
         return (np.asarray(samples, dtype=float) + self.start) / self.step
 
 
-def filtered_stretches(recording: Recording, settings: Preprocessing) -> Iterator[Stretch]:
+def filtered_stretches(
+    recording: Recording, settings: Preprocessing, before: BeforeEvents | None = None
+) -> Iterator[Stretch]:
     """Reference, filter and resample a recording with settings that were adapted to it.
 
     Each stretch between joins and missing samples is filtered by itself, so a break never spreads.
     Samples count at the new rate. Eye channels follow the EEG ones and keep their own reference.
+    ``before`` is shown the referenced signal ahead of the filters.
     """
     new = NewGrid(recording, settings.resample)
-    inputs = _Inputs(recording, settings)
+    inputs = _Inputs(recording, settings, before)
 
     def filtered(pieces: Iterable[Array], first: int) -> Iterator[Array]:
         if settings.causal:
@@ -140,8 +144,10 @@ def stretches(mask: NDArray[np.bool_]) -> list[tuple[int, int]]:
 class _Inputs:
     """Reads the referenced EEG with the eye channels below it, from start to end."""
 
-    def __init__(self, recording: Recording, settings: Preprocessing) -> None:
-        self._recording, self._names = recording, settings.inputs
+    def __init__(
+        self, recording: Recording, settings: Preprocessing, before: BeforeEvents | None
+    ) -> None:
+        self._recording, self._names, self._before = recording, settings.inputs, before
         self._rows, _ = find_channels([*settings.inputs, *recording.eog], recording.channels)
         matrix = reference_matrix(settings)
         self._reference = None if np.array_equal(matrix, np.eye(len(matrix))) else matrix
@@ -154,13 +160,15 @@ class _Inputs:
         eeg, eyes = np.split(x, [len(self._names)], axis=1)
         present = np.isfinite(eeg)
         self._seen |= present.any(axis=(0, 2))
-        complete = present.all(axis=1)
+        complete = np.asarray(present.all(axis=1))
         if not complete.all():
             eeg[~present] = 0
         self._fill_in(eyes)
         if self._reference is not None:
             x = np.concatenate([self._reference @ eeg, eyes], axis=1)
-        return x, np.asarray(complete)
+        if self._before is not None:
+            self._before.take(segments.start or 0, samples.start or 0, x, complete)
+        return x, complete
 
     def refuse_empty_channels(self) -> None:
         if empty := [name for name, seen in zip(self._names, self._seen, strict=True) if not seen]:

@@ -40,6 +40,15 @@ def foreseen_losses(
     return np.select([outside, crossing, marked], [Loss.OUTSIDE, Loss.JOIN, Loss.MARKED], Loss.NONE)
 
 
+def count_losses(
+    recording: Recording, events: pd.DataFrame, settings: Preprocessing, n_trials: int
+) -> dict[str, int]:
+    """How many events were left out for each `Loss`, given how many gave a trial."""
+    counts = np.bincount(foreseen_losses(recording, events, settings), minlength=len(Loss))
+    counts[Loss.MISSING] = counts[Loss.NONE] - n_trials
+    return {loss.name.lower(): int(counts[loss]) for loss in Loss if loss and counts[loss]}
+
+
 def report_losses(recording: Recording, settings: Preprocessing, losses: NDArray[np.int64]) -> None:
     """Name the trials that are left out, or refuse those with NaN samples."""
     name = recording.name

@@ -1,10 +1,12 @@
 """From a data set to trials: read, apply the fixed steps, label and cut."""
 
 from collections import Counter
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any
 
+import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
 from errpnet.data.dataset import Dataset, Source
 from errpnet.data.events import describe_events, with_metadata
@@ -12,9 +14,11 @@ from errpnet.data.recall import with_eeg
 from errpnet.data.trials import Trials, join_trials
 from errpnet.memory import check_fits
 from errpnet.messages import notify
-from errpnet.preprocess.cache import cached
+from errpnet.preprocess.before_event import BeforeEvents
+from errpnet.preprocess.cache import Packed, cached
 from errpnet.preprocess.classes import label_events
 from errpnet.preprocess.epoching import filter_and_cut
+from errpnet.preprocess.losses import count_losses
 from errpnet.preprocess.packing import pack_trials, unpack_trials
 from errpnet.preprocess.settings import Adaptable, Preprocessing, shared_settings
 
@@ -42,15 +46,32 @@ class Request:
 
 @dataclass(frozen=True)
 class Prepared:
-    """One recording's trials, and how many it had before any was left out."""
+    """Trials, with what only their recordings can tell.
+
+    Attributes:
+        left_out: How many events gave no trial, by the name of the `Loss`.
+        before: For each trial, the means of `BeforeEvents`. None without the recordings.
+    """
 
     trials: Trials
-    n_events: int
+    left_out: Counter[str] = field(default_factory=Counter)
+    before: NDArray[np.float32] | None = None
+
+    def __getitem__(self, rows: NDArray[Any]) -> "Prepared":
+        before = None if self.before is None else self.before[rows]
+        return replace(self, trials=self.trials[rows], before=before)
 
 
 def prepare_trials(
     dataset: Dataset, settings: Adaptable, margin: float = 0.0, *, predicting: bool = False
 ) -> Trials:
+    """The trials of `prepare_dataset`."""
+    return prepare_dataset(dataset, settings, margin, predicting=predicting).trials
+
+
+def prepare_dataset(
+    dataset: Dataset, settings: Adaptable, margin: float = 0.0, *, predicting: bool = False
+) -> Prepared:
     """The trials of all of a data set's recordings, which are read one at a time.
 
     Recordings that differ are narrowed to the channels, rate and window that all can give.
@@ -82,11 +103,16 @@ def prepare_trials(
     for source, part in zip(dataset.sources, parts, strict=True):
         meta = part.trials.meta
         meta = meta.assign(trial=meta["trial"] + earlier[source.subject, source.session])
-        earlier[source.subject, source.session] += part.n_events
+        earlier[source.subject, source.session] += len(part.trials) + part.left_out.total()
         ids = {"subject": source.subject, "session": source.session, "run": source.run}
         meta = with_metadata(pd.DataFrame(ids, index=meta.index), meta)
         numbered.append(replace(part.trials, meta=meta, simulated=dataset.simulated))
-    return replace(join_trials(numbered), labelling=dataset.labelling)
+    before = [part.before for part in parts if part.before is not None]
+    return Prepared(
+        replace(join_trials(numbered), labelling=dataset.labelling),
+        sum((part.left_out for part in parts), Counter()),
+        np.concatenate(before) if before else None,
+    )
 
 
 def _prepare_all(dataset: Dataset, request: Request) -> list[Prepared]:
@@ -110,9 +136,21 @@ def prepare_source(source: Source, request: Request) -> Prepared:
     return cached(
         lambda: ["trials", source.name, fingerprint(), request.key()],
         lambda: _prepare(source, request),
-        lambda part: pack_trials(part.trials, n_events=part.n_events),
-        lambda content, arrays: Prepared(unpack_trials(content, arrays), content["n_events"]),
+        _pack,
+        _unpack,
     )
+
+
+def _pack(part: Prepared) -> Packed | None:
+    packed = pack_trials(part.trials, left_out=dict(part.left_out))
+    if packed is not None and part.before is not None:
+        packed[1]["before"] = part.before
+    return packed
+
+
+def _unpack(content: dict[str, Any], arrays: dict[str, NDArray[Any]]) -> Prepared:
+    before = arrays.pop("before", None)
+    return Prepared(unpack_trials(content, arrays), Counter(content["left_out"]), before)
 
 
 def _prepare(source: Source, request: Request) -> Prepared:
@@ -126,5 +164,11 @@ def _prepare(source: Source, request: Request) -> Prepared:
         reason = "it has no events" if events.empty else f"the events are {describe_events(events)}"
         notify(f"No trials: {reason}.", recording.name)
     margin = round(request.margin * settings.resample)
-    trials = filter_and_cut(recording, recording.events[chosen], labels[chosen], settings, margin)
-    return Prepared(trials, int(chosen.sum()))
+    events = recording.events[chosen]
+    before = None if request.predicting else BeforeEvents(recording, events, len(settings.channels))
+    trials = filter_and_cut(recording, events, labels[chosen], settings, margin, before)
+    return Prepared(
+        trials,
+        Counter(count_losses(recording, events, settings, len(trials))),
+        None if before is None else before.means()[trials.meta["trial"].to_numpy()],
+    )

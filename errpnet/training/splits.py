@@ -84,14 +84,6 @@ def derive_seed(seed: int, *names: object) -> int:
     return int(np.random.SeedSequence([seed, *keys]).generate_state(1)[0])
 
 
-def shuffled_labels(meta: pd.DataFrame, y: Labels, cv: CVSettings, seed: int) -> Labels:
-    """Labels permuted within each subject, or each session where sessions are split alone."""
-    y = y.copy()
-    for name, rows in _groups(meta, cv.scope or ["subject"]):
-        y[rows] = np.random.default_rng(derive_seed(seed, "labels", name)).permutation(y[rows])
-    return y
-
-
 def make_folds(
     meta: pd.DataFrame,
     y: Labels,
@@ -108,7 +100,7 @@ def make_folds(
     unless the model is ``pretrained``.
     """
     folds = []
-    for group, rows in _groups(meta, cv.scope):
+    for group, rows in groups_of(meta, cv.scope):
         notes: dict[str, None] = {}
         for repeat, index, train, test in _splits(meta, y, rows, cv, (seed, group), notes):
             if pretrained or _smaller_class(y[train]) >= MIN_TO_TRAIN:
@@ -149,7 +141,7 @@ def _splits(
                 yield repeat, index, np.delete(used, test), used[np.sort(test)]
 
 
-def _groups(meta: pd.DataFrame, columns: list[str]) -> Iterator[tuple[str, Rows]]:
+def groups_of(meta: pd.DataFrame, columns: list[str]) -> Iterator[tuple[str, Rows]]:
     if not columns:
         yield "all", np.arange(len(meta))
         return
@@ -170,7 +162,7 @@ def _balanced(meta: pd.DataFrame, y: Labels, rows: Rows, random_state: int) -> R
     """As many trials of each class as the subject has of the rarer one."""
     rng = np.random.default_rng(random_state)
     kept = []
-    for _, places in _groups(meta.iloc[rows], ["subject"]):
+    for _, places in groups_of(meta.iloc[rows], ["subject"]):
         subject = rows[places]
         kept += [
             rng.choice(subject[y[subject] == c], _smaller_class(y[subject]), replace=False)
@@ -196,7 +188,7 @@ def _test_sets(
     """The positions that each fold of one group tests; it trains on the rest."""
     if cv.name.startswith("cross_"):
         column = cv.name.removeprefix("cross_")
-        tests = [rows for _, rows in _groups(meta, [column])]
+        tests = [rows for _, rows in groups_of(meta, [column])]
         if len(tests) < 2:
             notes[f"Not scored: cv={cv.name} needs two {column}s or more."] = None
             return []
@@ -214,7 +206,7 @@ def _test_sets(
             ]
         ]
     if cv.by_run:
-        runs = [rows for _, rows in _groups(meta, ["session", "run"])]
+        runs = [rows for _, rows in groups_of(meta, ["session", "run"])]
         if len(runs) > 1:
             if len(runs) < cv.folds:
                 notes[f"{len(runs)} folds, not {cv.folds}: one for each run."] = None

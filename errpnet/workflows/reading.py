@@ -25,7 +25,7 @@ from errpnet.execution.pool import ordered_map
 from errpnet.messages import ErrpnetError, check_number
 from errpnet.models.base import wanted_margin
 from errpnet.preprocess.classes import check_events
-from errpnet.preprocess.prepare import Request, prepare_trials
+from errpnet.preprocess.prepare import Prepared, Request, prepare_dataset
 
 
 def plan_run(
@@ -33,7 +33,7 @@ def plan_run(
 ) -> CrossValidation | DetectorCrossValidation:
     """Read all the data, and check the model against it, before the first fit."""
     if isinstance(data, Trials):
-        return plan_trials(store_trials([data], config, folders.scratch), config, folders)
+        return plan_trials(store_trials([Prepared(data)], config, folders.scratch), config, folders)
     events = data.error, data.correct
     if config.online is not None:
         return plan_detector(_read_blocks(data, config, progress), config, folders, events)
@@ -46,24 +46,24 @@ def plan_run(
 
 def _read_trials(
     dataset: Dataset, config: TrainConfig, progress: Progress
-) -> Generator[Trials, None, None]:
+) -> Generator[Prepared, None, None]:
     assert config.preprocess is not None
     parts = [dataset] if pools_subjects(config) else list(map(dataset.only, dataset.subjects))
     trainer = config.trainer
     if trainer.slurm or dataset.name not in ("files", "simulated"):
         trainer = trainer.changed(workers=1)  # spare a login node, and a server of downloads
     margin = wanted_margin(config.decoder)
-    prepare = partial(prepare_trials, settings=config.preprocess, margin=margin)
+    prepare = partial(prepare_dataset, settings=config.preprocess, margin=margin)
     progress("Reading", 0, len(parts))
     with closing(ordered_map(prepare, parts, trainer, _reading_memory)) as prepared:
-        for done, trials in enumerate(prepared, 1):
-            yield trials
+        for done, part in enumerate(prepared, 1):
+            yield part
             progress("Reading", done, len(parts))
 
 
-def _reading_memory(trials: Trials) -> float:
+def _reading_memory(part: Prepared) -> float:
     """A worker has each recording's trials and their join, and then the copy that it sends."""
-    return 2 * trials.x.nbytes
+    return 2 * part.trials.x.nbytes
 
 
 def _read_blocks(
