@@ -12,9 +12,11 @@ from rich.progress import BarColumn, MofNCompleteColumn, Progress, TaskID, TextC
 from rich.table import Table
 from rich.text import Text
 
-from errpnet.messages import Note, collect_notes
+from errpnet.messages import Note, collect_notes, listing
+from errpnet.report.notes import note_kind
 
 _err = Console(stderr=True, markup=False, highlight=False, emoji=False)
+_MAX_SOURCES = 8  # that get a line each for one kind of note
 _LINE_EVERY = 30  # seconds between progress lines in a log file
 
 
@@ -38,17 +40,38 @@ def print_table(header: Sequence[str], rows: Iterable[Sequence[str]]) -> None:
 
 @contextmanager
 def show_notes() -> Iterator[None]:
-    """Print a note the first time it is given, however many files it holds for."""
+    """Print a note the first time it is given, however many files it holds for.
+
+    Notes that differ by file are printed for the first few, and the rest are named at the end.
+    """
     seen: set[str] = set()
+    shown: dict[str, set[str]] = {}
+    held: dict[str, list[Note]] = {}
+
+    def write(text: str) -> None:
+        _err.print(Text.assemble(("Note: ", "yellow"), text), soft_wrap=True)
 
     def show(note: Note) -> None:
         key = str(note) if note.always else note.message
-        if key not in seen:
-            seen.add(key)
-            _err.print(Text.assemble(("Note: ", "yellow"), str(note)), soft_wrap=True)
+        if key in seen:
+            return
+        seen.add(key)
+        kind = note_kind(note.message)
+        sources = shown.setdefault(kind, set())
+        if note.source and note.source not in sources:
+            if len(sources) == _MAX_SOURCES:
+                held.setdefault(kind, []).append(note)
+                return
+            sources.add(note.source)
+        write(str(note))
 
-    with collect_notes(hold=True, on_note=show), _show_status():
-        yield
+    try:
+        with collect_notes(hold=True, on_note=show), _show_status():
+            yield
+    finally:
+        for first, *others in held.values():
+            names = dict.fromkeys(note.source for note in others)
+            write(f"{first} Likewise: {listing(names, 20)}." if others else str(first))
 
 
 @contextmanager

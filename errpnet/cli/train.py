@@ -2,17 +2,22 @@
 
 from typing import Any
 
-from errpnet.cli.scores import print_scores
+from errpnet.cli.scores import MAX_ROWS, print_scores, print_subjects, shortened
 from errpnet.cli.terminal import print_table, progress_bar, say
 from errpnet.config import Config
 from errpnet.data.catalog import open_dataset
 from errpnet.evaluation.config import TrainConfig
+from errpnet.evaluation.continuous.scoring import DETECTOR_METRICS
 from errpnet.online.checkpoint_settings import RULE_KEYS
 from errpnet.online.rule import Rule
+from errpnet.report import online
+from errpnet.report.above_chance import above_chance
 from errpnet.report.page import cell_text
 from errpnet.report.training import headline, with_interval
 from errpnet.stats.metrics import metric_named
 from errpnet.workflows.training import Run, train
+
+_CHANCE = ("mean", "percentile_97_5", "p")
 
 
 def run(resolved: Config) -> Run:
@@ -33,7 +38,15 @@ def run(resolved: Config) -> Run:
 def _print_detector(metrics: dict[str, Any], metric: str) -> None:
     from errpnet.cli.detect import print_detector_scores
 
-    print_detector_scores(metrics, metric)
+    if len(metrics["subjects"]) > MAX_ROWS:
+        titles = {name: about.title for name, about in DETECTOR_METRICS.items()}
+        print_subjects(metrics, metric, {"n_errors": "Errors"} | titles)
+        say(online.headline(metrics))
+    else:
+        print_detector_scores(metrics, metric)
+    if len(metrics["rules"]) > MAX_ROWS:
+        say("Each checkpoint's threshold and count are in metrics.json, under rules.")
+        return
     for entry in metrics["rules"]:
         say(f"{entry['checkpoint']} detects at {Rule(**{key: entry[key] for key in RULE_KEYS})}.")
 
@@ -48,21 +61,23 @@ def _print_trials(metrics: dict[str, Any], metric: str) -> None:
         ]
         print_table(["Own trials", "Subjects", title], rows)
     if "chance" in metrics:
-        rows = [
-            [level["subject"], *map(cell_text, level[metric].values())]
-            for level in metrics["chance"]
-            if metric in level
-        ]
+        rows = shortened(
+            [level for level in metrics["chance"] if metric in level],
+            lambda level: [level["subject"], *(cell_text(level[metric][key]) for key in _CHANCE)],
+            lambda level: -level[metric]["p"],
+        )
         print_table(["Subject", f"{title} by chance", "97.5th percentile", "p"], rows)
     if "breakdown" in metrics:
-        rows = [
-            [
+        rows = shortened(
+            metrics["breakdown"]["values"],
+            lambda v: [
                 str(v["value"]),
                 str(v["n_trials"]),
                 with_interval(v, "auc"),
                 cell_text(v["recall_error"]),
-            ]
-            for v in metrics["breakdown"]["values"]
-        ]
+            ],
+            lambda v: v["auc"],
+        )
         print_table([metrics["breakdown"]["column"], "Trials", "ROC AUC", "Recall err."], rows)
     say(headline(metrics, metric))
+    say(str(above_chance(metrics, metric)))

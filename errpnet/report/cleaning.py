@@ -18,7 +18,6 @@ from errpnet.report.style import BLUE, GREY, VERMILION, new_figure, styled
 
 _MAX_FIGURES = 8
 _MAX_MAPS = 8
-_MAX_OPEN_ROWS = 30
 # A step, which is also its setting, and its column in the summary.
 _COLUMNS = {
     "bad_channels": "Channels interpolated",
@@ -40,6 +39,7 @@ def cleaning_section(settings: CleaningSettings, effects: Sequence[Effect]) -> S
     )
     parts: list[Any] = [
         _fitted_on(settings),
+        *([_over_subjects(list(columns), effects)] if len(effects) > 1 else []),
         Table(
             summary,
             "Change is the RMS of the difference that cleaning makes, as a share of the signal's. "
@@ -49,13 +49,13 @@ def cleaning_section(settings: CleaningSettings, effects: Sequence[Effect]) -> S
     if findings := [(effect.name, *row) for effect in effects for row in _findings(effect)]:
         table = pd.DataFrame(findings, columns=["Subject", "What", "Done", "Why"])
         caption = "Each channel and component, with the reason. Components count from 0."
-        parts.append(Table(table, caption, folded=len(table) > _MAX_OPEN_ROWS))
+        parts.append(Table(table, caption, name="cleaning_findings", keys=2))
     if rejected := [row for effect in effects for row in _rejected(effect)]:
         caption = (
             f"The trials left out of training for spanning over {settings.reject:g} µV. "
             "As test trials they are still scored."
         )
-        parts.append(Table(pd.DataFrame(rejected), caption, folded=True))
+        parts.append(Table(pd.DataFrame(rejected), caption, True, "rejected_trials", 3))
 
     changed = [(index, effect) for index, effect in enumerate(effects, 1) if effect.change > 0]
     if len(changed) > _MAX_FIGURES:
@@ -83,6 +83,28 @@ def _fitted_on(settings: CleaningSettings) -> str:
     if settings.eog_calibration_path:
         text += " EOG regression was fitted on the calibration recording."
     return text
+
+
+def _over_subjects(steps: list[str], effects: Sequence[Effect]) -> str:
+    """Each step's median and range, so that nobody must read a row for each subject."""
+    counts: dict[str, Any] = {
+        "bad_channels": lambda found: len(found["bad"]),
+        "asr": lambda found: found["n_changed"],
+        "eog_regression": lambda found: round(found["seconds"]),
+        "ica": lambda found: len(found["removed"]),
+        "reject": lambda found: len(found["rejected"]),
+    }
+    sentences = [f"Over {len(effects):,} subjects, as the median and the range."]
+    for name in steps:
+        values = [counts[name](one.steps[name].found) for one in effects if name in one.steps]
+        told = []
+        if values:
+            unit = " s" if name == "eog_regression" else ""
+            told.append(f"{np.median(values):g}{unit} ({min(values):,} to {max(values):,})")
+        if len(values) < len(effects):
+            told.append(f"not run for {len(effects) - len(values):,}")
+        sentences.append(f"{_COLUMNS[name]}: {', '.join(told)}.")
+    return " ".join(sentences)
 
 
 def _summary_cell(effect: Effect, name: str) -> str:

@@ -38,7 +38,9 @@ def pattern_parts(subjects: Sequence[ActivationPattern]) -> list[str | Plot | Ta
     )
     rows = pd.DataFrame({"Subject": one.subject} | one.strongest() for one in subjects)
     title = "The largest correlation of the score with amplitude or power, by subject"
-    table = Table(rows.rename(columns=_HEADINGS), title, folded=True)
+    warned = ["yes" if one.artifact_warnings() else "" for one in subjects]
+    rows = rows.rename(columns=_HEADINGS).assign(**{"Like an artifact": warned})
+    table = Table(rows, title, folded=True, name="evidence")
     return [Plot("pattern", figure, caption), table]
 
 

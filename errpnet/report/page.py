@@ -5,6 +5,7 @@ import math
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from itertools import accumulate
 from pathlib import Path
 from typing import Any
 
@@ -13,10 +14,12 @@ from jinja2 import Environment, PackageLoader
 from matplotlib.figure import Figure
 
 from errpnet.report.latex import latex_table
+from errpnet.report.notes import like_notes
 from errpnet.report.print_size import printed
 from errpnet.storage import atomic, remove_leftovers, write_csv, write_text
 
 MAX_OPEN_ROWS = 25
+_WORRY_LINE, _WORRY_LINES = 62, 14  # characters, and lines
 SIMULATED = "The data is simulated."
 _NUMBER = r"-?\d+(?:\.\d+)?(?:e-?\d+)?"
 _ESTIMATE = re.compile(rf"({_NUMBER})(?: \(({_NUMBER})(?:–| to )({_NUMBER})\))?|–")
@@ -62,10 +65,46 @@ class Listing:
 
 @dataclass(frozen=True)
 class Section:
-    """A heading over paragraphs (plain text), plots, tables and listings, in the order given."""
+    """A heading over paragraphs (plain text), plots, tables and listings, in the order given.
+
+    Attributes:
+        worries: Sentences that also belong on the first screen, if the page has an `Overview`.
+    """
 
     title: str
     parts: list[str | Plot | Table | Listing] = field(default_factory=list)
+    worries: list[str] = field(default_factory=list)
+
+
+@dataclass(frozen=True)
+class Answer:
+    """A question, its answer in a few characters, and how to read that."""
+
+    question: str
+    value: str
+    text: str
+
+
+@dataclass(frozen=True)
+class Overview:
+    """A first screen. On a page that has one, every section is folded.
+
+    Attributes:
+        plot: The name of the sections' plot that moves up here.
+        remark: Stands under the worries.
+    """
+
+    answers: list[Answer]
+    plot: str
+    worries: list[str]
+    remark: str = ""
+
+    @property
+    def n_open(self) -> int:
+        """How many of the worries fit on the screen."""
+        lines = accumulate(math.ceil(len(worry) / _WORRY_LINE) + 0.3 for worry in self.worries)
+        room = _WORRY_LINES - math.ceil(len(self.remark) / _WORRY_LINE)
+        return max(1, sum(total <= room for total in lines))
 
 
 def write_report(
@@ -77,6 +116,7 @@ def write_report(
     *,
     simulated: bool = False,
     caveats: Sequence[str] = (),
+    overview: Overview | None = None,
 ) -> None:
     """Write ``report.html``, ``figures/`` in SVG and PDF, and ``tables/`` in CSV and LaTeX.
 
@@ -96,7 +136,10 @@ def write_report(
         title=title,
         summary=summary,
         sections=sections,
-        notes=notes,
+        n_notes=len(notes),
+        notes=like_notes(notes),
+        overview=overview,
+        plots={plot.name: plot for plot in plots_of(sections)},
         simulated=simulated,
         images=images,
         table_name=lambda table: names.get(id(table)),

@@ -10,9 +10,11 @@ from matplotlib.figure import Figure
 
 from errpnet.evaluation.results import Results
 from errpnet.messages import counted, listing
-from errpnet.report.page import Plot, Section, Table, cell_text
-from errpnet.report.style import BLUE, GREY, INK, VERMILION, new_figure, styled
-from errpnet.stats.aggregate import FALSE_ALARM_RATES, mean_roc
+from errpnet.report.above_chance import above_chance
+from errpnet.report.page import MAX_OPEN_ROWS, Plot, Section, Table, cell_text
+from errpnet.report.style import BLUE, GREY, INK, NARROW, VERMILION, WIDE, new_figure, styled
+from errpnet.report.subject_scores import MAX_NAMED, scores_plot
+from errpnet.stats.aggregate import FALSE_ALARM_RATES, as_table, mean_roc
 from errpnet.stats.metrics import metric_named
 
 
@@ -54,30 +56,8 @@ def score_table(entries: list[dict[str, Any]], keys: list[str]) -> pd.DataFrame:
 def score_sections(results: Results, metric: str) -> list[Section]:
     """Scores per subject, ROC and confusion matrix, then what else the run has."""
     metrics = results.metrics
-    subjects = [*metrics["subjects"], {"subject": "Mean"} | metrics["mean"]]
     sections = [
-        Section(
-            "Scores",
-            [
-                Plot(
-                    "scores",
-                    _subject_scores(metrics, metric),
-                    "Each subject with its 95% interval (blue), and its folds (grey).",
-                ),
-                Table(
-                    score_table(subjects, ["subject"]),
-                    "ROC AUC is a mean over folds; the other scores pool them. A subject's 95% "
-                    "interval reflects its number of test trials, and the mean's the spread over "
-                    "subjects. A dash is a score that one class alone does not define.",
-                ),
-                Table(score_table(metrics["sessions"], ["subject", "session"]), "By session", True),
-                Table(
-                    score_table(metrics["folds"], ["subject", "session", "repeat", "fold"]),
-                    "By fold",
-                    True,
-                ),
-            ],
-        ),
+        _subjects_section(metrics, metric),
         Section(
             "ROC and confusion matrix",
             [
@@ -116,10 +96,40 @@ def training_sections(curves: pd.DataFrame) -> list[Section]:
     return [Section("Training", [Plot("loss", _curves(curves), caption)])]
 
 
+def _subjects_section(metrics: dict[str, Any], metric: str) -> Section:
+    def table(entries: list[dict[str, Any]], keys: list[str], caption: str, name: str) -> Table:
+        keys = [key for key in keys if key in entries[0]]
+        rows, folded = score_table(entries, keys), caption.startswith("By ")
+        return Table(rows, caption, folded, name, len(keys), as_table(entries))
+
+    subjects, mean = metrics["subjects"], [{"subject": "Mean"} | metrics["mean"]]
+    caption = (
+        "With 95% intervals. ROC AUC is a mean over folds; the other scores pool them. A dash is "
+        "a score that one class alone does not define."
+    )
+    if len(subjects) > 1:
+        caption += " In the mean, each subject counts once, and the numbers of trials are sums."
+        subjects = [*subjects, *mean]
+    parts: list[Any] = [scores_plot(metrics, metric, metric_named(metric))]
+    if len(subjects) > MAX_OPEN_ROWS:
+        parts.append(table(mean, ["subject"], caption, "scores_mean"))
+        caption = "By subject"
+    return Section(
+        "Scores",
+        [
+            *parts,
+            table(subjects, ["subject"], caption, "scores"),
+            *(metrics.get("interval_notes") or ()),
+            table(metrics["sessions"], ["subject", "session"], "By session", ""),
+            table(metrics["folds"], ["subject", "session", "repeat", "fold"], "By fold", ""),
+        ],
+    )
+
+
 def _learning_section(metrics: dict[str, Any], metric: str) -> Section:
     caption = (
         "Each model is fitted to a subject's first trials. Every size is tested on the same later "
-        "trials. The band is the 95% interval of the mean over subjects."
+        "trials. The blue band is the 95% interval of the mean over subjects."
     )
     table = score_table(metrics["learning_curve"], ["size", "subjects"])
     return Section(
@@ -141,7 +151,7 @@ def _tuning_section(tuning: list[dict[str, Any]]) -> Section:
         "Each fold chose its settings by cross-validation within its own training trials, so the "
         "scores above are unbiased. A dash means that the given settings did best."
     )
-    return Section("Nested tuning", [text, Table(rows, "What each fold chose", True)])
+    return Section("Nested tuning", [text, Table(rows, "What each fold chose", True, keys=3)])
 
 
 def _chance_section(metrics: dict[str, Any], metric: str) -> Section:
@@ -158,7 +168,8 @@ def _chance_section(metrics: dict[str, Any], metric: str) -> Section:
         if metric in level
     ]
     caption = "The whole cross-validation, repeated with each subject's labels shuffled."
-    return Section("Chance level", [Table(pd.DataFrame(rows), caption)])
+    verdict = str(above_chance(metrics, metric))
+    return Section("Chance level", [verdict, Table(pd.DataFrame(rows), caption)])
 
 
 def _breakdown_section(breakdown: dict[str, Any]) -> Section:
@@ -168,38 +179,22 @@ def _breakdown_section(breakdown: dict[str, Any]) -> Section:
     return Section(f"By {column}", [Table(table, caption)])
 
 
-@styled
-def _subject_scores(metrics: dict[str, Any], metric: str) -> Figure:
-    subjects = metrics["subjects"]
-    figure = new_figure(min(9, 3.5 + 0.55 * len(subjects)), 3.4)
-    axes = figure.subplots()
-    for place, entry in enumerate([*subjects, metrics["mean"]]):
-        is_mean = place == len(subjects)
-        folds = [f[metric] for f in metrics["folds"] if f["subject"] == entry.get("subject")]
-        spread = np.linspace(0.12, 0.3, len(folds))
-        axes.plot(place + spread, folds, ".", color=GREY, markersize=4, alpha=0.7)
-        colour = VERMILION if is_mean else BLUE
-        axes.plot([place, place], entry["intervals"][metric], color=colour)
-        axes.plot(place, entry[metric], "D" if is_mean else "o", color=colour)
-    if (chance := metric_named(metric).chance) is not None:
-        axes.axhline(chance, color=INK, linestyle=":", linewidth=1, label="chance")
-        axes.legend(loc="lower right", bbox_to_anchor=(1, 0.98))
-    names = [entry["subject"] for entry in subjects] + ["Mean"]
-    crowded = len(names) * max(map(len, names)) > 70
-    axes.set_xticks(range(len(names)), names, rotation=90 if crowded else 0)
-    if (about := metric_named(metric)).high == 1:
-        axes.set_ylim(min(axes.get_ylim()[0], 0.45 if chance is None else chance - 0.05), 1.02)
-    axes.set(xlim=(-0.6, len(names) - 0.4), xlabel="Subject", ylabel=about.title)
-    return figure
+def _draw_subjects(axes: Axes, x: Any, curves: np.ndarray, style: str) -> None:
+    """Each subject's curve ``(subjects, x)``, or a band where there are too many to tell apart."""
+    if len(curves) > MAX_NAMED:
+        low, high = pd.DataFrame(curves).quantile([0.1, 0.9]).to_numpy()
+        axes.fill_between(x, low, high, color=GREY, alpha=0.25, lw=0, label="80% of subjects")
+    elif len(curves) > 1:
+        axes.plot(x, curves.T, style, color=GREY, linewidth=0.8)[0].set_label("subjects")
 
 
 @styled
 def _learning_curve(metrics: dict[str, Any], metric: str) -> Figure:
-    figure = new_figure(6, 3.6)
+    figure = new_figure(NARROW, 3.3)
     axes = figure.subplots()
     folds = pd.DataFrame(metrics["folds"])
     subjects = folds.groupby(["fold", "subject"])[metric].mean().unstack()
-    axes.plot(subjects, ".-", color=GREY, linewidth=0.8)[0].set_label("subjects")
+    _draw_subjects(axes, subjects.index, subjects.to_numpy().T, ".-")
     curve = metrics["learning_curve"]
     sizes = [point["size"] for point in curve]
     low, high = np.array([point["intervals"][metric] for point in curve]).T
@@ -207,24 +202,22 @@ def _learning_curve(metrics: dict[str, Any], metric: str) -> Figure:
     axes.plot(sizes, [point[metric] for point in curve], "o-", color=BLUE, label="mean")
     if (chance := metric_named(metric).chance) is not None:
         axes.axhline(chance, color=INK, linestyle=":", linewidth=1, label="chance")
-    axes.set(
-        xticks=sizes, xlabel="The subject's own training trials", ylabel=metric_named(metric).title
-    )
-    figure.legend(loc="outside upper right", ncols=3)
+    if len(sizes) == 1 or np.diff(sizes).min() >= np.ptp(sizes) / 10:  # or their labels would meet
+        axes.set_xticks(sizes)
+    axes.set(xlabel="The subject's own training trials", ylabel=metric_named(metric).title)
+    figure.legend(loc="outside upper right", ncols=3, columnspacing=1, handlelength=1.5)
     return figure
 
 
 @styled
 def _roc_and_confusion(results: Results) -> Figure:
-    figure = new_figure(8, 3.7)
+    figure = new_figure(WIDE, 3.7)
     roc, matrix = figure.subplots(1, 2)
-    curves = list(mean_roc(results.predictions, results.metrics["cv"]).values())
+    curves = [np.r_[0, c] for c in mean_roc(results.predictions, results.metrics["cv"]).values()]
     rates = np.r_[0, FALSE_ALARM_RATES]
-    for index, curve in enumerate(curves):
-        label = None if index else "subjects"
-        roc.plot(rates, np.r_[0, curve], color=GREY, linewidth=0.8, label=label)
+    _draw_subjects(roc, rates, np.array(curves), "-")
     if curves:
-        roc.plot(rates, np.r_[0, np.mean(curves, axis=0)], color=BLUE, linewidth=2.2, label="mean")
+        roc.plot(rates, np.mean(curves, axis=0), color=BLUE, linewidth=2.2, label="mean")
     roc.plot([0, 1], [0, 1], color=INK, linestyle=":", linewidth=1, label="chance")
     roc.set(xlabel="Correct trials called errors", ylabel="Errors found", aspect="equal")
     roc.legend(loc="lower right")
@@ -248,7 +241,7 @@ def _roc_and_confusion(results: Results) -> Figure:
 def _curves(curves: pd.DataFrame) -> Figure:
     networks = list(curves.groupby("network"))
     columns = 2 if "val_auc" in curves else 1
-    figure = new_figure(9 if columns == 2 else 5.5, 2.9 * len(networks))
+    figure = new_figure(WIDE if columns == 2 else NARROW, 2.9 * len(networks))
     rows = figure.subplots(len(networks), columns, squeeze=False)
     for panels, (name, points) in zip(rows, networks, strict=True):
         _band(panels[0], points, "loss", BLUE, "training")

@@ -2,7 +2,6 @@
 
 from dataclasses import replace
 
-import numpy as np
 import pandas as pd
 from scipy.special import logit
 
@@ -22,6 +21,7 @@ from errpnet.preprocess.alignment import alignment_of
 from errpnet.preprocess.cleaning import Cleaning
 from errpnet.preprocess.settings import Preprocessing
 from errpnet.report import explanation
+from errpnet.report.above_chance import above_chance
 from errpnet.report.page import Section
 from errpnet.training.checkpoint import Checkpoint
 
@@ -64,7 +64,8 @@ def _section(plan: CrossValidation, results: Results, progress: Progress) -> Sec
                 subjects.append(activation_pattern(str(subject), scored, part.to_numpy()))
     progress("Explaining", len(plan.groups), len(plan.groups))
 
-    section = Section(explanation.TITLE, [*_warnings(subjects, results)])
+    warnings = _warnings(subjects, results)
+    section = Section(explanation.TITLE, [*warnings], warnings)
     if subjects:
         section.parts.extend(explanation.pattern_parts(subjects))
         for kind, maps in attributions.items():
@@ -99,10 +100,14 @@ def _as_seen(cleaning: Cleaning, trials: Trials) -> Trials:
 
 def _warnings(subjects: list[ActivationPattern], results: Results) -> list[str]:
     """A decoder at chance has no evidence to be suspicious of."""
-    lowest = {row["subject"]: row["intervals"]["auc"][0] for row in results.metrics["subjects"]}
+    verdicts = above_chance(results.metrics, "auc").verdicts
+    beats_chance = {  # where that cannot be judged, a warning too many is the smaller harm
+        row["subject"]: verdicts.get(row["subject"], row["auc"] > 0.5)
+        for row in results.metrics["subjects"]
+    }
     warned: dict[str, list[str]] = {}
     for one in subjects:
-        for warning in one.artifact_warnings() if lowest.get(one.subject, np.nan) > 0.5 else []:
+        for warning in one.artifact_warnings() if beats_chance.get(one.subject) else []:
             warned.setdefault(warning, []).append(one.subject)
             notify(warning, one.subject, always=True)
-    return [f"Warning for {listing(names)}. {warning}" for warning, names in warned.items()]
+    return [f"Warning for {listing(names, 6)}. {warning}" for warning, names in warned.items()]

@@ -71,7 +71,7 @@ def train(
                 results.metrics |= {"trials_sha256": plan.digests, "headline": config.metric}
                 results.metrics["notes"] = [*config.notes, *notes.lines()]
                 if config.report:
-                    write_run_report(folder, results, sections)
+                    write_run_report(folder, plan, outcomes, results, sections)
                 if not temporary:
                     write_results(folder.path, results)
                 folder.journal.close()

@@ -6,14 +6,18 @@ from errpnet.aliases import Progress
 from errpnet.config import to_yaml
 from errpnet.evaluation.config import TrainConfig
 from errpnet.evaluation.continuous.cross_validation import DetectorCrossValidation
-from errpnet.evaluation.continuous.scoring import overview
+from errpnet.evaluation.continuous.scoring import DETECTOR_METRICS, overview
 from errpnet.evaluation.cross_validation import CrossValidation
 from errpnet.evaluation.plan import Outcomes
 from errpnet.evaluation.results import Results
 from errpnet.report import online, training
+from errpnet.report.overview import run_overview
 from errpnet.report.page import Listing, Section, write_report
+from errpnet.report.subject_scores import scores_plot
+from errpnet.stats.metrics import metric_named
 from errpnet.workflows.cleaning import cleaning_sections
 from errpnet.workflows.explanation import explanation_sections
+from errpnet.workflows.methods import write_methods
 from errpnet.workflows.run_folder import RunFolder
 
 
@@ -28,6 +32,8 @@ def conclude(
             return results, []
         view = overview(blocks, plan.online.threshold, plan.online.count, plan.online.tolerance)
         sections = online.detector_sections(results.metrics, view)
+        about = DETECTOR_METRICS[config.metric]
+        sections[0].parts.insert(0, scores_plot(results.metrics, config.metric, about))
         return results, [*sections, *training.training_sections(results.curves)]
     results = plan.results(outcomes)
     if not config.report:
@@ -41,24 +47,32 @@ def conclude(
     ]
 
 
-def write_run_report(folder: RunFolder, results: Results, sections: list[Section]) -> None:
-    """Write ``report.html``, once the results have their config and notes."""
+def write_run_report(
+    folder: RunFolder,
+    plan: CrossValidation | DetectorCrossValidation,
+    outcomes: Outcomes,
+    results: Results,
+    sections: list[Section],
+) -> None:
+    """Write ``report.html`` and the Methods, once the results have their config and notes."""
     config, metrics = folder.config, results.metrics
     if config.online:
         about = "as a detector"
-        headline = online.headline(metrics)
+        headline, metric = online.headline(metrics), DETECTOR_METRICS[config.metric]
     else:
         about = f"on {_data_name(config)}"
-        headline = training.headline(metrics, config.metric)
+        headline = training.headline(metrics | {"caveats": []}, config.metric)  # they are worries
+        metric = metric_named(config.metric)
     settings = Section("Settings", [Listing(to_yaml(results.config), "The resolved config")])
     write_report(
         folder.path,
         f"{config.model['name']} {about}, {config.cv.name}",
         headline,
-        [*sections, settings],
+        [*sections, write_methods(folder.path, plan, outcomes, metrics), settings],
         metrics["notes"],
         simulated=metrics["simulated"],
         caveats=metrics.get("caveats", ()),
+        overview=run_overview(metrics, config.metric, metric, sections),
     )
 
 

@@ -23,7 +23,7 @@ def train(cli, *words, blink=0.0):
 
 def test_a_decoder_of_blinks_is_warned_of(cli):
     printed, page, figures = train(cli, "model=windowed_means", blink=1e-4)
-    assert "beside the eyes" in printed and "Warning for S01." in page
+    assert "beside the eyes" in printed and "Warning for S01." in page.split("<details")[0]
     assert {"pattern", "calibration"} <= figures and "attribution" not in figures
 
 

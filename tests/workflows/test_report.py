@@ -3,6 +3,7 @@
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 import pytest
 from sklearn.metrics import confusion_matrix, roc_auc_score
 
@@ -94,3 +95,12 @@ def test_a_normal_runs_report_leaves_no_figure_out(cli, words, more):
     assert "Left out." not in page and "The report" not in printed
     assert drawn == {"scores", "roc", "pattern", "calibration", *more}
     assert page.count("data:image/svg+xml") == len(drawn)
+    first_screen = page.split("<details")[0]
+    assert first_screen.count("<img") == 1 and "<table" not in first_screen
+    assert " of 2</strong>" in first_screen and "Above chance: " in printed
+    assert "We analysed the EEG of 2 participants" in page and "@article{" in page
+    table = pd.read_csv("run/tables/scores.csv")
+    metrics = errpnet.load_run("run").metrics
+    np.testing.assert_allclose(
+        table["auc"], [e["auc"] for e in [*metrics["subjects"], metrics["mean"]]]
+    )
