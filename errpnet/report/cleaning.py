@@ -189,7 +189,7 @@ def _before_and_after(effect: Effect) -> Figure:
         where = f"{effect.example_of['subject']}: {where}"
     _draw_pair(left, effect.times, effect.example, where)
     _draw_pair(right, effect.times, effect.wave, f"Error − correct at {effect.wave_channel}")
-    right.legend()
+    right.legend(loc="upper left", bbox_to_anchor=(1, 1), handlelength=1.2)
     _draw_rms(rows[1].subplots(), effect, front_to_back(layout))
     if maps:
         slots = rows[2].subplots(1, max(len(maps), 4))

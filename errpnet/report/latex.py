@@ -44,9 +44,9 @@ def latex_table(
     title = rf"\caption{{{escaped(caption)}}}\label{{tab:{label}}}"
     if len(panels) * (len(rows) + 3) <= _ROWS_ON_A_PAGE:
         lines = [r"% \usepackage{booktabs}", r"\begin{table}", r"\centering", title, _SMALL]
-        for index, panel in enumerate(panels):
+        for panel in panels:
             layout, head, body = _parts(panel, keys)
-            lines += [r"\par\medskip"] if index else []
+            lines += [r"\par\medskip"]
             lines += [rf"\begin{{tabular}}{{{layout}}}", *head, *body, r"\end{tabular}"]
         return "\n".join([*lines, r"\end{table}", ""])
     lines = [r"% \usepackage{booktabs,longtable}", r"\begingroup", _SMALL]
