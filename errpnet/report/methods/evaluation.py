@@ -124,8 +124,8 @@ def _k_folds(study: Study) -> str:
     return sentences(
         f"The decoder was evaluated by {most}-fold cross-validation {_within(study)}.",
         how,
-        f"Because of {why}, {counted(len(fewer), _unit(study))} had only {extent(fewer)} "
-        f"fold{'s' * int(fewer.max() > 1)}."
+        f"Only {extent(fewer)} fold{'s' * int(fewer.max() > 1)} could be run for "
+        f"{counted(len(fewer), _unit(study))} with {why}."
         if len(fewer)
         else "",
     )
