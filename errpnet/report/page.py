@@ -19,7 +19,7 @@ from errpnet.report.print_size import printed
 from errpnet.storage import atomic, remove_leftovers, write_csv, write_text
 
 MAX_OPEN_ROWS = 25
-_WORRY_LINE, _WORRY_LINES = 62, 14  # characters, and lines
+_WORRY_LINE, _WORRY_LINES = 68, 19  # characters, and lines
 SIMULATED = "The data is simulated."
 _NUMBER = r"-?\d+(?:\.\d+)?(?:e-?\d+)?"
 _ESTIMATE = re.compile(rf"({_NUMBER})(?: \(({_NUMBER})(?:–| to )({_NUMBER})\))?|–")
