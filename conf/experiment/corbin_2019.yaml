@@ -5,4 +5,7 @@ defaults:
   - override /model: cca_qda
   - override /cv: within_session
 
+preprocess:
+  cleaning:
+    eog_regression: false  # it did not help them, and their results go without it
 metric: mcc

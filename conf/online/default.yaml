@@ -12,9 +12,11 @@ online:
   combine: consecutive  # consecutive: `count` windows in a row reach it; average: their mean does
   false_alarms: null  # a budget per minute: tune for the most hits within it, in place of the MCC
   refractory: 1.0  # seconds after a detection in which there is no other
-  start: null  # the event that starts a trial, if there is one
-  dead_time: 0.25  # seconds after that event in which no error is looked for
-  tolerance: 0.3  # a hit places the error within this many seconds of its true onset
+  start: null  # the event that starts a trial, if there is one; auto looks for it
+  dead_time: 0.25  # seconds after that event that no window may hold
+  # A hit places the error within this many seconds of its true onset. A trial is a false positive
+  # if a detection's window starts more than this before the onset.
+  tolerance: 0.3
   background: null  # background windows to train on, per error; null is 10, or 0 with data.correct
 
 preprocess:

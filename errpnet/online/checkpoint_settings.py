@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import fields, replace
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -17,7 +17,7 @@ from errpnet.preprocess.settings import Preprocessing
 from errpnet.training.checkpoint import Checkpoint
 from errpnet.values import as_names
 
-RULE_KEYS = tuple(field.name for field in fields(Rule))
+RULE_KEYS = ("threshold", "count", "combine", "refractory", "dead_time", "rate")  # a user's to set
 _SLIDING_ONLY = "{} is for a sliding window, not for one window per event. Leave it out."
 # About what Corbin tuned for four subjects: a posterior of 0.9 where the model's threshold is 0.5.
 _UNTUNED_ODDS, _UNTUNED_COUNT = 9, 5
@@ -86,7 +86,7 @@ def choose_rule(checkpoint: Checkpoint, settings: RuleSettings, *, per_event: bo
             )
         values |= _within_budget(stored, settings.false_alarms)
     RuleSettings.parse(values)  # these come from a file, so they are checked too
-    rule = Rule(**values | changes)
+    rule = Rule(**values | changes, from_window_start=bool(stored.get("from_window_start")))
     if not (checkpoint.detector or per_event or "threshold" in changes):
         notify(
             f"The checkpoint has no tuned rule, so a detection is {rule}. Set threshold and "

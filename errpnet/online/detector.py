@@ -236,7 +236,7 @@ class Detector:
         windows = list(map(Detection, times.tolist(), p.tolist(), onsets.tolist()))
         self.windows += windows
         if self._starts:
-            p[self.rule.dead(onsets, np.array(self._starts), grid.end)] = np.nan
+            p[self.rule.dead(onsets, np.array(self._starts), grid.end, grid.start)] = np.nan
         return list(itertools.compress(windows, self._trigger.push(int(numbers[0]), p)))
 
     def _at_events(self) -> list[Detection]:

@@ -35,7 +35,12 @@ class RuleSettings(Settings):
 
 @dataclass(frozen=True)
 class Rule:
-    """When posteriors amount to a detection. ``conf/online/default.yaml`` explains each part."""
+    """When posteriors amount to a detection. ``conf/online/default.yaml`` explains each part.
+
+    Attributes:
+        from_window_start: A window is in the dead time if it starts there. Rules that were stored
+            without this key go by the window's anchor, and keep doing so.
+    """
 
     threshold: float
     count: int
@@ -43,6 +48,7 @@ class Rule:
     refractory: float
     dead_time: float
     rate: float
+    from_window_start: bool = False
 
     @property
     def pause(self) -> int:
@@ -58,15 +64,16 @@ class Rule:
         last = padded[np.arange(len(p))[:, None] + np.arange(self.count)]
         return last.min(axis=1) if self.combine == "consecutive" else last.mean(axis=1)
 
-    def dead(self, onsets: Array, starts: Array, end: float) -> NDArray[np.bool_]:
-        """The windows that end after a trial's start and are anchored before its dead time ends.
+    def dead(self, onsets: Array, starts: Array, end: float, start: float = 0) -> NDArray[np.bool_]:
+        """The windows that hold any of the dead time after a trial's start.
 
         ``onsets`` are their anchors and ``starts`` the trials', sorted, in seconds. A window's
-        last sample is ``end`` after its anchor.
+        samples lie from ``start`` to ``end`` after its anchor.
         """
         onsets = onsets + TIME_TOLERANCE
+        first = onsets + start if self.from_window_start else onsets
         return np.searchsorted(starts, onsets + end) > np.searchsorted(
-            starts, onsets - self.dead_time
+            starts, first - self.dead_time
         )
 
     def __str__(self) -> str:

@@ -25,6 +25,8 @@ class Windows:
     Attributes:
         first, stop: The samples that a window needs, counted from its anchor. They include the
             baseline and the model's margin, which is real signal and never padding.
+        start: Seconds from the anchor to the first sample of the window proper. It is 0 for a
+            window that begins before its anchor: the one at an error must not count as early.
         end: Seconds from the anchor to the last sample of the window proper.
         rate: Windows a second: at most one per sample.
     """
@@ -34,6 +36,7 @@ class Windows:
         self.margin = margin
         self.rate = min(rate, self.sfreq)
         start, length = settings.window()
+        self.start = max(start, 0) / self.sfreq
         self.end = (start + length - 1) / self.sfreq
         low, high = settings.needed_samples()
         self._offsets = np.arange(start - margin, start + length + margin)

@@ -1,5 +1,6 @@
 """The sections of a report on a detector."""
 
+import math
 from typing import Any
 
 import numpy as np
@@ -14,6 +15,7 @@ from errpnet.report.style import BLUE, GREY, INK, VERMILION, new_figure, styled
 from errpnet.report.training import with_interval
 
 _RATE = "false_alarms_per_minute"
+_MAX_TICKS = 32
 
 
 def headline(metrics: dict[str, Any]) -> str:
@@ -22,9 +24,20 @@ def headline(metrics: dict[str, Any]) -> str:
     noun = "simulated subject" if metrics["simulated"] else "subject"
     return (
         f"Found {mean['n_hits']:,} of {mean['n_errors']:,} errors, with "
-        f"{mean['n_false_alarms']:,} false alarms in {mean['minutes']:.1f} minutes. "
-        f"Trial-wise MCC {with_interval(mean, 'mcc')} on {counted(len(metrics['subjects']), noun)}."
+        f"{counted(mean['n_false_alarms'], 'false alarm')} in {mean['minutes']:.1f} minutes. "
+        f"MCC {with_interval(mean, 'mcc')} over {_units(mean)}, on "
+        f"{counted(len(metrics['subjects']), noun)}."
     )
+
+
+def _units(scores: dict[str, Any]) -> str:
+    """What the MCC counts: ``200 trials``, or the stretches that stand in for them."""
+    stretches = scores.get("n_stretches")
+    if stretches is None:  # an older run does not say
+        return f"{scores['n_trials']:,} trials or stretches of signal"
+    trials = scores["n_trials"] - stretches
+    parts = [counted(trials, "trial")] if trials or not stretches else []
+    return " and ".join(parts + [f"{stretches:,} stretches of signal"] * bool(stretches))
 
 
 def subjects_and_mean(metrics: dict[str, Any]) -> list[dict[str, Any]]:
@@ -51,16 +64,24 @@ def detector_sections(metrics: dict[str, Any], view: Overview) -> list[Section]:
             _score_table(subjects_and_mean(metrics), ["subject"]),
             f"With 95% intervals. A hit places an error within {view.tolerance:g} s of its onset; "
             "any other detection is a false alarm. Latency is the median time from an error to "
-            f"its hit. The MCC counts trials: {cells['tp']:,} true positives, {cells['fn']:,} "
-            f"false negatives, {cells['tn']:,} true negatives and {cells['fp']:,} false "
-            "positives, early detections among them. ROC AUC ranks trials by their peak.",
+            f"its hit. The MCC counts {_units(metrics['mean'])}: {cells['tp']:,} true positives, "
+            f"{cells['fn']:,} false negatives, {cells['tn']:,} true negatives and {cells['fp']:,} "
+            "false positives, among them detections whose window starts over "
+            f"{view.tolerance:g} s before the error. ROC AUC ranks them all by their peak.",
         ),
-        Table(_score_table(metrics["sessions"], ["subject", "session"]), "By session", folded=True),
+        Table(
+            _score_table(metrics["sessions"], ["subject", "session"]),
+            "By session",
+            folded=True,
+            keys=2,
+        ),
     ]
     if "folds" in metrics:
         keys = ["subject", "session", "fold", "threshold", "count"]
         caption = "By fold, with the rule that the other blocks chose"
-        scores.append(Table(_score_table(metrics["folds"], keys), caption, folded=True))
+        rows = _score_table(metrics["folds"], keys)
+        n_keys = list(rows).index("Minutes")
+        scores.append(Table(rows, caption, folded=True, name="scores_by_fold", keys=n_keys))
     around = Plot(
         "posterior",
         _posterior_figure(view),
@@ -70,7 +91,7 @@ def detector_sections(metrics: dict[str, Any], view: Overview) -> list[Section]:
     grid = Plot(
         "rules",
         _rules_figure(view),
-        "The trial-wise MCC of every rule on all the scored signal. Rings mark the rules in use. "
+        "The MCC of every rule on all the scored signal. Rings mark the rules in use. "
         "The map's peak is picked with hindsight, so it flatters; the scores above do not use it.",
     )
     trade = Plot(
@@ -78,7 +99,7 @@ def detector_sections(metrics: dict[str, Any], view: Overview) -> list[Section]:
         _trade_off_figure(view, metrics["mean"]),
         "Every rule on all the scored signal (grey), and the best of them with hindsight (blue).",
     )
-    rules = [_rule_table(entry) for entry in metrics.get("rules", ())]
+    rules = [_rule_table(metrics["rules"])] if "rules" in metrics else []
     return [
         Section("Scores", scores),
         Section("Posterior around the onset", [around]),
@@ -91,22 +112,29 @@ def _text(value: Any) -> str:
     return f"{value:.12g}" if isinstance(value, float) else str(value)
 
 
-def _rule_table(entry: dict[str, Any]) -> Table:
-    rows = [
-        {"Threshold": _text(point["threshold"]), "Count": point["count"]}
-        | {DETECTOR_METRICS[name].title: point[name] for name in (_RATE, "hit_rate", "mcc")}
-        for point in entry["trade"]
-    ]
-    caption = (
-        f"{entry['checkpoint']} keeps threshold {_text(entry['threshold'])} and count "
-        f"{entry['count']}; errpnet detect false_alarms=N picks among these"
-    )
-    return Table(pd.DataFrame(rows), caption, folded=True)
+def _rule_table(entries: list[dict[str, Any]]) -> Table:
+    """Each checkpoint's own rule, and then those that a budget may pick."""
+    rows = []
+    for entry in entries:
+        rules = {(point["threshold"], point["count"]): point for point in entry["trade"]}
+        own = entry["threshold"], entry["count"]
+        for rule in dict.fromkeys([own, *rules]):
+            point = rules.get(rule, {})
+            rows.append(
+                {"Checkpoint": entry["checkpoint"], "Threshold": _text(rule[0]), "Count": rule[1]}
+                | {
+                    DETECTOR_METRICS[key].title: point.get(key)
+                    for key in (_RATE, "hit_rate", "mcc")
+                }
+                | {"In use": "yes" if rule == own else ""}
+            )
+    caption = "Each checkpoint's rule, and those that errpnet detect false_alarms=N picks among"
+    return Table(pd.DataFrame(rows), caption, folded=True, name="rules", keys=3)
 
 
 @styled
 def _posterior_figure(view: Overview) -> Figure:
-    figure = new_figure(7, 3.2)
+    figure = new_figure(style.NARROW, 3.2)
     axes = figure.subplots()
     axes.axvspan(-view.tolerance, view.tolerance, color=GREY, alpha=0.15, linewidth=0)
     for name, (low, middle, high) in view.around.items():
@@ -121,14 +149,15 @@ def _posterior_figure(view: Overview) -> Figure:
 
 @styled
 def _rules_figure(view: Overview) -> Figure:
-    figure = new_figure(9, 3.8)
+    figure = new_figure(style.WIDE, 3.8)
     axes = figure.subplots()
     image = axes.imshow(view.maps["mcc"].T, style.SEQUENTIAL, origin="lower", aspect="auto")
     for threshold, count in view.used:
         cell = view.thresholds.index(threshold), view.counts.index(count)
         axes.plot(*cell, "o", markerfacecolor="none", markeredgecolor=VERMILION, mew=2, ms=11)
-    labels = [_text(float(threshold)) for threshold in view.thresholds]
-    axes.set_xticks(range(len(labels)), labels, rotation=60, ha="right", rotation_mode="anchor")
+    ticks = range(0, len(view.thresholds), math.ceil(len(view.thresholds) / _MAX_TICKS))
+    labels = [_text(float(view.thresholds[index])) for index in ticks]
+    axes.set_xticks(ticks, labels, rotation=60, ha="right", rotation_mode="anchor")
     axes.set_yticks(range(len(view.counts)), list(map(str, view.counts)))
     axes.set(xlabel="Threshold", ylabel="Count of windows")
     figure.colorbar(image, label="MCC")
@@ -137,7 +166,7 @@ def _rules_figure(view: Overview) -> Figure:
 
 @styled
 def _trade_off_figure(view: Overview, mean: dict[str, Any]) -> Figure:
-    figure = new_figure(6, 3.6)
+    figure = new_figure(style.NARROW, 3.2)
     axes = figure.subplots()
     axes.plot(view.maps[_RATE].ravel(), view.maps["hit_rate"].ravel(), ".", color=GREY, ms=4)
     best = np.array([[point[_RATE], point["hit_rate"]] for point in view.trade]).reshape(-1, 2)

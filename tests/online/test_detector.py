@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import mne
 import numpy as np
 import pytest
@@ -109,6 +111,20 @@ def test_a_trial_start_silences_the_dead_time(checkpoint, raw):
     one.mark("go", errors[1] - 0.8)
     one.mark("other", errors[2] - 0.2)
     np.testing.assert_allclose(feed(one, raw.get_data())[1][:, 2], errors[1:], atol=0.1)
+
+
+def test_a_stored_rule_keeps_its_dead_time(checkpoint, raw):
+    def first_window(stored):
+        one = errpnet.Detector(
+            stored, raw.ch_names, 128, start="go", threshold=0, count=1, refractory=0
+        )
+        one.mark("go", 5)
+        found = feed(one, raw.get_data()[:, :1024])[1][:, 2]
+        return found[found > 4.5].min() + checkpoint.preprocessing.tmin - 5
+
+    older = {key: value for key, value in checkpoint.detector.items() if key != "from_window_start"}
+    assert first_window(checkpoint) == pytest.approx(0.25, abs=0.02)
+    assert first_window(replace(checkpoint, detector=older)) == pytest.approx(0.45, abs=0.02)
 
 
 @pytest.mark.parametrize("late", [-1, 0, 3])

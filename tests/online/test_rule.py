@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
@@ -39,6 +41,13 @@ def test_dead_time_covers_the_windows_that_hold_a_start_or_follow_it_closely():
     onsets = np.arange(30) / 10
     dead = rule(dead_time=0.3).dead(onsets, np.array([2.0]), end=0.5)
     assert onsets[dead].tolist() == [1.5, 1.6, 1.7, 1.8, 1.9, 2.0, 2.1, 2.2]
+
+
+def test_the_dead_time_ends_by_the_windows_start_unless_the_rule_is_older():
+    onsets, starts, old = np.arange(30) / 10, np.array([2.0]), rule(dead_time=0.3)
+    new = replace(old, from_window_start=True)
+    assert onsets[new.dead(onsets, starts, end=0.5, start=0.2)][[0, -1]].tolist() == [1.5, 2.0]
+    assert onsets[old.dead(onsets, starts, end=0.5, start=0.2)][[0, -1]].tolist() == [1.5, 2.2]
 
 
 @pytest.mark.parametrize("seed", range(20))

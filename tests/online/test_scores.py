@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 import pytest
-from sklearn.metrics import matthews_corrcoef
+from sklearn.metrics import matthews_corrcoef, roc_auc_score
 
 from errpnet.config import group_config
 from errpnet.evaluation.continuous.matching import DetectionMatcher, EventTimes
@@ -26,14 +26,14 @@ WINDOWS = Windows(Preprocessing(0, 0.6, resample=10), 0, 10)
 RULE = Rule(0.5, 1, "consecutive", 0, 0, 10)
 
 
-def scored(seconds, peaks, errors, starts=(), hole=(0, 0), subject="S"):
+def scored(seconds, peaks, errors, starts=(), hole=(0, 0), subject="S", windows=WINDOWS):
     onsets = np.arange(10 * seconds) / 10
     p = np.zeros(len(onsets))
     p[np.round(10 * np.array(peaks)).astype(int)] = 0.9
     p[(onsets >= hole[0]) & (onsets < hole[1])] = np.nan
     true_events = EventTimes(np.array(errors, float), np.empty(0), np.array(starts, float))
     matcher = DetectionMatcher(
-        onsets, ~np.isnan(p), np.zeros(len(p), bool), true_events, WINDOWS, 0.3
+        onsets, ~np.isnan(p), np.zeros(len(p), bool), true_events, windows, 0.3
     )
     ids = {"subject": subject, "session": "1"}
     return BlockScore.of(ids, matcher, p, RULE, matcher.tally(p, RULE, [0.5], [1]))
@@ -69,6 +69,36 @@ def test_without_trial_marks_the_background_is_cut_into_equal_stretches():
     assert scores["mcc"] == pytest.approx(
         matthews_corrcoef(*block.trials[["label", "decision"]].T.values)
     )
+
+
+@pytest.mark.parametrize("starts", [(), (0, 6)])
+@pytest.mark.parametrize(("tmin", "last_early"), [(0.2, 2.4), (0.0, 2.6), (-0.5, 2.6)])
+def test_a_false_positive_is_a_window_that_starts_too_early(starts, tmin, last_early):
+    windows = Windows(Preprocessing(tmin, 0.8, resample=10), 0, 10)
+    early, in_time = (
+        summary(scored(12, [peak], [3], starts, windows=windows))["confusion"]
+        for peak in (last_early, last_early + 0.1)
+    )
+    assert (early["fp"], early["tp"], in_time["fp"], in_time["tp"]) == (1, 0, 0, 1)
+
+
+def test_a_window_belongs_to_the_trial_that_it_starts_in():
+    windows = Windows(Preprocessing(0.2, 0.8, resample=10), 0, 10)
+    block = scored(18, [5.8], [15], starts=(0, 6, 12), windows=windows)
+    assert block.trials["outcome"].tolist() == ["tn", "fp", "fn"]
+
+
+def test_an_errors_stretch_is_as_long_as_the_others():
+    """Else its peak would be higher by chance alone."""
+    windows = Windows(Preprocessing(0.2, 0.8, resample=100), 0, 100)
+    onsets, events = (
+        np.arange(300_000) / 100,
+        EventTimes(np.arange(5, 2995, 4.0), *np.empty((2, 0))),
+    )
+    everywhere = np.ones(len(onsets), bool)
+    matcher = DetectionMatcher(onsets, everywhere, ~everywhere, events, windows, 0.3)
+    trials, _ = matcher.outcome(np.random.default_rng(0).random(len(onsets)), RULE)
+    assert roc_auc_score(trials["label"], trials["p_error"]) == pytest.approx(0.5, abs=0.03)
 
 
 def test_one_detection_hits_one_of_two_close_errors():

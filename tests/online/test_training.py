@@ -13,7 +13,7 @@ import pandas as pd
 import pytest
 
 import errpnet
-from errpnet.config import compose
+from errpnet.config import compose, group_config
 from errpnet.data.catalog import open_dataset
 from errpnet.evaluation.config import TrainConfig
 from errpnet.evaluation.continuous.blocks import read_blocks
@@ -54,13 +54,32 @@ def test_a_long_recording_is_cut_into_blocks_and_each_is_scored(run, checkpoint)
     assert (mean["n_errors"], mean["n_hits"]) == (19, 19) and mean["n_false_alarms"] <= 1
     assert mean["minutes"] == pytest.approx(2, abs=0.05)
     spans = results.predictions.groupby("fold")["onset"].agg(["min", "max"]).to_numpy()
-    np.testing.assert_allclose(spans, [[0, 30], [30, 60], [60, 90], [90, 120]], atol=1.5)
+    np.testing.assert_allclose(spans, [[2, 28], [30, 58], [60, 88], [90, 116]], atol=0.8)
+    assert (mean["n_trials"], mean["n_stretches"]) == (58, 0)
+    assert checkpoint.detector["start"] == ["start"]
+    assert any("Trials start at the event 'start'" in note for note in results.metrics["notes"])
     assert pd.read_csv(run / "detections.csv")["hit"].sum() == 19
     (rule,) = results.metrics["rules"]
     assert all(checkpoint.detector[key] == rule[key] for key in ("threshold", "count"))
     assert not list(run.glob(".*"))
     for title in ("Posterior around the onset", "Threshold and count", "Hits against false alarms"):
         assert title in (run / "report.html").read_text(encoding="utf-8")
+
+
+def test_the_preset_has_the_papers_thresholds_for_the_papers_model():
+    def thresholds(*words):
+        return compose("train", [*ONLINE, *words])["online"]["threshold"]
+
+    assert thresholds() == pytest.approx(np.linspace(0.5, 0.99, 50))
+    assert thresholds("model=fusion") == group_config("online", "default")["threshold"]
+
+
+def test_a_trial_keeps_all_its_windows_in_one_block():
+    study = studied(continuous(60), "online.dead_time=0")
+    windows = study.blocked.windows
+    for block in study.blocked.blocks[1:]:
+        lag = block.matcher.onsets[0] + windows.start - block.matcher.true_events.starts[0]
+        assert 0 <= lag < 1 / windows.rate
 
 
 def test_what_is_validated_is_what_runs_live():
@@ -103,7 +122,7 @@ def test_a_blocks_own_signal_has_no_say_in_its_rule():
 
 
 def test_events_without_an_erp_are_not_found():
-    study = studied(continuous(240, erp=0), "model=windowed_means")
+    study = studied(continuous(240, erp=0), "model=windowed_means", "online.start=null")
     assert abs(study.results.metrics["mean"]["mcc"]) < 0.15
 
 
@@ -218,7 +237,8 @@ def test_python_trains_the_detector_that_the_command_does(run, checkpoint):
         "toeplitz_lda",
         {"folds": 4},
         error="error",
-        preprocess="corbin_2019",
+        preprocess={"name": "corbin_2019", "cleaning": {"eog_regression": False}},
+        online={"start": "auto"},
     )
     assert (
         results.predictions["p_error"].tolist()

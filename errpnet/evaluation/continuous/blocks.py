@@ -17,8 +17,10 @@ from errpnet.data.signals import channel_pieces
 from errpnet.data.trials import CORRECT, Trials, join_trials
 from errpnet.evaluation.continuous.matching import DetectionMatcher, EventTimes, event_times
 from errpnet.evaluation.continuous.settings import OnlineSettings
-from errpnet.messages import notify
+from errpnet.evaluation.continuous.starts import find_start, note_missing_starts
+from errpnet.messages import listing, notify
 from errpnet.online.frontend import FrontEnd, channel_rows, check_continuous
+from errpnet.online.rule import TIME_TOLERANCE
 from errpnet.online.windows import Windows
 from errpnet.preprocess.classes import label_events
 from errpnet.preprocess.epoching import cut_trials
@@ -57,12 +59,14 @@ class BlockedData:
 
     Attributes:
         touches: ``(trials, blocks)``: whether a trial shares a sample with a block's windows.
+        start: The events that start a trial, as they were given or found.
     """
 
     blocks: list[Block]
     trials: Trials
     touches: NDArray[np.bool_]
     windows: Windows
+    start: tuple[str, ...]
 
     def labels(self, blocks: frozenset[int]) -> Labels:
         """The trials' labels, or -1 for those that touch a block which is not among these."""
@@ -77,22 +81,26 @@ class _FilteredRecording:
     source: Source
     recording: Recording
     settings: Preprocessing
-    true_events: EventTimes
+    original: Recording  # without its signal, for the exact times of its events
 
 
 def read_blocks(
     dataset: Dataset, request: Request, online: OnlineSettings, cv: CVSettings, seed: int
 ) -> tuple[BlockedData, pd.DataFrame]:
     """Read the recordings of one subject, or of all. Also gives every event that they have."""
-    filtered = [_read(source, dataset, request.settings, online) for source in dataset.sources]
+    filtered = [_read(source, request.settings) for source in dataset.sources]
     if any(one.settings != filtered[0].settings for one in filtered):
         shared = shared_settings(request.settings, [one.settings for one in filtered])
-        filtered = [_read(source, dataset, shared, online) for source in dataset.sources]
+        filtered = [_read(source, shared) for source in dataset.sources]
     margin = round(request.margin * filtered[0].recording.sfreq)
     windows = Windows(filtered[0].settings, margin, online.rate)
     per_error = online.background
     if per_error is None:
         per_error = 0 if dataset.correct else _BACKGROUND
+    classes, start = (dataset.error, dataset.correct), online.start
+    if online.finds_start:
+        originals, rule = [one.original for one in filtered], online.rule(threshold=0, count=1)
+        start = find_start(originals, *classes, rule, windows, listing(dataset.subjects, 4))
 
     def group(source: Source) -> tuple[str, str]:
         return source.subject, source.session if cv.name.endswith("_session") else ""
@@ -103,7 +111,9 @@ def read_blocks(
     for one in filtered:
         runs = sizes[group(one.source)]
         pieces = 1 if runs >= MIN_BLOCKS else math.ceil(cv.folds / runs)
-        new = _blocks(one, pieces, windows, online)
+        true_events = event_times(one.original, *classes, start)
+        note_missing_starts(true_events.starts, true_events.errors, start, one.original.name)
+        new = _blocks(one, true_events, pieces, windows, online)
         rng = np.random.default_rng(derive_seed(seed, "background", *new[0].ids.values()))
         background = np.concatenate([_draw_background(block, per_error, rng) for block in new])
         trials, anchors = _trials(one, request, background, windows)
@@ -119,12 +129,10 @@ def read_blocks(
         join_trials(trial_sets), simulated=dataset.simulated, labelling=dataset.labelling
     )
     events = pd.concat([one.recording.events[["event", "code"]] for one in filtered])
-    return BlockedData(blocks, trials, touches, windows), events
+    return BlockedData(blocks, trials, touches, windows, start), events
 
 
-def _read(
-    source: Source, dataset: Dataset, requested: Adaptable, online: OnlineSettings
-) -> _FilteredRecording:
+def _read(source: Source, requested: Adaptable) -> _FilteredRecording:
     recording = source.load()
     check_continuous(recording)
     settings = requested.adapt(recording)
@@ -139,8 +147,9 @@ def _read(
         for first, piece in front.push(recording.piece(low, low + _CHUNK)[rows]):
             signal[:, first : first + piece.shape[1]] = piece
     filtered = resampled(recording, settings.resample, signal[np.newaxis], channels)
-    true_events = event_times(recording, dataset.error, dataset.correct, online.start)
-    return _FilteredRecording(source, filtered, settings, true_events)
+    no_signal = np.empty((1, len(recording.channels), 0))
+    original = replace(recording, signals=no_signal, aside={})
+    return _FilteredRecording(source, filtered, settings, original)
 
 
 def _has_numbers(recording: Recording, channel: str) -> bool:
@@ -149,22 +158,30 @@ def _has_numbers(recording: Recording, channel: str) -> bool:
 
 
 def _blocks(
-    filtered: _FilteredRecording, pieces: int, windows: Windows, online: OnlineSettings
+    filtered: _FilteredRecording,
+    true_events: EventTimes,
+    pieces: int,
+    windows: Windows,
+    online: OnlineSettings,
 ) -> list[Block]:
     """Cut a recording into about equal stretches of time, and never within a trial."""
-    recording, true_events = filtered.recording, filtered.true_events
+    recording = filtered.recording
     signal = recording.signals[0]
     anchors = windows.anchors(windows.numbers(0, signal.shape[1]))
     onsets = anchors / windows.sfreq
     scored = windows.complete(signal, anchors)
-    dead = online.rule(threshold=0, count=1).dead(onsets, true_events.starts, windows.end)
+    rule = online.rule(threshold=0, count=1)
+    dead = rule.dead(onsets, true_events.starts, windows.end, windows.start)
     cuts = np.linspace(0, onsets[-1], pieces + 1)[1:-1]
     if len(true_events.starts):
         cuts = true_events.starts[np.abs(cuts[:, None] - true_events.starts).argmin(axis=1)]
+        places = onsets + windows.start + TIME_TOLERANCE  # its start decides its trial
     else:
+        places = onsets
         clear = np.ones(len(onsets), dtype=bool)
+        reach = online.tolerance + max(online.tolerance, windows.start)
         for error in true_events.errors:
-            clear[np.abs(onsets - error) < 2 * online.tolerance] = False
+            clear[np.abs(onsets - error) < reach] = False
         candidates = onsets[clear] if clear.any() else onsets
         cuts = candidates[np.minimum(np.searchsorted(candidates, cuts), len(candidates) - 1)]
     cuts = np.unique(cuts[(cuts > 0) & (cuts < onsets[-1])])
@@ -173,7 +190,7 @@ def _blocks(
     ids["source"] = recording.name
     blocks = []
     for low, high in itertools.pairwise([-math.inf, *cuts, math.inf]):
-        rows = (onsets >= low) & (onsets < high)
+        rows = (places >= low) & (places < high)
         events = true_events.between(low, high)
         matcher = DetectionMatcher(
             onsets[rows], scored[rows], dead[rows], events, windows, online.tolerance

@@ -51,8 +51,12 @@ class DetectionMatcher:
     """Consecutive windows, divided into trials.
 
     A detection is a *hit* if its onset is within ``tolerance`` of an error that has none yet, and
-    otherwise a *false alarm*. A trial runs from one start mark to the next. Without such marks,
-    the stretch in which an error can be hit is a trial, and so is each equal stretch between them.
+    otherwise a *false alarm*.
+
+    Trials are Corbin's. One holds the windows that start from its start mark up to the next, and is
+    a false positive if a detection's window starts more than ``tolerance`` before its error.
+    Without such marks, an error's *stretch* goes from that limit to the last window that can hit
+    it. Each stands in for a trial, and so does each equal stretch between them.
 
     Args:
         onsets: Each window's anchor in seconds.
@@ -78,35 +82,29 @@ class DetectionMatcher:
         # Each error can be hit by the windows from `_hit_from` up to `_hit_to`.
         self._hit_from = np.searchsorted(onsets, np.maximum(errors - slack, halfway[:-1]))
         self._hit_to = np.searchsorted(onsets, np.minimum(errors + slack, halfway[1:]))
+        earliest = errors - slack - windows.start
         if len(true_events.starts):
             begins, ends = true_events.starts, np.append(true_events.starts[1:], np.inf)
             first = np.searchsorted(errors, begins)
             label = np.append(errors, np.inf)[first] < ends
-            low = np.searchsorted(onsets, begins - TIME_TOLERANCE)
-            high = np.searchsorted(onsets, ends - TIME_TOLERANCE)
-            due = np.where(label, np.clip(np.append(self._hit_from, 0)[first], low, high), high)
+            low, high = np.searchsorted(onsets + windows.start + TIME_TOLERANCE, [begins, ends])
+            in_time = np.searchsorted(onsets, np.append(earliest, 0)[first])
+            due = np.where(label, np.clip(in_time, low, high), high)
             onset = np.where(label, np.append(errors, 0)[first], begins)
         else:
-            low, high = self._background_trials(2 * tolerance * windows.rate)
+            in_time = np.searchsorted(onsets, np.maximum(earliest, halfway[:-1]))
+            width = (2 * tolerance + windows.start) * windows.rate
+            low, high = _stretches([0, *self._hit_to], [*in_time, len(onsets)], width)
             label = np.arange(len(low) + len(errors)) >= len(low)
-            due = np.append(high, self._hit_from)
+            due = np.append(high, in_time)
             onset = np.append(onsets[low], errors)
-            low, high = np.append(low, self._hit_from), np.append(high, self._hit_to)
+            low, high = np.append(low, in_time), np.append(high, self._hit_to)
         # A detection from `low` up to `due` is a false positive, and then up to `high` a true one.
         usable = _cumulative(scored & ~dead)
         kept = np.flatnonzero(label | (usable[high] > usable[low]))
         kept = kept[np.argsort(onset[kept], kind="stable")]
         self._low, self._due, self._high = low[kept], due[kept], high[kept]
         self._label, self._onset = label[kept], onset[kept]
-
-    def _background_trials(self, width: float) -> tuple[NDArray[np.intp], NDArray[np.intp]]:
-        """Stretches of about ``width`` windows that fill the time between the error trials."""
-        pairs: list[tuple[int, int]] = []
-        for a, b in zip([0, *self._hit_to], [*self._hit_from, len(self.onsets)], strict=True):
-            n = min(max(round((b - a) / max(width, 1)), 1), b - a)
-            pairs += itertools.pairwise(np.linspace(a, b, n + 1).round().astype(int))
-        low, high = np.array(pairs, dtype=np.intp).reshape(-1, 2).T
-        return low, high
 
     @property
     def background(self) -> NDArray[np.bool_]:
@@ -190,13 +188,25 @@ def align_to_window_grid(
     onsets = anchors / windows.sfreq
     p = np.full(len(anchors), np.nan)
     p[np.searchsorted(anchors, scored)] = probability
-    dead = rule.dead(onsets, true_events.starts, windows.end)
+    dead = rule.dead(onsets, true_events.starts, windows.end, windows.start)
     return DetectionMatcher(onsets, ~np.isnan(p), dead, true_events, windows, tolerance), p
 
 
 def lags(rate: float) -> Array:
     """Seconds from an event to a window's anchor."""
     return np.arange(-round(_MAX_LAG * rate), round(_MAX_LAG * rate) + 1) / rate
+
+
+def _stretches(
+    firsts: Sequence[int], stops: Sequence[int], width: float
+) -> tuple[NDArray[np.intp], NDArray[np.intp]]:
+    """Stretches of about ``width`` windows that fill each range from a first to its stop."""
+    pairs: list[tuple[int, int]] = []
+    for a, b in zip(firsts, stops, strict=True):
+        n = min(max(round((b - a) / max(width, 1)), 1), b - a)
+        pairs += itertools.pairwise(np.linspace(a, b, n + 1).round().astype(int))
+    low, high = np.array(pairs, dtype=np.intp).reshape(-1, 2).T
+    return low, high
 
 
 def _cumulative(flags: NDArray[np.bool_]) -> NDArray[np.int64]:

@@ -35,6 +35,8 @@ class BlockScore:
         trials, detections: From `DetectionMatcher.outcome`.
         at_errors, at_correct: From `DetectionMatcher.around`.
         tally: From `DetectionMatcher.tally`: what other thresholds and counts would give.
+        stretches: Whether stretches of signal stand in for its trials, for lack of start marks.
+        start: In training, the events that start a trial.
     """
 
     ids: dict[str, Any]
@@ -44,6 +46,8 @@ class BlockScore:
     at_errors: Array
     at_correct: Array
     tally: Array
+    stretches: bool
+    start: tuple[str, ...] = ()
 
     @classmethod
     def of(
@@ -52,7 +56,8 @@ class BlockScore:
         trials, detections = matcher.outcome(p, rule)
         at_errors = matcher.around(p, matcher.true_events.errors)
         at_correct = matcher.around(p, matcher.true_events.correct)
-        return cls(ids, rule, trials, detections, at_errors, at_correct, tally)
+        stretches = not len(matcher.true_events.starts)
+        return cls(ids, rule, trials, detections, at_errors, at_correct, tally, stretches)
 
 
 @dataclass(frozen=True)
@@ -96,7 +101,7 @@ def score_levels(blocks: Sequence[BlockScore]) -> Scores:
     """``mean`` over subjects, then lists for ``subjects`` and ``sessions``."""
     subjects = score_by(blocks, ["subject"])
     sessions = score_by(blocks, ["subject", "session"])
-    totals = ("n_trials", "n_errors", "n_hits", "n_false_alarms", "minutes")
+    totals = ("n_trials", "n_stretches", "n_errors", "n_hits", "n_false_alarms", "minutes")
     mean = aggregate.mean_over_subjects(subjects, DETECTOR_METRICS, totals)
     return {"mean": mean, "subjects": subjects, "sessions": sessions}
 
@@ -146,6 +151,11 @@ def trial_mcc(tn: float, fp: float, fn: float, tp: float, errors: float) -> floa
     return 0.0 if errors and not tp + fn else mcc(tn, fp, fn, tp)
 
 
+def point_scores(blocks: Sequence[BlockScore]) -> dict[str, float]:
+    """`DETECTOR_METRICS` over some blocks."""
+    return {name: value for name, value in _summary(blocks).items() if name in DETECTOR_METRICS}
+
+
 def _summary(blocks: Sequence[BlockScore]) -> Scores:
     trials = pd.concat([block.trials for block in blocks])
     detections = pd.concat([block.detections for block in blocks])
@@ -178,6 +188,7 @@ def _summary(blocks: Sequence[BlockScore]) -> Scores:
     }
     return {
         "n_trials": len(y),
+        "n_stretches": sum(len(block.trials) for block in blocks if block.stretches),
         "n_errors": errors,
         "n_hits": hits,
         "n_false_alarms": false_alarms,

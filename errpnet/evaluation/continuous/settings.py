@@ -8,6 +8,8 @@ from errpnet.messages import ErrpnetError, check_number
 from errpnet.online.rule import Combine, Probability, Rate, Rule, Seconds, WindowCount
 from errpnet.settings import Names, NonNegative, Number, OneOrMany, Settings, Whole
 
+AUTO = ("auto",)  # as ``start``: look for the event in the recordings
+
 
 class OnlineSettings(Settings):
     """The keys of ``conf/online/default.yaml``, which explains them."""
@@ -24,6 +26,7 @@ class OnlineSettings(Settings):
     dead_time: Seconds
     tolerance: Number
     background: Whole | None
+    _finds_start: bool = False
 
     @field_validator("threshold", "count")
     @classmethod
@@ -39,5 +42,18 @@ class OnlineSettings(Settings):
         check_number("online.tolerance", self.tolerance, 0.5 / self.rate, 60)
         return self
 
+    @model_validator(mode="after")
+    def _auto_names_no_event(self) -> Self:
+        if self.start == AUTO:
+            self._finds_start = True
+            object.__setattr__(self, "start", ())  # the model is frozen
+        return self
+
+    @property
+    def finds_start(self) -> bool:
+        """Whether ``start`` was ``auto``. It is then empty."""
+        return self._finds_start
+
     def rule(self, threshold: float, count: int) -> Rule:
-        return Rule(threshold, count, self.combine, self.refractory, self.dead_time, self.rate)
+        timing = self.refractory, self.dead_time, self.rate
+        return Rule(threshold, count, self.combine, *timing, from_window_start=True)

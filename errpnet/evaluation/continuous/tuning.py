@@ -1,7 +1,7 @@
 """Nested cross-validation over blocks: the rule for a block is tuned without that block."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -104,7 +104,8 @@ def score_splits(
             block = blocked.blocks[index]
             tally = tallies[split.train, index]
             ids = block.ids | {"fold": split.fold}
-            block_scores.append(BlockScore.of(ids, block.matcher, traces[index], rule, tally))
+            score = BlockScore.of(ids, block.matcher, traces[index], rule, tally)
+            block_scores.append(replace(score, start=blocked.start))
     return block_scores
 
 
@@ -135,7 +136,7 @@ def stored_rule(block_scores: Sequence[BlockScore], online: OnlineSettings) -> d
     """`Checkpoint.detector`: the rule tuned on all held-out blocks, and what others would cost."""
     tally = np.sum([block.tally for block in block_scores], axis=0)
     return asdict(best_rule(tally, online.changed(rate=block_scores[0].rule.rate))) | {
-        "start": list(online.start),
+        "start": list(block_scores[0].start),
         "tolerance": online.tolerance,
         "minutes": _minutes(tally),
         "trade": trade_off(tally, online.threshold, online.count),
