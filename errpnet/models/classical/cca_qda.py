@@ -64,6 +64,7 @@ class CcaQda(Decoder, kind="cca_qda"):
         check_number("model.fisher_z", fisher_z, optional=True)
         check_number("model.variance", variance, 0.01, 1)
         check_choice("model.classifier", classifier, ["qda", "lda", "naive_bayes", "svm"])
+        self.spatial_filter = spatial_filter
         self.components = components
         self.fisher_z = fisher_z
         self.variance = variance
@@ -84,11 +85,14 @@ class CcaQda(Decoder, kind="cca_qda"):
     def embed(self, x: Tensor) -> Tensor:
         return self.spec.window(x).double() @ self.binning
 
-    def fit(self, features: Tensor, y: Tensor, context: FitContext) -> None:
+    def spatial_filters(self, features: Tensor, y: Tensor) -> Tensor:
+        """The filters ``(filters, channels)`` that a fit to some embedded trials uses."""
         if self._fixed is None:
-            filters = cca_filters(features, y)[: self.components]
-        else:
-            filters = self._fixed.to(features)
+            return cca_filters(features, y)[: self.components]
+        return self._fixed.to(features)
+
+    def fit(self, features: Tensor, y: Tensor, context: FitContext) -> None:
+        filters = self.spatial_filters(features, y)
         samples = (filters @ features).flatten(1)
         kept = fisher_selection(samples, y, self.fisher_z)
         axes = principal_axes(samples[:, kept], self.variance)
@@ -123,16 +127,21 @@ def cca_filters(x: Tensor, y: Tensor) -> Tensor:
     return generalized_eigh(means @ means.mT / count, joined @ joined.mT / count)[1].mT
 
 
+def fisher_scores(features: Tensor, y: Tensor) -> Tensor:
+    """``(m1 - m0)^2 / (v1 + v0)`` for each column of ``(trials, d)``; 0 for a flat one."""
+    correct, errors = features[y == 0], features[y == 1]
+    within = correct.var(0) + errors.var(0)
+    flat = within <= 1e-12 * within.max()
+    return torch.where(flat, 0, (errors.mean(0) - correct.mean(0)).square() / within)
+
+
 def fisher_selection(features: Tensor, y: Tensor, threshold: float | None) -> Tensor:
-    """The columns whose Fisher score, ``(m1 - m0)^2 / (v1 + v0)``, is high, best first.
+    """The columns whose `fisher_scores` are high, best first.
 
     The scores are z-scored across the features, and must reach ``threshold``. The best few are
     kept even if none does.
     """
-    correct, errors = features[y == 0], features[y == 1]
-    within = correct.var(0) + errors.var(0)
-    flat = within <= 1e-12 * within.max()
-    fisher = torch.where(flat, 0, (errors.mean(0) - correct.mean(0)).square() / within)
+    fisher = fisher_scores(features, y)
     order = fisher.argsort(descending=True, stable=True)
     if threshold is None:
         return order
