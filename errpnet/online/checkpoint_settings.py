@@ -52,7 +52,10 @@ def stored_settings(checkpoint: Checkpoint) -> dict[str, Any]:
         return checkpoint.detector
     p = checkpoint.decoder.threshold
     threshold = round(_UNTUNED_ODDS * p / (_UNTUNED_ODDS * p + 1 - p), 4)
-    return group_config("online", "default") | {"threshold": threshold, "count": _UNTUNED_COUNT}
+    # One without fingerprints is from a release whose dead time went by a window's anchor.
+    from_window_start = bool(checkpoint.decoder.trial_fingerprints.sets())
+    rule = {"threshold": threshold, "count": _UNTUNED_COUNT, "from_window_start": from_window_start}
+    return group_config("online", "default") | rule
 
 
 def start_events(checkpoint: Checkpoint, start: Events, *, per_event: bool) -> tuple[str, ...]:

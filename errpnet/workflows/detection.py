@@ -20,6 +20,7 @@ from errpnet.data.sequences import check_present
 from errpnet.data.units import volts_per
 from errpnet.evaluation.continuous.matching import align_to_window_grid, event_times
 from errpnet.evaluation.continuous.scoring import BlockScore, overview, score_levels
+from errpnet.evaluation.continuous.starts import note_missing_starts
 from errpnet.evaluation.results import FORMAT_VERSION, write_config
 from errpnet.execution.resources import pick_device
 from errpnet.messages import ErrpnetError, collect_notes, notify
@@ -131,6 +132,7 @@ def replay(settings: DetectSettings, config: Config, progress: Progress = no_pro
                     recording.name,
                 )
             true_events = event_times(recording, *classes, start)
+            note_missing_starts(true_events.starts, true_events.errors, start, recording.name)
             seconds = recording.signals.shape[-1] / recording.sfreq
             matcher, p = align_to_window_grid(
                 np.concatenate(trace), seconds, true_events, checkpoint, rule, stored["tolerance"]

@@ -6,6 +6,7 @@ import pytest
 
 import errpnet
 from errpnet import Detector, ErrpnetError
+from errpnet.models.fingerprints import Fingerprints
 from tests.online.signals import continuous, feed, onsets, trained
 
 CLEANING = {"bad_channels": True, "asr": True, "eog_regression": True, "reject": True}
@@ -114,6 +115,8 @@ def test_a_trial_start_silences_the_dead_time(checkpoint, raw):
 
 
 def test_a_stored_rule_keeps_its_dead_time(checkpoint, raw):
+    untuned = trained()
+
     def first_window(stored):
         one = errpnet.Detector(
             stored, raw.ch_names, 128, start="go", threshold=0, count=1, refractory=0
@@ -125,6 +128,9 @@ def test_a_stored_rule_keeps_its_dead_time(checkpoint, raw):
     older = {key: value for key, value in checkpoint.detector.items() if key != "from_window_start"}
     assert first_window(checkpoint) == pytest.approx(0.25, abs=0.02)
     assert first_window(replace(checkpoint, detector=older)) == pytest.approx(0.45, abs=0.02)
+    assert first_window(untuned) == pytest.approx(0.25, abs=0.02)
+    untuned.decoder.trial_fingerprints = Fingerprints()
+    assert first_window(untuned) == pytest.approx(0.45, abs=0.02)
 
 
 @pytest.mark.parametrize("late", [-1, 0, 3])

@@ -74,7 +74,8 @@ class DetectorCrossValidation(Plan):
             scores, detector = self._score(group)
             file = self.checkpoints[group.name]
             detector.save(file)
-            rule = {key: detector.detector[key] for key in (*RULE_KEYS, "trade")}
+            keys = (*RULE_KEYS, "from_window_start", "start", "trade")
+            rule = {key: detector.detector[key] for key in keys}
             rules.append({"checkpoint": file.name} | rule)
             blocks += scores
         progress("Scoring", len(self.groups), len(self.groups))
