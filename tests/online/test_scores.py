@@ -55,8 +55,10 @@ def test_corbins_trials():
     assert (scores["hit_rate"], scores["false_alarms_per_minute"]) == (0.6, 4)
     assert scores["latency"] == pytest.approx(0.5)  # of 0.6, 0.5 and 0.2
     assert block.tally[0, 0].tolist() == [4, 2, 1, 3, 5, 3, 4, 1.0]
-    # Tables of the Poisson distribution give 1.09 to 10.24 for a count of 4.
-    assert scores["intervals"]["false_alarms_per_minute"] == pytest.approx([1.09, 10.24], abs=0.01)
+    low, high = scores["intervals"]["false_alarms_per_minute"]
+    assert (
+        0 < low < 1.09 and 10.24 < high < 20
+    )  # wider than Poisson's: two of the four come together
 
 
 def test_without_trial_marks_the_background_is_cut_into_equal_stretches():

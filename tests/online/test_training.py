@@ -265,4 +265,4 @@ def test_visual_targets_are_found_in_real_eeg(cli, real_data):
     mean = errpnet.load_run("run").metrics["mean"]
     assert mean["hit_rate"] > 0.65 and mean["false_alarms_per_minute"] < 4.5
     checkpoint = "checkpoint=checkpoints/run/eeglab_data.ckpt"
-    assert "trained on 7" in cli("detect", checkpoint, f"data.path={path}")
+    assert "trained on 80 of these 80" in cli("detect", checkpoint, f"data.path={path}")

@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy import stats
 
 from errpnet.aliases import Array
+from errpnet.evaluation.continuous.intervals import false_alarm_interval, median_interval
 from errpnet.evaluation.continuous.matching import TALLY, DetectionMatcher, lags
 from errpnet.online.rule import Rule
 from errpnet.plugins import Metric
@@ -151,49 +151,50 @@ def trial_mcc(tn: float, fp: float, fn: float, tp: float, errors: float) -> floa
     return 0.0 if errors and not tp + fn else mcc(tn, fp, fn, tp)
 
 
-def point_scores(blocks: Sequence[BlockScore]) -> dict[str, float]:
-    """`DETECTOR_METRICS` over some blocks."""
-    return {name: value for name, value in _summary(blocks).items() if name in DETECTOR_METRICS}
-
-
-def _summary(blocks: Sequence[BlockScore]) -> Scores:
+def point_scores(blocks: Sequence[BlockScore]) -> Scores:
+    """The counts and the `DETECTOR_METRICS` of some blocks together, without intervals."""
     trials = pd.concat([block.trials for block in blocks])
-    detections = pd.concat([block.detections for block in blocks])
     totals = dict(zip(TALLY, np.sum([block.tally[0, 0] for block in blocks], axis=0), strict=True))
     errors, minutes = round(totals["n_errors"]), float(totals["minutes"])
-    y = trials["label"].to_numpy(np.int64)
-    cells = np.array([CELLS.index(cell) for cell in trials["outcome"]], dtype=np.int64)
-    counts = np.bincount(cells, minlength=len(CELLS)).tolist()
-    latency = np.sort(detections["latency"].dropna().to_numpy(np.float64))
-    hits = len(latency)
-    false_alarms = len(detections) - len(latency)
-    per_minute = 1 / minutes if minutes else math.nan
-    values = {
-        "mcc": trial_mcc(*counts, errors),  # type: ignore[call-arg]
-        "hit_rate": hits / errors if errors else math.nan,
-        "false_alarms_per_minute": false_alarms * per_minute,
-        "latency": float(np.median(latency)) if hits else math.nan,
-        "auc": roc_auc(y, trials["p_error"].to_numpy(np.float64)),
-    }
-    rank = int(stats.binom.ppf(0.025, hits, 0.5))  # the order statistics that bound the median
-    intervals = {
-        "mcc": mcc_interval(counts),
-        "hit_rate": wilson(values["hit_rate"], errors),
-        "false_alarms_per_minute": (  # Garwood's interval for a Poisson count
-            (stats.gamma.ppf(0.025, false_alarms) if false_alarms else 0) * per_minute,
-            stats.gamma.ppf(0.975, false_alarms + 1) * per_minute,
-        ),
-        "latency": (latency[rank - 1], latency[-rank]) if rank else (math.nan, math.nan),
-        "auc": auc_interval(values["auc"], int(y.sum()), int((1 - y).sum())),
-    }
+    confusion = {cell: int((trials["outcome"] == cell).sum()) for cell in CELLS}
+    latencies = _latencies(blocks)
+    hits = len(latencies)
+    false_alarms = sum(len(block.detections) for block in blocks) - hits
     return {
-        "n_trials": len(y),
+        "n_trials": len(trials),
         "n_stretches": sum(len(block.trials) for block in blocks if block.stretches),
         "n_errors": errors,
         "n_hits": hits,
         "n_false_alarms": false_alarms,
         "minutes": minutes,
-        **values,
-        "intervals": {name: [float(end) for end in intervals[name]] for name in DETECTOR_METRICS},
-        "confusion": dict(zip(CELLS, counts, strict=True)),
+        "mcc": trial_mcc(**confusion, errors=errors),
+        "hit_rate": hits / errors if errors else math.nan,
+        "false_alarms_per_minute": false_alarms / minutes if minutes else math.nan,
+        "latency": float(np.median(latencies)) if hits else math.nan,
+        "auc": roc_auc(trials["label"].to_numpy(np.int64), trials["p_error"].to_numpy(np.float64)),
+        "confusion": confusion,
     }
+
+
+def _latencies(blocks: Sequence[BlockScore]) -> Array:
+    return np.concatenate([b.detections["latency"].dropna().to_numpy(np.float64) for b in blocks])
+
+
+def _false_alarms(block: BlockScore) -> tuple[Array, Array, float]:
+    """The onsets of a block's false alarms and of its trials, and its minutes."""
+    onsets = block.detections["onset"].to_numpy()[~block.detections["hit"].to_numpy(bool)]
+    minutes = float(block.tally[0, 0, TALLY.index("minutes")])
+    return onsets, block.trials["onset"].to_numpy(), minutes
+
+
+def _summary(blocks: Sequence[BlockScore]) -> Scores:
+    scores = point_scores(blocks)
+    with_error = sum(int(block.trials["label"].sum()) for block in blocks)
+    intervals = {
+        "mcc": mcc_interval(list(scores["confusion"].values())),
+        "hit_rate": wilson(scores["hit_rate"], scores["n_errors"]),
+        "false_alarms_per_minute": false_alarm_interval(map(_false_alarms, blocks)),
+        "latency": median_interval(_latencies(blocks)),
+        "auc": auc_interval(scores["auc"], with_error, scores["n_trials"] - with_error),
+    }
+    return scores | {"intervals": {name: list(map(float, intervals[name])) for name in intervals}}
