@@ -64,7 +64,8 @@ def detector_sections(metrics: dict[str, Any], view: Overview) -> list[Section]:
             _score_table(subjects_and_mean(metrics), ["subject"]),
             f"With 95% intervals. A hit places an error within {view.tolerance:g} s of its onset; "
             "any other detection is a false alarm. Latency is the median time from an error to "
-            f"its hit. The MCC counts {_units(metrics['mean'])}: {cells['tp']:,} true positives, "
+            "its hit, and has no interval under six hits. "
+            f"The MCC counts {_units(metrics['mean'])}: {cells['tp']:,} true positives, "
             f"{cells['fn']:,} false negatives, {cells['tn']:,} true negatives and {cells['fp']:,} "
             "false positives, among them detections whose window starts over "
             f"{view.tolerance:g} s before the error. ROC AUC ranks them all by their peak.",

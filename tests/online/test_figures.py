@@ -8,7 +8,7 @@ from errpnet.evaluation.continuous.scoring import BlockScore, overview, score_le
 from errpnet.online.rule import Rule
 from errpnet.online.windows import Windows
 from errpnet.preprocess.settings import Preprocessing
-from errpnet.report.online import detector_sections
+from errpnet.report.online import detector_sections, headline
 from errpnet.report.page import plots_of
 
 THRESHOLDS, COUNTS = [0.3, 0.5, 0.8], [1, 2]
@@ -31,6 +31,16 @@ def axes():
     blocks = [BlockScore.of({"subject": "S", "session": "1"}, matcher, p, rule, tally)]
     sections = detector_sections(score_levels(blocks), overview(blocks, THRESHOLDS, COUNTS, 0.3))
     return {plot.name: plot.figure.axes[0] for plot in plots_of(sections)}
+
+
+@pytest.mark.parametrize(
+    ("stretches", "words"),
+    [(0, "200 trials,"), (200, "200 stretches of signal,"), (50, "150 trials and 50 stretches")],
+)
+def test_the_headline_says_what_the_mcc_counts(stretches, words):
+    mean = {"n_hits": 1, "n_errors": 2, "n_false_alarms": 3, "minutes": 4, "n_trials": 200}
+    mean |= {"n_stretches": stretches, "mcc": 0.5, "intervals": {"mcc": [0.4, 0.6]}}
+    assert f"over {words}" in headline({"mean": mean, "subjects": [mean], "simulated": False})
 
 
 def test_the_posterior_is_the_median_around_each_class(axes):
