@@ -15,6 +15,7 @@ _TRIAL = ["subject", "session", "trial"]
 # Settings that say where and how a run was carried out, not what it computed.
 _INCIDENTAL = (
     *("out", "checkpoint_dir", "resume", "report", "plugins", "metric", "breakdown", "logger"),
+    "controls",
     *("versions", "trainer.workers", "trainer.threads", "cv.permutations", "model.kind"),
     "model_source_sha256",
 )

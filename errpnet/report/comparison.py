@@ -150,7 +150,6 @@ def comparison_sections(comparison: Comparison, settings: Mapping[str, list[Any]
         for row in pairs.to_dict("records")
     )
     differences: list[str | Plot | Table] = [
-        *comparison.notes,
         Plot(
             "differences",
             with_notes(difference_figure(shown, wide, names, label), notes),
@@ -160,8 +159,16 @@ def comparison_sections(comparison: Comparison, settings: Mapping[str, list[Any]
         Table(
             difference_rows(pairs, names),
             " ".join([f"p is from {deciding_test(comparison)}; * is below {ALPHA}.", *notes]),
+            keys=2,
+            values=pairs.drop(columns="caveats"),
         ),
-        Table(every_test, "Every test's p, corrected (and not). Tang's is too small.", True),
+        Table(
+            every_test,
+            "Every test's p, corrected (and not). Tang's is too small.",
+            True,
+            "every test",
+            2,
+        ),
         Plot(
             "paired",
             with_notes(paired_figure(shown, wide, names, label), notes),

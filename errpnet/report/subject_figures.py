@@ -90,6 +90,12 @@ def session_plot(comparison: Comparison, names: Mapping[str, str], notes: list[s
     return Plot("sessions", with_notes(figure, [*key, *notes]), "Each run's score in each session.")
 
 
+def fits_one_column(comparison: Comparison) -> bool:
+    """Whether the subjects and their mean are drawn for one column of a journal."""
+    places = comparison.subjects["subject"].nunique() + 1
+    return places * (len(comparison.scores) + 1) <= _SLOTS_NARROW
+
+
 def _per_row(comparison: Comparison) -> int:
     return max(_SLOTS_WIDE // (len(comparison.scores) + 1), 2)
 

@@ -10,6 +10,7 @@ from errpnet.evaluation.matching import differing_settings, with_metric
 from errpnet.evaluation.results import Results, read_results
 from errpnet.messages import ErrpnetError, check_choice, listing, notify
 from errpnet.report.comparison import comparison_sections, footnotes, verdict
+from errpnet.report.comparison_overview import comparison_overview
 from errpnet.report.page import write_report
 from errpnet.stats.metrics import check_headline, metric_named, trial_metrics
 from errpnet.stats.paired_tests import CORRECTIONS
@@ -89,10 +90,11 @@ def _write(comparison: Comparison, runs: Mapping[str, Results], out: str) -> Non
         write_report(
             folder,
             f"{len(runs)} runs compared, {first.metrics['cv']}",
-            " ".join([verdict(comparison), *footnotes(comparison.caveats)[1]]),
+            verdict(comparison),
             comparison_sections(comparison, settings),
             simulated=any(run.metrics["simulated"] for run in runs.values()),
             caveats=footnotes(comparison.caveats)[1],
+            overview=comparison_overview(comparison),
         )
         for name in ("scores", "subjects", "sessions", "across", "within", "sizes"):
             if len(table := getattr(comparison, name)):

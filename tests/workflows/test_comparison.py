@@ -1,4 +1,3 @@
-import re
 import shutil
 from dataclasses import replace
 
@@ -221,8 +220,11 @@ def test_many_subjects_leave_the_terminal_and_the_open_page_short(cli, tmp_path)
     printed = cli("compare", "runs=all", "error_bars=standard_error", "out=c")
     assert len(printed.splitlines()) < 20 and "subjects.csv" in printed
     page = (tmp_path / "c/report.html").read_text()
-    assert page.count("<tr>") > 2 * 27
-    assert re.sub(r"(?s)<details.*?</details>", "", page).count("<tr>") < 20
+    first_screen = page.partition('<details class="section">')[0]
+    across = pd.read_csv("c/across.csv").iloc[0]
+    assert page.count("<tr>") > 2 * 27 and "<tr>" not in first_screen
+    assert f"<strong>{across['difference']:+.3f}</strong>" in first_screen
+    assert f"higher in {across['n_higher']} of 27 subjects" in first_screen
 
 
 def test_compares_what_train_wrote(cli):
