@@ -2,12 +2,11 @@
 
 from typing import Any
 
-from errpnet.cli.terminal import print_table, progress_bar, say
+from errpnet.cli.scores import print_subjects
+from errpnet.cli.terminal import progress_bar, say
 from errpnet.config import Config
 from errpnet.evaluation.continuous.scoring import DETECTOR_METRICS
-from errpnet.report.online import headline, subjects_and_mean
-from errpnet.report.page import cell_text
-from errpnet.report.training import with_interval
+from errpnet.report.online import headline
 from errpnet.workflows.detection import DetectSettings, caveat, listen, replay
 
 
@@ -30,11 +29,6 @@ def run(config: Config) -> None:
 
 def print_detector_scores(metrics: dict[str, Any], main: str = "mcc") -> None:
     """A row per subject and their mean, with the 95% interval of the ``main`` score."""
-    rows = []
-    for entry in subjects_and_mean(metrics):
-        scores = {name: cell_text(entry[name]) for name in DETECTOR_METRICS}
-        scores[main] = with_interval(entry, main)
-        rows.append([entry["subject"], str(entry["n_errors"]), *scores.values()])
-    subject = "Subject (simulated)" if metrics["simulated"] else "Subject"
-    print_table([subject, "Errors", *(metric.title for metric in DETECTOR_METRICS.values())], rows)
+    titles = {name: metric.title for name, metric in DETECTOR_METRICS.items()}
+    print_subjects(metrics, main, {"n_errors": "Errors"} | titles)
     say(headline(metrics))
