@@ -53,10 +53,8 @@ def score_levels(
 
 def design_of(predictions: pd.DataFrame, scheme: str) -> Design:
     """The design, taking each fold to have trained on the trials that only its siblings tested."""
-    fold, trial, group = (
-        _numbered(predictions, columns)
-        for columns in (fold_columns(scheme), TRIAL, fold_columns(scheme)[:-2])
-    )
+    fold, group = (_numbered(predictions, fold_columns(scheme)[:end]) for end in (None, -2))
+    trial = predictions.groupby(TRIAL, dropna=False).ngroup().to_numpy(np.int64)
     training = {}
     if scheme not in ("cross_subject", "calibration"):
         y = predictions["label"].to_numpy(np.int64)

@@ -23,7 +23,8 @@ from errpnet.aliases import Array
 
 Integers = NDArray[np.integer]
 
-_LAGS = 10  # trials
+_LAGS, _LEAST_PAIRS = 15, 20
+_BEYOND_LUCK = 1.64  # standard errors, for the correlation of neighbouring trials
 # The z of an effect at which half of the twice-counted luck is gone. Fitted to simulations.
 _STABLE_Z = 8.0
 
@@ -40,8 +41,8 @@ class Design:
     """Which fit made each prediction, for which trial. A fold's rows are in recording order.
 
     Attributes:
-        fold, trial: For each row, a number for its fold and one for its trial, which are
-            compared within a subject only.
+        fold, trial: For each row, a number for its fold and one for its trial. Within a subject,
+            consecutive trials have consecutive numbers.
         training: By fold. One that is missing was trained on no trial that is tested here.
     """
 
@@ -102,24 +103,32 @@ class Dependence:
         influence = np.einsum("sc,sct->st", weights, self._overlaps)
         return float((influence * influence.T).sum())
 
-    def streak_factor(self, values: Array) -> float:
-        """Bartlett's factor on the variance, where labels and values both run in streaks."""
+    def streak_factor(self, values: NDArray[Any], weights: Array) -> float:
+        """Bartlett's factor on the variance of a weighted sum, where values run in streaks.
+
+        Here ``weights`` have the sign with which each class's values count. Consecutive trials of
+        a fold are paired at ever longer lags, for as long as they go together.
+        """
         order = np.argsort(self.fold, kind="stable")
-        fold = self.fold[order]
-        labels = _centred(self.y[order], fold)
-        scores = _centred(_centred(values, self.y)[order], fold)
-        powers = np.array([labels @ labels, scores @ scores])
-        if powers.min() < 1e-12:
+        fold, trial = self.fold[order], self._design.trial[order]
+        by_row = weights[fold, self.y[order]]
+        residuals = _centred(_centred(values, self.y)[order], fold)
+        if residuals.var() < 1e-12 or not by_row.any():
             return 1.0
         # Taking off a fold's mean makes its rows correlate negatively, by this much.
         centring = 1 / np.maximum(self.counts.sum(1) - 1, 1)[fold]
         factor = 1.0
-        for lag in range(1, min(_LAGS + 1, len(fold) // 4)):
-            paired = fold[lag:] == fold[:-lag]
-            if share := paired.sum() / len(fold):
-                sums = np.array([(x[lag:] * x[:-lag]) @ paired for x in (labels, scores)])
-                correlations = sums / powers / share + centring[lag:][paired].mean()
-                factor += 2 * share * correlations.prod()
+        for lag in range(1, min(_LAGS + 1, len(fold))):
+            later = lag + np.flatnonzero(
+                (fold[lag:] == fold[:-lag]) & (trial[lag:] - trial[:-lag] == lag)
+            )
+            if len(later) < _LEAST_PAIRS:
+                break
+            products = residuals[later] * residuals[later - lag] / residuals.var()
+            correlation = (products + centring[later]).mean()
+            if correlation < (_BEYOND_LUCK / math.sqrt(len(later)) if lag == 1 else 0):
+                break
+            factor += 2 * correlation * (by_row[later] @ by_row[later - lag]) / (by_row @ by_row)
         return max(float(factor), 1.0)
 
     def instability(self, auc: float) -> float:

@@ -10,6 +10,7 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from numpy.typing import NDArray
 from scipy import optimize, stats
 
@@ -34,7 +35,8 @@ UNDEFINED = (math.nan, math.nan)
 # The part of a metric's variance through which luck passes between folds: that which is linear in
 # the log odds. For normal ones it is 3/pi of a rank's and 2/pi of a decision's. These figures are
 # from simulations on EEG, whose tails are heavier. Other metrics go as accuracy does.
-_SHARED = {"auc": 0.85, "accuracy": 0.65, "recall_error": 0.4, "recall_correct": 0.4, "brier": 1.1}
+_SHARED = {"auc": 0.85, "accuracy": 0.65, "mcc": 0.85, "recall_error": 0.4, "recall_correct": 0.4, "brier": 1.1}
+_SIGNS = np.array([-1.0, 1.0])  # a high score is wrong for one class, and right for the other
 _Z = 1.959964
 _RESAMPLES = 500
 
@@ -55,24 +57,24 @@ def score(
     dependence = Dependence(design, y)
     values = metric_values(y, p_error, decision, design.fold)
     worth = _Worth(dependence, decision, values["auc"])
-    correct, errors = dependence.counts.sum(0).clip(1)
+    rows = dependence.counts.sum(0).clip(1)
     recalls = np.array([values["recall_correct"], values["recall_error"]])
-    # What share of their rows the two classes are worth, in a score that weighs them equally.
-    kept = worth("balanced_accuracy", (1 / correct, 1 / errors)) / np.array([correct, errors]).sum()
+    # The share of its rows that each class is worth, in the scores that weigh the two equally.
+    kept = {name: worth(name, 1 / rows) / rows.sum() for name in ("balanced_accuracy", "mcc")}
     counts = confusion(y, decision)
     intervals = {
         "auc": cross_validated_auc_interval(values["auc"], p_error, dependence),
-        "balanced_accuracy": _mean_of_two(recalls, kept * np.array([correct, errors])),
+        "balanced_accuracy": _mean_of_two(recalls, kept["balanced_accuracy"] * rows),
         "accuracy": wilson(values["accuracy"], worth("accuracy")),
         "recall_error": wilson(recalls[1], worth("recall_error", (0, 1))),
         "recall_correct": wilson(recalls[0], worth("recall_correct", (1, 0))),
-        "mcc": mcc_interval([kept * count for count in counts]),
+        "mcc": mcc_interval([kept["mcc"] * count for count in counts]),
         "brier": _brier_interval(np.square(p_error - y), dependence, values["auc"]),
     }
     for name in plugins.METRICS:
         intervals[name] = UNDEFINED
         if bootstrap and not math.isnan(values[name]):
-            size = max(round(kept * len(y)), 1)
+            size = max(round(kept["mcc"] * len(y)), 1)
             intervals[name] = _bootstrap_interval(name, y, p_error, decision, size)
     return {
         "n_trials": int(dependence.distinct.sum()),
@@ -95,10 +97,10 @@ def cross_validated_auc_interval(auc: float, score: Floats, dependence: Dependen
     both = counts.min(1, keepdims=True) > 0
     weights = both / (both.sum() * counts.clip(1))
     ranks = stats.rankdata(score)
-    of_trials = dependence.of_trials(weights, dependence.agreement(ranks))
+    of_trials = dependence.of_trials(weights, _agreement_of_ranks(ranks, dependence))
     of_pairs = (weights.prod(1).sum()) * of_trials / dependence.of_trials(weights, 0)
     of_training = _SHARED["auc"] * dependence.of_shared_training(weights)
-    streaks = dependence.streak_factor(ranks)
+    streaks = dependence.streak_factor(ranks, weights * _SIGNS)
 
     def excess(true: float) -> float:
         per_trial = ((1 - true) / (2 - true) + true / (1 + true)) / 2
@@ -136,23 +138,32 @@ class _Worth:
     """How many independent trials the rows are worth, in a mean of some value of theirs."""
 
     def __init__(self, dependence: Dependence, values: NDArray[Any], auc: float) -> None:
-        self._dependence = dependence
+        self._dependence, self._values = dependence, values
         self._agreement = dependence.agreement(values)
-        self._streaks = dependence.streak_factor(values)
         self._instability = dependence.instability(auc)
 
-    def __call__(self, metric: str, by_class: Sequence[float] = (1, 1)) -> float:
+    def __call__(self, metric: str, by_class: Sequence[float] | Array = (1, 1)) -> float:
         """``by_class`` weighs correct trials and errors. Rows without weight do not count."""
         dependence = self._dependence
         weights = np.tile(np.array(by_class, dtype=float), (len(dependence.counts), 1))
         if not (n_rows := dependence.counts[weights > 0].sum()):
             return 0.0
         repeats = dependence.of_trials(weights, self._agreement) / dependence.of_trials(weights, 0)
+        signed = weights if metric == "brier" else weights * _SIGNS
+        streaks = dependence.streak_factor(self._values, signed)
         if not all(by_class):  # a recall also follows the other class, through the threshold
             weights = np.broadcast_to(1 / dependence.counts.sum(0).clip(1), weights.shape)
         shared = dependence.of_shared_training(weights) / dependence.of_trials(weights, 0)
         shared *= self._instability * _SHARED.get(metric, _SHARED["accuracy"])
-        return float(n_rows / (self._streaks * repeats + shared))
+        return float(n_rows / (streaks * repeats + shared))
+
+
+def _agreement_of_ranks(ranks: Array, dependence: Dependence) -> float:
+    """Fits' offsets hide some of it in ranks over all folds, and small folds in those within."""
+    if dependence.distinct.sum() == len(ranks):
+        return 1.0
+    within = pd.Series(ranks).groupby(dependence.fold).rank(pct=True).to_numpy()
+    return max(dependence.agreement(ranks), dependence.agreement(within))
 
 
 def _mean_of_two(proportions: Array, sizes: Array) -> Interval:

@@ -53,16 +53,19 @@ def test_the_agreement_of_repeats_is_their_correlation(correlation):
     assert dependence.agreement(values) == pytest.approx(correlation, abs=0.04)
 
 
-def test_streaks_count_only_where_both_labels_and_scores_have_them():
+def test_streaks_widen_a_difference_of_classes_only_if_the_labels_have_them_too():
     rng = np.random.default_rng(0)
     in_fours, apart = np.repeat(rng.normal(size=(2, 2000)), 4, axis=1), rng.normal(size=(2, 8000))
 
-    def factor(labels, values):
-        return Dependence(Design.independent(8000), (labels > 0).astype(int)).streak_factor(values)
+    def factor(labels, values, weights=(-1, 1)):
+        dependence = Dependence(Design.independent(8000), (labels > 0).astype(int))
+        return dependence.streak_factor(values, np.array([weights]))
 
     assert factor(*in_fours) == pytest.approx(1 + 2 * (9 + 4 + 1) / 16, abs=0.1)
     assert factor(in_fours[0], apart[1]) == pytest.approx(1, abs=0.05)
     assert factor(apart[0], in_fours[1]) == pytest.approx(1, abs=0.05)
+    # A plain mean needs no streaks in the labels.
+    assert factor(apart[0], in_fours[1], (1, 1)) == pytest.approx(4, abs=0.4)
 
 
 def test_the_intervals_of_folds_can_be_had_again_from_the_predictions_alone():

@@ -85,7 +85,7 @@ def test_testing_trials_again_does_not_narrow_an_interval():
 def test_a_model_that_was_trained_elsewhere_gets_the_textbook_intervals():
     rng, y = np.random.default_rng(0), np.tile([1, 0, 0, 0], 10)
     p_error = stats.norm.cdf(y - 0.5 + rng.standard_normal(40))
-    # Under eight rows in a fold, no streaks are looked for.
+    # Too few rows to look for streaks in.
     design = Design(np.zeros(7, int), np.arange(7))
     found = score(y[:7], p_error[:7], (p_error[:7] > 0.5).astype(int), design)
     assert found["intervals"]["auc"] == pytest.approx(auc_interval(found["auc"], 2, 5), abs=1e-6)
