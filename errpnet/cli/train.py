@@ -2,6 +2,7 @@
 
 from typing import Any
 
+from errpnet.cli.controls import print_controls
 from errpnet.cli.scores import MAX_ROWS, print_scores, print_subjects, shortened
 from errpnet.cli.terminal import print_table, progress_bar, say
 from errpnet.config import Config
@@ -26,6 +27,7 @@ def run(resolved: Config) -> Run:
         finished = train(config, open_dataset(resolved["data"]), progress)
     print_results = _print_detector if config.online else _print_trials
     print_results(finished.results.metrics, config.metric)
+    print_controls(finished.results.metrics)
     if (finished.folder / "report.html").exists():
         say(f"Report:      {finished.folder / 'report.html'}")
     else:

@@ -35,7 +35,14 @@ UNDEFINED = (math.nan, math.nan)
 # The part of a metric's variance through which luck passes between folds: that which is linear in
 # the log odds. For normal ones it is 3/pi of a rank's and 2/pi of a decision's. These figures are
 # from simulations on EEG, whose tails are heavier. Other metrics go as accuracy does.
-_SHARED = {"auc": 0.85, "accuracy": 0.65, "mcc": 0.85, "recall_error": 0.4, "recall_correct": 0.4, "brier": 1.1}
+_SHARED = {
+    "auc": 0.85,
+    "accuracy": 0.65,
+    "mcc": 0.85,
+    "recall_error": 0.4,
+    "recall_correct": 0.4,
+    "brier": 1.1,
+}
 _SIGNS = np.array([-1.0, 1.0])  # a high score is wrong for one class, and right for the other
 _Z = 1.959964
 _RESAMPLES = 500

@@ -3,14 +3,11 @@
 from contextlib import closing, nullcontext
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
 
 from errpnet.aliases import Progress, no_progress
 from errpnet.data.dataset import Dataset
 from errpnet.data.trials import Trials
 from errpnet.evaluation.config import TrainConfig
-from errpnet.evaluation.controls.scoring import not_for_a_detector, score_controls
-from errpnet.evaluation.cross_validation import CrossValidation
 from errpnet.evaluation.plan import Folders, Plan
 from errpnet.evaluation.results import Results, write_results
 from errpnet.execution.journal import Journal
@@ -48,8 +45,8 @@ def train(
 ) -> Run:
     """Cross-validate, save a model per subject, and write the run folder.
 
-    A ``temporary`` folder is about to be deleted: it gets no journal of fits and no results, and of
-    final models only detectors.
+    A ``temporary`` folder is about to be deleted: it gets no journal of fits, no results and no
+    controls, and of final models only detectors.
     """
     with collect_notes() as notes:
         config = adopt_checkpoint(config)
@@ -64,9 +61,8 @@ def train(
                 tracked(config.logger, folder.path, folder.record) as tracker,
             ):
                 _fit(plan, outcomes, folder.journal, tracker, progress, record=not temporary)
-                results, sections = conclude(plan, outcomes, progress)
-                if config.controls and not temporary:
-                    results.metrics["controls"] = _controls(plan, results, progress)
+                controls = config.controls and not temporary
+                results, sections = conclude(plan, outcomes, progress, controls=controls)
                 results.config = config.resolved if temporary else folder.record
                 results.metrics |= {"trials_sha256": plan.digests, "headline": config.metric}
                 results.metrics["notes"] = [*config.notes, *notes.lines()]
@@ -77,12 +73,6 @@ def train(
                 folder.journal.close()
                 tracker.results(results, plots_of(sections), list(plan.checkpoints.values()))
     return Run(config, results, folder.path, plan.checkpoints)
-
-
-def _controls(plan: Plan, results: Results, progress: Progress) -> dict[str, Any]:
-    if isinstance(plan, CrossValidation):
-        return score_controls(plan, results.metrics, progress)
-    return not_for_a_detector([subject["subject"] for subject in results.metrics["subjects"]])
 
 
 def _folders(folder: RunFolder, temporary: bool) -> Folders:

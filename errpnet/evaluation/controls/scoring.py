@@ -40,9 +40,10 @@ def score_controls(
     return {"subjects": rows, "mean": means, "warnings": doubts(rows, means, metrics)}
 
 
-def not_for_a_detector(subjects: Sequence[str]) -> dict[str, Any]:
+def not_for_a_detector(metrics: dict[str, Any]) -> dict[str, Any]:
     """`score_controls` for a detector's run."""
     note = "Controls decode trials, not a stream. Train on the same events without online."
+    subjects = [entry["subject"] for entry in metrics["subjects"]]
     rows = [_row(subject, control, note=note) for subject in subjects for control in CONTROLS]
     return {"subjects": rows, "mean": [], "warnings": []}
 

@@ -90,5 +90,5 @@ def transferred(pretrained: Decoder, cost: float | str | None) -> dict[str, Any]
         "kind": Transferred.kind,
         "member": pretrained.config,
         "source": asdict(pretrained.spec),
-        "cost": cost or pretrained.config.get("cost", "balanced"),
+        "cost": cost or pretrained.config.get("cost") or "balanced",
     }

@@ -21,6 +21,12 @@ barachant2014:
   author: Barachant, A.; Congedo, M.
   title: A plug&play P300 BCI using information geometry
   howpublished: arXiv:1409.0107
+bengio2004:
+  author: Bengio, Y.; Grandvalet, Y.
+  title: No unbiased estimator of the variance of K-fold cross-validation
+  journal: Journal of Machine Learning Research
+  volume: 5
+  pages: 1089–1105
 bigdelyshamlo2015:
   author: Bigdely-Shamlo, N.; Mullen, T.; Kothe, C.; Su, K.-M.; Robbins, K. A.
   title: "The PREP pipeline: standardized preprocessing for large-scale EEG analysis"
@@ -146,6 +152,12 @@ mullen2015:
   journal: IEEE Transactions on Biomedical Engineering
   volume: 62
   pages: 2553–2567
+newcombe2006:
+  author: Newcombe, R. G.
+  title: "Confidence intervals for an effect size measure based on the Mann-Whitney statistic. Part 2: asymptotic methods and evaluation"
+  journal: Statistics in Medicine
+  volume: 25
+  pages: 559–573
 nolte2004:
   author: Nolte, G.; Bai, O.; Wheaton, L.; Mari, Z.; Vorbach, S.; Hallett, M.
   title: Identifying true brain interaction from EEG data using the imaginary part of coherency
