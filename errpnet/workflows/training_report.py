@@ -18,6 +18,7 @@ from errpnet.report.page import Listing, Section, write_report
 from errpnet.report.paper import paper_sections
 from errpnet.report.subject_scores import scores_plot
 from errpnet.stats.metrics import metric_named
+from errpnet.workflows.cca_figures import cca_sections
 from errpnet.workflows.cleaning import cleaning_sections
 from errpnet.workflows.explanation import explanation_sections
 from errpnet.workflows.methods import write_methods
@@ -43,19 +44,20 @@ def conclude(
         sections = online.detector_sections(results.metrics, view)
         about = DETECTOR_METRICS[config.metric]
         sections[0].parts.insert(0, scores_plot(results.metrics, config.metric, about))
-        sections += control_sections(results.metrics)
+        sections += [*control_sections(results.metrics), *cca_sections(plan, progress)]
         return results, [*sections, *training.training_sections(results.curves)]
     results = plan.results(outcomes)
     if controls:
         results.metrics["controls"] = score_controls(plan, results.metrics, progress)
     if not config.report:
         return results, []
-    # The last two read each subject's trials and checkpoint back, to hold one subject at a time.
+    # The last three read each subject's trials and checkpoint back, to hold one subject at a time.
     return results, [
         *training.score_sections(results, config.metric),
         *control_sections(results.metrics),
         *training.training_sections(results.curves),
         *explanation_sections(plan, results, progress),
+        *cca_sections(plan, progress),
         *cleaning_sections(plan, progress),
     ]
 

@@ -35,8 +35,8 @@ def evaluation_paragraph(study: Study) -> str:
         "size of the smaller."
     )
     return sentences(
-        "As a control, the labels were shuffled before any training, so the scores show what "
-        "chance gives." * cv.shuffle_labels,
+        "As a control, the labels were shuffled within sessions and runs before any training, so "
+        "the scores show what chance and the differences between those give." * cv.shuffle_labels,
         _scheme(study),
         balance * cv.balance,
         _repeats(study),

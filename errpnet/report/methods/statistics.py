@@ -53,7 +53,10 @@ def _intervals(study: Study) -> str:
         f"{cite('wilson1927')} and for the ROC AUC {cite('hanley1982', 'newcombe2006')}."
     )
     if config.online:
-        return textbook
+        return (
+            f"{textbook} Those of the MCC and of the false alarms were Jeffreys's, the latter "
+            "scaled by the dispersion of their counts."
+        )
     allowed = ["the serial correlation of neighbouring trials"]
     if config.cv.repeats > 1 or config.cv.name == "calibration":
         allowed.append("trials that were tested more than once")
