@@ -174,3 +174,17 @@ def test_one_lucky_subject_among_many_raises_no_doubt(n_subjects, warned):
     means = [{"control": c, "auc": 0.5, "low": 0.4, "high": 0.6} for c in ("eeg", "order")]
     found = doubts(rows, means, {"subjects": [{"subject": name, "auc": 0.72} for name in names]})
     assert ["for S0 (AUC 0.70 against 0.72)" in sentence for sentence in found] == [True] * warned
+
+
+@pytest.mark.slow
+def test_the_report_and_the_methods_have_the_controls(train, tmp_path):
+    train(write_raw(*trials_with("eyes")), "report=true", "preprocess.tmax=1.6")
+    page, methods = ((tmp_path / "run" / name).read_text() for name in ("report.html", "methods.md"))
+
+    first_screen, details = page.split("Is it the brain?", 1)
+    assert WORDS["eyes"] in first_screen and WORDS["eyes"] in details
+    assert (tmp_path / "run" / "figures" / "controls.pdf").read_bytes().startswith(b"%PDF")
+    table = pd.read_csv(tmp_path / "run" / "tables" / "controls.csv").set_index("Control")
+    assert table.loc["eyes", "ROC AUC"] > 0.95
+    assert "the unfiltered signal before the event" in methods
+    assert "1 trial" in methods  # the last, whose window passes the recording's end

@@ -149,3 +149,12 @@ def test_fine_tuning_on_another_cap_gives_a_checkpoint_for_that_cap(cli, tmp_pat
 def test_a_transfer_that_cannot_work_is_refused(count, cv, transfer, message):
     with pytest.raises(ErrpnetError, match=message):
         errpnet.cross_validate(subjects(count, 60), "dummy", cv, transfer=transfer)
+
+
+@pytest.mark.slow
+def test_a_tuned_model_can_be_pretrained_on_the_others():
+    sweep = {"space": {"model.window": [0.05, 0.1]}, "trials": 2}
+    results = errpnet.cross_validate(
+        subjects(2, 40), "windowed_means", 2, sweep=sweep, transfer={"others": True}
+    )
+    assert results.metrics["mean"]["auc"] > 0.7
