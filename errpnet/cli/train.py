@@ -3,15 +3,13 @@
 from typing import Any
 
 from errpnet.cli.controls import print_controls
-from errpnet.cli.scores import MAX_ROWS, print_scores, print_subjects, shortened
+from errpnet.cli.scores import MAX_ROWS, print_scores, shortened
 from errpnet.cli.terminal import print_table, progress_bar, say
 from errpnet.config import Config
 from errpnet.data.catalog import open_dataset
 from errpnet.evaluation.config import TrainConfig
-from errpnet.evaluation.continuous.scoring import DETECTOR_METRICS
 from errpnet.online.checkpoint_settings import RULE_KEYS
 from errpnet.online.rule import Rule
-from errpnet.report import online
 from errpnet.report.above_chance import above_chance
 from errpnet.report.page import cell_text
 from errpnet.report.training import headline, with_interval
@@ -40,12 +38,7 @@ def run(resolved: Config) -> Run:
 def _print_detector(metrics: dict[str, Any], metric: str) -> None:
     from errpnet.cli.detect import print_detector_scores
 
-    if len(metrics["subjects"]) > MAX_ROWS:
-        titles = {name: about.title for name, about in DETECTOR_METRICS.items()}
-        print_subjects(metrics, metric, {"n_errors": "Errors"} | titles)
-        say(online.headline(metrics))
-    else:
-        print_detector_scores(metrics, metric)
+    print_detector_scores(metrics, metric)
     if len(metrics["rules"]) > MAX_ROWS:
         say("Each checkpoint's threshold and count are in metrics.json, under rules.")
         return

@@ -38,9 +38,10 @@ UNDEFINED = (math.nan, math.nan)
 _SHARED = {
     "auc": 0.85,
     "accuracy": 0.65,
-    "mcc": 0.85,
-    "recall_error": 0.4,
-    "recall_correct": 0.4,
+    "balanced_accuracy": 0.55,
+    "mcc": 0.7,
+    "recall_error": 0.35,
+    "recall_correct": 0.35,
     "brier": 1.1,
 }
 _SIGNS = np.array([-1.0, 1.0])  # a high score is wrong for one class, and right for the other

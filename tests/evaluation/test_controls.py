@@ -179,7 +179,9 @@ def test_one_lucky_subject_among_many_raises_no_doubt(n_subjects, warned):
 @pytest.mark.slow
 def test_the_report_and_the_methods_have_the_controls(train, tmp_path):
     train(write_raw(*trials_with("eyes")), "report=true", "preprocess.tmax=1.6")
-    page, methods = ((tmp_path / "run" / name).read_text() for name in ("report.html", "methods.md"))
+    page, methods = (
+        (tmp_path / "run" / name).read_text() for name in ("report.html", "methods.md")
+    )
 
     first_screen, details = page.split("Is it the brain?", 1)
     assert WORDS["eyes"] in first_screen and WORDS["eyes"] in details

@@ -311,11 +311,11 @@ def test_a_stream_in_another_unit_than_it_declares_is_refused(detect, raw, name)
         ("data.path=a.fif", "a recording or a stream"),
         ("data.markers=task", "data.markers is for recordings"),
         ("data.events=feedback", "Set markers"),
-        ("markers=task", "No event of task would be used"),
+        ("markers=task start=[]", "No event of task would be used"),
     ],
 )
 def test_settings_that_would_do_nothing_are_refused(detect, word, message):
-    assert message in detect(word, status=1)
+    assert message in detect(*word.split(), status=1)
 
 
 def test_without_the_extra_it_says_how_to_install_it(detect, monkeypatch):

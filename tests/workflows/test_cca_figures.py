@@ -1,6 +1,7 @@
 """The first CCA component, the Fisher scores and the scalp maps of a ``cca_qda`` run."""
 
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -110,17 +111,17 @@ def test_what_cannot_be_drawn_is_named():
 def test_a_finished_plan_gives_the_section_or_says_why_not(cli, monkeypatch, words):
     conclude, found = training.conclude, []
 
-    def watched(plan, *others):
-        concluded = conclude(plan, *others)
-        found.extend(cca_figures.cca_sections(plan))
+    def watched(plan, *others, **options):
+        concluded = conclude(plan, *others, **options)
+        found.extend(s for s in concluded[1] if [plot.name for plot in plots_of([s])] == NAMES)
         next(iter(plan.checkpoints.values())).write_text("spoilt")
         found.extend(cca_figures.cca_sections(plan))
         return concluded
 
     monkeypatch.setattr(training, "conclude", watched)
-    printed = cli("train", *words, *SMALL, "cv.folds=3", "trainer.workers=1", "report=false")
+    printed = cli("train", *words, *SMALL, "cv.folds=3", "trainer.workers=1", "out=run")
     whole, spoilt = found
     plots = plots_of([whole])
-    assert [plot.name for plot in plots] == NAMES
+    assert "not the paper" in Path("run/report.html").read_text()
     assert [axes.get_title() for axes in plots[0].figure.axes] == ["S01", "S02"]
     assert "Left out" in spoilt.parts[0] and "does not show the spatial filter" in printed

@@ -93,7 +93,7 @@ def test_a_normal_runs_report_leaves_no_figure_out(cli, words, more):
     drawn = {file.stem for file in Path("run/figures").iterdir()}
 
     assert "Left out." not in page and "The report" not in printed
-    assert drawn == {"scores", "roc", "pattern", "calibration", *more}
+    assert drawn == {"scores", "roc", "controls", "pattern", "calibration", *more}
     assert page.count("data:image/svg+xml") == len(drawn)
     first_screen = page.split("<details")[0]
     assert first_screen.count("<img") == 1 and "<table" not in first_screen

@@ -257,7 +257,9 @@ def _matching(study: Study, online: OnlineSettings) -> str:
         "otherwise a false alarm, as was a second detection of the same error."
     ]
     if stretches < mean["n_trials"]:
-        start = f"event {quoted(online.start)}" if online.start else "start event"
+        found = (name for rule in study.metrics["rules"] for name in rule.get("start", ()))
+        starts = online.start or list(dict.fromkeys(found))
+        start = f"event {quoted(starts)}" if starts else "start event"
         parts.append(
             f"For trial-wise scores, a trial ran from one {start} to the next, its first "
             f"{number(online.dead_time)} s were ignored, and it was a false positive if a "

@@ -55,7 +55,8 @@ def _intervals(study: Study) -> str:
     if config.online:
         return (
             f"{textbook} Those of the MCC and of the false alarms were Jeffreys's, the latter "
-            "scaled by the dispersion of their counts."
+            "scaled by the dispersion of their counts, and that of the median latency came from "
+            "order statistics."
         )
     allowed = ["the serial correlation of neighbouring trials"]
     if config.cv.repeats > 1 or config.cv.name == "calibration":
