@@ -82,7 +82,7 @@ PAIRS = {
     "8 subjects, 10 folds": Study(60, 0.25, 0.35, channels=2, subjects=8),
     "8 subjects, cross_subject": _OTHERS,
 }
-DECODERS = ("windowed_means", "toeplitz_lda", "tangent_space")
+DECODERS = ("windowed_means", "toeplitz_lda", "tangent_ridge")
 
 
 class Coverage(NamedTuple):

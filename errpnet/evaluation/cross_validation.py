@@ -245,7 +245,7 @@ def plan_trials(
         )
     if cv.shuffle_labels or cv.permutations:
         for group in groups:
-            _note_wider_shuffles(group.strata)
+            group.strata.give_notes()
     names = [group.name for group in groups]
     files = {} if folders.checkpoints is None else checkpoint_files(names, folders.checkpoints)
     pretraining = []
@@ -327,23 +327,6 @@ def _labels(group: SubjectGroup, config: TrainConfig, shuffle: int) -> Labels:
     if not shuffle and not config.cv.shuffle_labels:
         return group.y
     return group.strata.shuffled(group.y, derive_seed(config.seed, shuffle))
-
-
-def _note_wider_shuffles(strata: Strata) -> None:
-    for session in strata.across_runs:
-        notify(
-            "Its runs mostly hold one class each, so labels are shuffled across them. Whatever "
-            "else differs between the runs will pass for a response to errors.",
-            session,
-            always=True,
-        )
-    for subject in strata.across_sessions:
-        notify(
-            "Each of its sessions holds one class, so errors cannot be told from sessions. Labels "
-            "are shuffled across them, and cv.permutations gives no chance level.",
-            subject,
-            always=True,
-        )
 
 
 def _no_fold(scheme: str, y: Any) -> ErrpnetError:

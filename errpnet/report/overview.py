@@ -135,9 +135,10 @@ def _thin_data(metrics: dict[str, Any]) -> Iterator[str]:
 
 
 def _controls(metrics: dict[str, Any]) -> str:
-    scores = [
-        f"{_CONTROLS.get(row['control'], row['control'])} {row['auc']:.2f}"
-        for row in (metrics.get("controls") or {}).get("mean", ())
-        if row["auc"] is not None and not math.isnan(row["auc"])
-    ]
-    return f"ROC AUC of the controls' linear model: {', '.join(scores)}." if scores else ""
+    aucs = {row["control"]: row["auc"] for row in metrics.get("controls", {}).get("mean", ())}
+    if not aucs:
+        return ""
+    scores = ", ".join(f"{_CONTROLS[name]} {auc:.2f}" for name, auc in aucs.items())
+    missing = ", ".join(words for name, words in _CONTROLS.items() if name not in aucs)
+    not_run = f" These could not be run: {missing}." if missing else ""
+    return f"ROC AUC of the controls' linear model: {scores}.{not_run}"

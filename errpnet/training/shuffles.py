@@ -10,6 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from errpnet.messages import notify
 from errpnet.training.splits import Labels, Rows, derive_seed, groups_of
 
 
@@ -46,6 +47,23 @@ class Strata:
                     runs = {}
                 strata.rows.update(runs if len(runs) > 1 else {session: trials})
         return strata
+
+    def give_notes(self) -> None:
+        """Say where labels are shuffled more widely than they should be."""
+        for session in self.across_runs:
+            notify(
+                "Its runs mostly hold one class each, so labels are shuffled across them. Whatever "
+                "else differs between the runs will pass for a response to errors.",
+                session,
+                always=True,
+            )
+        for subject in self.across_sessions:
+            notify(
+                "Each of its sessions holds one class, so errors cannot be told from sessions. "
+                "Labels are shuffled across them, and cv.permutations gives no chance level.",
+                subject,
+                always=True,
+            )
 
     def shuffled(self, y: Labels, seed: int) -> Labels:
         """The labels, permuted within each stratum."""

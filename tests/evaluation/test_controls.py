@@ -188,5 +188,5 @@ def test_the_report_and_the_methods_have_the_controls(train, tmp_path):
     assert (tmp_path / "run" / "figures" / "controls.pdf").read_bytes().startswith(b"%PDF")
     table = pd.read_csv(tmp_path / "run" / "tables" / "controls.csv").set_index("Control")
     assert table.loc["eyes", "ROC AUC"] > 0.95
-    assert "the unfiltered signal before the event" in methods
+    assert "the signal before the event as it was read" in methods
     assert "1 trial" in methods  # the last, whose window passes the recording's end

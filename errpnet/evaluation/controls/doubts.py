@@ -10,12 +10,12 @@ from errpnet.messages import listing
 from errpnet.stats.aggregate import Scores
 from errpnet.stats.metrics import mean_defined
 
-_NEAR = 2 / 3  # of the way from chance to the real score
+_NEAR = 0.6  # of the way from chance to the real score
 _ALPHA = 0.05
 _SENTENCES = {
     "eyes": (
         "The eye channels and frontmost electrodes alone rival the model's score {where}. It "
-        "may rest on blinks and glances: see whether it holds without the eyes."
+        "may rest on blinks and glances: the control without_eyes shows what is left."
     ),
     "without_eyes": (
         "A linear model loses over half of its score above chance once the eyes are regressed out "

@@ -19,7 +19,7 @@ _CONTROLS = {
     "eeg": "window means of the EEG",
     "eyes": "the channels nearest the eyes",
     "without_eyes": "the EEG after regressing out eye activity on the training trials",
-    "before": "the unfiltered signal before the event",
+    "before": "the signal before the event as it was read",
     "order": "the trial's number and session",
 }
 
