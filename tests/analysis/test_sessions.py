@@ -15,6 +15,8 @@ from errpnet.report.sessions import session_sections
 from errpnet.workflows.analysis import AnalyzeCommand
 from tests.helpers import make_trials
 
+pytestmark = pytest.mark.slow
+
 CHANNELS = ("Pz", "Cz", "Fz", "FCz")
 GAINS = np.array([-2.0, 6, 3, 10])  # microvolts, in a subject's first session
 DEFAULTS = compose("analyze", ["ers=null", "connectivity=null", "resamples=40"])

@@ -11,6 +11,8 @@ from errpnet.evaluation.controls.doubts import doubts
 from errpnet.evaluation.controls.inputs import control_inputs, frontmost
 from tests.helpers import make_trials
 
+pytestmark = pytest.mark.slow
+
 RATE, N = 100, 160
 NAMES = ["Fp1", "Fp2", "Fz", "FCz", "Cz", "Pz", "C3", "C4", "EOG"]
 BRAIN = np.array([0, 0, 0.5, 1, 0.8, 0.3, 0.3, 0.3, 0])
@@ -176,7 +178,6 @@ def test_one_lucky_subject_among_many_raises_no_doubt(n_subjects, warned):
     assert ["for S0 (AUC 0.70 against 0.72)" in sentence for sentence in found] == [True] * warned
 
 
-@pytest.mark.slow
 def test_the_report_and_the_methods_have_the_controls(train, tmp_path):
     train(write_raw(*trials_with("eyes")), "report=true", "preprocess.tmax=1.6")
     page, methods = (

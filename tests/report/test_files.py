@@ -16,6 +16,8 @@ from errpnet.report.print_size import printed
 from errpnet.report.style import new_figure, styled
 from errpnet.storage import read_csv
 
+pytestmark = pytest.mark.slow
+
 AWKWARD = ["R&D_1 50%", "[a] #2 $x^2$", "*{b}~\\c", "Zoë <µV> ≤ α"]
 
 
@@ -97,7 +99,6 @@ def test_a_wide_table_comes_in_panels_that_lose_no_cell():
     assert all(text.count(cell) == 1 for cell in row[2:])
 
 
-@pytest.mark.slow
 @pytest.mark.skipif(not shutil.which("pdflatex"), reason="needs LaTeX")
 def test_latex_sets_short_and_long_tables_within_the_page():
     scores = {f"Balanced accuracy {index}": "-0.050 (-0.20 to 0.10)" for index in range(7)}

@@ -27,6 +27,8 @@ from errpnet.workflows import methods, training_report
 from tests.helpers import make_epochs
 from tests.workflows.runs import write_subjects
 
+pytestmark = pytest.mark.slow
+
 MODELS = sorted(file.stem for file in (CONF / "model").glob("*.yaml"))
 SIMULATED = ("data.n_subjects=1", "data.n_sessions=1", "data.n_runs=3", "data.n_trials=15")
 SIMULATED += ("data.sfreq=128", "data.channels=[Fz,FCz,Cz,Pz]", "trainer.workers=1")
@@ -126,7 +128,6 @@ def test_trials_that_were_left_out_are_counted_by_reason():
     assert "That left 4 trials, of which 1 (25%)" in text and "pause" not in text
 
 
-@pytest.mark.slow
 def test_the_methods_give_what_was_applied_and_not_what_was_asked_for(cli, written):
     words = write_subjects()
     make_epochs(20, error_rate=0).save("eeg/S02_Sess02-epo.fif", verbose="error")
@@ -147,7 +148,6 @@ def test_the_methods_give_what_was_applied_and_not_what_was_asked_for(cli, writt
     assert not re.search("band-pass|regressed|simulated", written())
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize(
     ("words", "parts"),
     [
@@ -165,7 +165,6 @@ def test_the_folds_are_those_that_were_run(cli, written, words, parts):
     holds(written(), *parts)
 
 
-@pytest.mark.slow
 def test_a_simulated_detector(cli, written):
     words = "model=windowed_means", "online=default", "online.count=2", "cv.folds=3", "out=run"
     cli("train", *SIMULATED, *words)
@@ -179,7 +178,6 @@ def test_a_simulated_detector(cli, written):
     )
 
 
-@pytest.mark.slow
 def test_an_estimator_and_a_splitter_from_python(written):
     x, y = planted(40, CHANNELS, 100.0, 0.0, 0.3)
     trials = errpnet.Trials.from_arrays(x, y, 100.0)
@@ -198,7 +196,6 @@ def test_a_plugins_models_are_given_by_their_settings():
     holds(decoder_paragraph(replace(run, config=config)), "“m”, with the settings a.b = 2.")
 
 
-@pytest.mark.slow
 def test_a_failure_here_does_not_fail_the_run(cli, written, monkeypatch):
     monkeypatch.setattr(methods, "study_of", lambda *args: np.zeros(1)[5])
     printed = cli("train", *write_subjects(1), "model=dummy", "report=true", "out=run")
@@ -213,7 +210,6 @@ def test_every_work_is_cited_somewhere_and_every_citation_has_its_work():
     assert all(references.bibtex(key).isascii() for key in references.works())
 
 
-@pytest.mark.slow
 @pytest.mark.skipif(not shutil.which("bibtex"), reason="needs LaTeX")
 def test_latex_and_bibtex_set_the_files():
     text = decoder_paragraph(study("model=fusion")) + " R&D_1 5% −3 µV “x” "

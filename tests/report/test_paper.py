@@ -9,6 +9,8 @@ from errpnet.config import compose, options
 from errpnet.report.page import Table
 from errpnet.report.paper import paper_of, paper_sections
 
+pytestmark = pytest.mark.slow
+
 SCORES = {"accuracy": 0.61, "recall_error": 0.62, "recall_correct": 0.63, "mcc": 0.64}
 FILES = "data.path=mine"
 
@@ -39,7 +41,6 @@ def test_a_run_without_a_papers_experiment_has_no_section():
     assert paper_sections(config("tang_2021") | {"experiment": "mine"}, metrics()) == []
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize("experiment", options("experiment"))
 def test_every_preset_has_its_paper_and_does_not_depart_from_itself(experiment):
     verdict, *_, settings = found = parts(experiment, simulated=True)
