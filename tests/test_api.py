@@ -24,6 +24,8 @@ from errpnet.messages import collect_notes
 from tests.helpers import CHANNELS, planted
 from tests.workflows.runs import write_subjects
 
+pytestmark = pytest.mark.slow
+
 X, Y = planted(120, erp=0.6)
 ONE = errpnet.Trials.from_arrays(X[:60], Y[:60], 100, channels=CHANNELS)
 TWO = errpnet.Trials.from_arrays(X, Y, 100, channels=CHANNELS, subject=np.repeat(["A", "B"], 60))
@@ -34,7 +36,6 @@ def riemann():
     return make_pipeline(XdawnCovariances(2, estimator="oas"), TangentSpace(), LogisticRegression())
 
 
-@pytest.mark.slow
 def test_a_pyriemann_pipeline_gives_scikit_learns_own_scores_and_compares_with_ours():
     theirs = errpnet.cross_validate(TWO, riemann(), ms.KFold(3))
     expected = [
@@ -78,7 +79,6 @@ def test_what_no_checkpoint_can_hold_is_scored_and_not_saved():
     assert not list(Path().glob("[!.]*"))
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize(
     "model",
     [
@@ -108,7 +108,6 @@ def test_an_auc_that_no_fold_defines_is_explained():
     assert "no fold tests both classes" in results.metrics["notes"][-1]
 
 
-@pytest.mark.slow
 def test_a_run_is_not_resumed_on_other_given_folds():
     def run(seed):
         folds = list(ms.KFold(2, shuffle=True, random_state=seed).split(ONE.x))
@@ -133,7 +132,6 @@ def test_a_network_gets_unit_variance_and_the_shapes_at_its_rate():
     assert given[-2:] == [(8, 40, 50), pytest.approx(1, abs=1e-3)]
 
 
-@pytest.mark.slow
 def test_a_model_from_a_notebook_reaches_spawned_workers():
     class Local(errpnet.Decoder, kind="local"):
         def fit(self, features, y, context):
@@ -148,7 +146,6 @@ def test_a_model_from_a_notebook_reaches_spawned_workers():
     )
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize(
     ("cv", "scheme", "folds"),
     [
@@ -247,7 +244,6 @@ def test_a_grid_search_reaches_a_models_settings():
     assert classifier.model == "windowed_means"
 
 
-@pytest.mark.slow
 def test_python_and_the_command_give_the_same_run(cli):
     words = "model=windowed_means", "cost=2", "sweep=optuna", "model.window=0.1,0.2"
     cli("train", *write_subjects(1), *words, "breakdown=event", "metric=mcc", "out=command")

@@ -13,6 +13,8 @@ from errpnet.data.signals import OnDisk
 from errpnet.preprocess import zero_phase
 from tests.preprocess.signals import NAMES, continuous, epochs, noise, prepare
 
+pytestmark = pytest.mark.slow
+
 RATE = 200
 OFFSETS = 1e-2 * np.arange(len(NAMES))[:, None]
 X = noise(len(NAMES), 120 * RATE) + OFFSETS
@@ -86,7 +88,6 @@ def test_epochs_in_batches(small_pieces):
     assert_allclose(prepare(epochs(x, RATE, -0.05), lowpass=20, resample=80).x, whole.x)
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize("resample", [None, 128])
 def test_memory_does_not_grow_with_the_length(small_pieces, resample):
     small_pieces(2000)
