@@ -19,6 +19,7 @@ if TYPE_CHECKING:
 ERROR = 1
 CORRECT = 0
 UNLABELLED = -1
+TRIAL_KEY = ["subject", "session", "trial"]  # the columns that together name one trial
 
 
 @dataclass(frozen=True)

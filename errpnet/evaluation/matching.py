@@ -7,11 +7,11 @@ from typing import Any
 import pandas as pd
 
 from errpnet.config import flatten
+from errpnet.data.trials import TRIAL_KEY
 from errpnet.evaluation.results import Results
 from errpnet.messages import ErrpnetError, listing
 from errpnet.stats.aggregate import score_levels
 
-_TRIAL = ["subject", "session", "trial"]
 # Settings that say where and how a run was carried out, not what it computed.
 _INCIDENTAL = (
     *("out", "checkpoint_dir", "resume", "report", "plugins", "metric", "breakdown", "logger"),
@@ -106,12 +106,12 @@ def _mismatch(a: pd.DataFrame, b: pd.DataFrame) -> str:
 
     if subjects := unshared(["subject"]):
         return f"only one of them has the subjects {listing(sorted(s for (s,) in subjects))}"
-    if trials := unshared(_TRIAL):
+    if trials := unshared(TRIAL_KEY):
         subject, session, trial = min(trials)
         return (
             f"{len(trials):,} trials are tested in only one of them, such as trial {trial} of "
             f"subject {subject}, session {session}"
         )
-    if relabelled := unshared([*_TRIAL, "label"]):
+    if relabelled := unshared([*TRIAL_KEY, "label"]):
         return f"{len(relabelled) // 2:,} trials have other labels"
     return "they split the same trials into other folds"

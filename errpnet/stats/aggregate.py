@@ -10,13 +10,13 @@ from numpy.typing import NDArray
 from sklearn.metrics import roc_curve
 
 from errpnet.aliases import Indices
+from errpnet.data.trials import TRIAL_KEY
 from errpnet.plugins import Metric
 from errpnet.stats.dependence import Design, TrainingSet
 from errpnet.stats.metrics import CELLS, mean_defined, metric_values, trial_metrics
 from errpnet.stats.scores import interval_over_subjects, score
 
 Scores = dict[str, Any]
-TRIAL = ["subject", "session", "trial"]
 FALSE_ALARM_RATES = np.linspace(0, 1, 201)
 
 
@@ -54,7 +54,7 @@ def score_levels(
 def design_of(predictions: pd.DataFrame, scheme: str) -> Design:
     """The design, taking each fold to have trained on the trials that only its siblings tested."""
     fold, group = (_numbered(predictions, fold_columns(scheme)[:end]) for end in (None, -2))
-    trial = predictions.groupby(TRIAL, dropna=False).ngroup().to_numpy(np.int64)
+    trial = predictions.groupby(TRIAL_KEY, dropna=False).ngroup().to_numpy(np.int64)
     training = {}
     if scheme not in ("cross_subject", "calibration"):
         y = predictions["label"].to_numpy(np.int64)
@@ -114,7 +114,7 @@ def break_down(
     results = []
     for value, rows in table.groupby(column):
         other_class = ~table["label"].isin(rows["label"]) & table["subject"].isin(rows["subject"])
-        distinct = rows.drop_duplicates(TRIAL)
+        distinct = rows.drop_duplicates(TRIAL_KEY)
         counts = {"n_trials": len(distinct), "n_errors": int(distinct["label"].sum())}
         scored = other_class.to_numpy() | table.index.isin(rows.index)
         subjects = _by(table[scored], design[scored], ["subject"])

@@ -25,8 +25,8 @@ METRICS = {
 CELLS = ("tn", "fp", "fn", "tp")
 
 Interval = tuple[float, float]
-_UNDEFINED = (math.nan, math.nan)
-_Z = 1.959964
+UNDEFINED = (math.nan, math.nan)
+Z_95 = 1.959964
 # What else an entry of metrics.json or a row of a comparison holds.
 _TAKEN = (
     *("subject", "session", "repeat", "fold", "run", "value", "size", "subjects", "low", "high"),
@@ -145,8 +145,8 @@ def check_registered_metrics() -> None:
 def wilson(proportion: float, n: float) -> Interval:
     """Wilson's interval for a proportion of ``n`` trials."""
     if not n or math.isnan(proportion):
-        return _UNDEFINED
-    shrinkage = _Z**2 / n
+        return UNDEFINED
+    shrinkage = Z_95**2 / n
     centre = (proportion + shrinkage / 2) / (1 + shrinkage)
     half_width = math.sqrt(shrinkage * proportion * (1 - proportion) + shrinkage**2 / 4) / (
         1 + shrinkage
@@ -163,12 +163,12 @@ def auc_interval(auc: float, errors: float, correct: float) -> Interval:
     it is symmetric about 0.5, and stays wide at an AUC of 1 on few trials.
     """
     if math.isnan(auc):
-        return _UNDEFINED
+        return UNDEFINED
     others = (errors + correct) / 2 - 1
 
     def excess(true: float) -> float:
         shape = 1 + others * ((1 - true) / (2 - true) + true / (1 + true))
-        return (true - auc) ** 2 - _Z**2 * true * (1 - true) * shape / (errors * correct)
+        return (true - auc) ** 2 - Z_95**2 * true * (1 - true) * shape / (errors * correct)
 
     inside = min(max(auc, 1e-9), 1 - 1e-9)
     low = optimize.brentq(excess, 0, inside) if auc > 0 else 0.0
@@ -182,7 +182,7 @@ def mean_interval(values: Any, low: float, high: float, factor: float = 1.0) -> 
     """
     defined = np.array([value for value in values if not math.isnan(value)])
     if len(defined) < 2:
-        return _UNDEFINED
+        return UNDEFINED
     error = math.sqrt(factor * defined.var(ddof=1) / len(defined))
     half_width = stats.t.ppf(0.975, len(defined) - 1) * error
     ends = np.clip([defined.mean() - half_width, defined.mean() + half_width], low, high)
@@ -195,7 +195,7 @@ def mcc_interval(counts: Sequence[float]) -> Interval:
     Fisher's interval for a correlation is too narrow where one class is rare.
     """
     if math.isnan(value := mcc(*counts)):
-        return _UNDEFINED
+        return UNDEFINED
     tn, fp, fn, tp = np.random.default_rng(0).dirichlet(np.add(counts, 0.5), 2000).T
     draws = (tp * tn - fp * fn) / np.sqrt((tp + fp) * (tp + fn) * (tn + fp) * (tn + fn))
     low, high = np.quantile(draws, [0.025, 0.975])

@@ -20,6 +20,8 @@ from errpnet.plugins import Metric
 from errpnet.stats.dependence import Dependence, Design, instability
 from errpnet.stats.metrics import (
     CELLS,
+    UNDEFINED,
+    Z_95,
     Interval,
     confusion,
     mcc_interval,
@@ -31,7 +33,6 @@ from errpnet.stats.metrics import (
 
 Integers = NDArray[np.int64]
 
-UNDEFINED = (math.nan, math.nan)
 # The part of a metric's variance through which luck passes between folds: that which is linear in
 # the log odds. For normal ones it is 3/pi of a rank's and 2/pi of a decision's. These figures are
 # from simulations on EEG, whose tails are heavier. Other metrics go as accuracy does.
@@ -45,7 +46,6 @@ _SHARED = {
     "brier": 1.1,
 }
 _SIGNS = np.array([-1.0, 1.0])  # a high score is wrong for one class, and right for the other
-_Z = 1.959964
 _RESAMPLES = 500
 
 
@@ -114,7 +114,7 @@ def cross_validated_auc_interval(auc: float, score: Floats, dependence: Dependen
         per_trial = ((1 - true) / (2 - true) + true / (1 + true)) / 2
         linear = streaks * of_trials + dependence.instability(true) * of_training
         variance = true * (1 - true) * (per_trial * linear + (1 - 2 * per_trial) * of_pairs)
-        return float((true - auc) ** 2 - _Z**2 * variance)
+        return float((true - auc) ** 2 - Z_95**2 * variance)
 
     inside = min(max(auc, 1e-9), 1 - 1e-9)
     low = optimize.brentq(excess, 0, inside, xtol=1e-7) if auc > 0 else 0.0

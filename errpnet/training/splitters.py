@@ -10,11 +10,11 @@ import pandas as pd
 from numpy.typing import NDArray
 from sklearn.model_selection import PredefinedSplit, StratifiedKFold
 
+from errpnet.data.trials import TRIAL_KEY
 from errpnet.messages import ErrpnetError
 
 Rows = NDArray[np.intp]
 
-_TRIAL = ["subject", "session", "trial"]
 # What a splitter gets as ``groups``, by the scheme that it splits under. Otherwise, the runs.
 _GROUPS = {"cross_subject": ["subject"], "cross_session": ["session"]}
 
@@ -23,7 +23,7 @@ class FixedSplits:
     """Folds that were given as positions among all of a run's trials, for any part of them."""
 
     def __init__(self, splits: Iterable[Any], meta: pd.DataFrame) -> None:
-        trials = pd.MultiIndex.from_frame(meta[_TRIAL])
+        trials = pd.MultiIndex.from_frame(meta[TRIAL_KEY])
         try:
             self._splits = [(trials[train], trials[test]) for train, test in splits]
         except (IndexError, TypeError, ValueError) as error:
@@ -43,7 +43,7 @@ class FixedSplits:
         return not any(train & test for train, test in subjects)
 
     def split(self, meta: pd.DataFrame, *_: Any) -> Iterator[tuple[Rows, Rows]]:
-        trials = pd.MultiIndex.from_frame(meta[_TRIAL])
+        trials = pd.MultiIndex.from_frame(meta[TRIAL_KEY])
         for train, test in self._splits:
             yield np.flatnonzero(trials.isin(train)), np.flatnonzero(trials.isin(test))
 

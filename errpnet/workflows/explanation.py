@@ -12,7 +12,7 @@ from errpnet.analysis.activation_patterns import (
     attribution,
     calibration,
 )
-from errpnet.data.trials import Trials
+from errpnet.data.trials import TRIAL_KEY, Trials
 from errpnet.evaluation.cross_validation import CrossValidation
 from errpnet.evaluation.results import Results
 from errpnet.messages import listing, notify
@@ -25,7 +25,6 @@ from errpnet.report.above_chance import above_chance
 from errpnet.report.page import Section
 from errpnet.training.checkpoint import Checkpoint
 
-_TRIAL = ["subject", "session", "trial"]
 _SUREST = 1e-15  # a probability that rounded to 0 or 1 is moved this far from it
 
 
@@ -43,8 +42,8 @@ def explanation_sections(
 
 def _section(plan: CrossValidation, results: Results, progress: Progress) -> Section:
     table = results.predictions
-    odds = table[_TRIAL].assign(score=logit(table["p_error"].clip(_SUREST, 1 - _SUREST)))
-    scores = odds.groupby(_TRIAL, as_index=False)["score"].mean()
+    odds = table[TRIAL_KEY].assign(score=logit(table["p_error"].clip(_SUREST, 1 - _SUREST)))
+    scores = odds.groupby(TRIAL_KEY, as_index=False)["score"].mean()
     subjects: list[ActivationPattern] = []
     attributions: dict[str, list[pd.DataFrame]] = {}
     for done, group in enumerate(plan.groups):
@@ -57,7 +56,7 @@ def _section(plan: CrossValidation, results: Results, progress: Progress) -> Sec
             if found := _attribution(checkpoint, replace(trials, y=task.y), task.seed):
                 attributions.setdefault(found[0], []).append(found[1])
             trials = _as_seen(checkpoint.cleaning, trials)
-        scored_rows = trials.meta[_TRIAL].merge(scores, how="left")["score"].dropna()
+        scored_rows = trials.meta[TRIAL_KEY].merge(scores, how="left")["score"].dropna()
         for subject, part in scored_rows.groupby(trials.meta["subject"], sort=False):
             if part.nunique() > 1:
                 scored = trials if len(part) == len(trials) else trials[part.index.to_numpy()]

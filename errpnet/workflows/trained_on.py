@@ -8,14 +8,12 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from errpnet.data.dataset import Dataset
-from errpnet.data.trials import Trials
+from errpnet.data.trials import TRIAL_KEY, Trials
 from errpnet.messages import ErrpnetError, collect_notes, counted
 from errpnet.models.fingerprints import magnitudes
 from errpnet.preprocess.prepare import prepare_trials
 from errpnet.preprocess.settings import Preprocessing
 from errpnet.training.checkpoint import Checkpoint
-
-_TRIAL = ["subject", "session", "trial"]
 
 
 def trained_on(
@@ -31,7 +29,7 @@ def trained_on(
         trials = _prepared(dataset, checkpoint.preprocessing)
     if trials is None or not len(trials):
         return np.zeros(0, dtype=bool)
-    ids = pd.MultiIndex.from_frame(trials.meta[_TRIAL])
+    ids = pd.MultiIndex.from_frame(trials.meta[TRIAL_KEY])
     found = np.zeros(len(trials), dtype=bool)
     for known in sets:
         # Pretraining may have had other channels, and so another average reference.
@@ -39,7 +37,7 @@ def trained_on(
         alike = trials if steps == checkpoint.preprocessing else _prepared(dataset, steps)
         if alike is not None and len(alike):
             held = known.holds(magnitudes([alike.x[..., alike.window]], alike.sfreq))
-            found |= ids.isin(pd.MultiIndex.from_frame(alike.meta.loc[held, _TRIAL]))
+            found |= ids.isin(pd.MultiIndex.from_frame(alike.meta.loc[held, TRIAL_KEY]))
     return found
 
 
