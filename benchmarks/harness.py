@@ -9,9 +9,14 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+import joblib
 import numpy as np
 import psutil
 import torch
+
+from benchmarks.arithmetic import product_rate
+
+ROUNDS = 3
 
 
 class Skip(Exception):
@@ -20,25 +25,29 @@ class Skip(Exception):
 
 @dataclass(frozen=True)
 class Case:
-    """Two ways to do one piece of work.
+    """Two ways to do the same piece of work, all of it.
 
     Attributes:
         ours, theirs: Do the work, and give a result.
         agree: Given both results, raises AssertionError if they differ, or says how close they are.
-        rounds: How often each side is timed.
-        warm_up: Run each side once before timing. Work that takes many seconds does not need it.
-        peer_share: The share of the work on which a slow peer is timed; its seconds are scaled up.
+        operations: The arithmetic that the method needs for the work, counted by formula.
+        dtype: The precision at whose rate the limit is taken.
+        warm_up: Readies both sides, where a whole untimed round would take many minutes.
     """
 
     work: str
     peer: str
-    target: float
     ours: Callable[[], Any]
     theirs: Callable[[], Any]
     agree: Callable[[Any, Any], str]
-    rounds: int = 5
-    warm_up: bool = True
-    peer_share: float = 1.0
+    operations: float
+    dtype: torch.dtype = torch.float32
+    warm_up: Callable[[], Any] | None = None
+
+    def limit(self, device: torch.device) -> float:
+        """The seconds that the arithmetic takes at the rate of a matrix product on every core."""
+        units = cores() if device.type == "cpu" else 1
+        return self.operations / (units * product_rate(self.dtype, device))
 
 
 @dataclass(frozen=True)
@@ -49,23 +58,24 @@ class Timing:
     memory: int
 
 
-def measure(case: Case) -> tuple[Timing, Timing, str]:
-    """Our timing, the peer's, and how well their results agree."""
+def measure(case: Case, rounds: int = ROUNDS) -> tuple[Timing, Timing, str]:
+    """Our timing, the peer's, and how well their results agree, after a warm-up."""
     sides = (case.ours, case.theirs)
-    if case.warm_up:
-        for side in sides:
-            side()
-    rounds = [[timed(side) for side in sides] for _ in range(case.rounds)]
+    for warm_up in (case.warm_up,) if case.warm_up else sides:
+        warm_up()
+    first = [timed(side) for side in sides]
+    agreement = case.agree(first[0][0], first[1][0])
+    later = [[timed(side) for side in sides] for _ in range(rounds - 1)]
     ours, theirs = (
-        Timing(np.array([run[1] for run in runs]) / share, max(run[2] for run in runs))
-        for runs, share in zip(zip(*rounds, strict=True), (1, case.peer_share), strict=True)
+        Timing(np.array([run[1] for run in runs]), max(run[2] for run in runs))
+        for runs in zip(first, *later, strict=True)
     )
-    return ours, theirs, case.agree(rounds[0][0][0], rounds[0][1][0])
+    return ours, theirs, agreement
 
 
 def timed(work: Callable[[], Any]) -> tuple[Any, float, int]:
     """The result, the seconds taken, and the peak of added memory, worker processes included."""
-    _release_memory()
+    release_memory()
     done, before = threading.Event(), _memory()
     peak = before
 
@@ -99,13 +109,18 @@ def real_data(name: str) -> Path:
     return folder.resolve()
 
 
+def cores() -> int:
+    """How many cores this process may use."""
+    return joblib.cpu_count()
+
+
 def machine() -> str:
     """The processor's name and the cores in use."""
     name, info = platform.processor(), Path("/proc/cpuinfo")
     if info.is_file():
         lines = [line for line in info.read_text().splitlines() if line.startswith("model name")]
         name = lines[0].partition(":")[2].strip() if lines else name
-    return f"{name} ({torch.backends.cpu.get_cpu_capability()}), {os.cpu_count()} cores"
+    return f"{name} ({torch.backends.cpu.get_cpu_capability()}), {cores()} cores"
 
 
 def _memory() -> int:
@@ -120,7 +135,7 @@ def _memory() -> int:
     return total
 
 
-def _release_memory() -> None:
+def release_memory() -> None:
     """Hand freed memory back to the system, so that one side does not reuse the other's."""
     if platform.libc_ver()[0] == "glibc":
         import ctypes

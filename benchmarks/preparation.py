@@ -24,7 +24,7 @@ import psutil
 from sklearn.model_selection import KFold
 from threadpoolctl import threadpool_limits
 
-from benchmarks.harness import machine, timed
+from benchmarks.harness import ROUNDS, machine, timed
 from errpnet import api, cli
 from errpnet.config import group_config
 from errpnet.data.catalog import open_dataset
@@ -68,7 +68,7 @@ def train(folder: Path, n_subjects: int) -> np.ndarray:
     """A whole run's seconds, CPU seconds, peak bytes, and the part of those that the run added."""
     _start()
     os.environ["ERRPNET_CACHE_GB"] = "0"
-    out = folder.parent / f"run-{n_subjects}"
+    out = Path(tempfile.mkdtemp(dir=folder.parent), "run")
     subjects = ",".join(f"S{number + 1:02}" for number in range(n_subjects))
     words = ["train", "model=windowed_means", "preprocess=tang_2021", "trainer.workers=1"]
     words += ["data=files", f"data.path={folder}", f"data.subjects=[{subjects}]"]
@@ -100,41 +100,52 @@ def _row(*cells: str) -> None:
     print(f"| {' | '.join(cells)} |", flush=True)
 
 
-def _time_row(what: str, target: str, longer: np.ndarray, shorter: np.ndarray) -> None:
-    wall, cpu = longer[:2] / shorter[:2]
-    ratio = f"**{wall:.1f}×** ({cpu:.1f}× in CPU time)"
-    _row(what, target, ratio, f"{longer[0]:.3g} / {shorter[0]:.3g} s")
+def _ratio(larger: np.ndarray, smaller: np.ndarray, decimals: int = 1) -> str:
+    """The median and the range of the rounds' ratios."""
+    low, middle, high = (f"{v:.{decimals}f}" for v in np.quantile(larger / smaller, [0, 0.5, 1]))
+    return f"**{middle}×** ({low}–{high})"
+
+
+def _time_row(what: str, longer: np.ndarray, shorter: np.ndarray) -> None:
+    """Each array has a row for each round, which starts with its seconds and CPU seconds."""
+    cpu = np.median(longer[:, 1] / shorter[:, 1])
+    ratio = f"{_ratio(longer[:, 0], shorter[:, 0])}; {cpu:.1f}× in CPU time"
+    _row(what, ratio, f"{np.median(longer[:, 0]):.3g} / {np.median(shorter[:, 0]):.3g} s")
+
+
+def _first_and_second(file: Path, preset: str) -> np.ndarray:
+    """The clocks of `prepare` with an empty cache, and then with the cache that it left."""
+    with tempfile.TemporaryDirectory(dir=file.parents[1]) as cache:
+        os.environ["ERRPNET_CACHE"] = cache
+        (first, cold), (second, warm) = (_clocked(partial(prepare, file, preset)) for _ in range(2))
+    assert all(map(np.array_equal, first, second)), "the cache changed the trials"
+    return np.stack([cold, warm])
 
 
 def main() -> int:
     _start()
     print(f"{machine()}; one thread. A subject is 120 simulated trials of 32 channels.\n")
-    _row("Measure", "Target", "Ratio", "Values")
-    print("|---" * 4 + "|")
+    _row("Measure", "Ratio (range)", "Values")
+    print("|---" * 3 + "|")
     with tempfile.TemporaryDirectory(prefix="errpnet-") as home:
         os.environ |= {"ERRPNET_CACHE": str(Path(home, "cache")), "ERRPNET_CACHE_GB": "5"}
         files = write_recordings(Path(home, "data"))
-        api.load_trials(files[-1], error="error", correct="correct")  # loads the readers
         for preset in _PRESETS:
-            (first, cold), (second, warm) = (
-                _clocked(partial(prepare, files[0], preset)) for _ in range(2)
-            )
-            assert all(map(np.array_equal, first, second)), "the cache changed the trials"
-            _time_row(
-                f"Preparing {_FOLDS} folds of `{preset}`, first / second run", "10×", cold, warm
-            )
+            # Here and below, the first round is the warm-up.
+            rounds = np.stack([_first_and_second(files[0], preset) for _ in range(1 + ROUNDS)])
+            what = f"Preparing {_FOLDS} folds of `{preset}`, first / second run"
+            _time_row(what, rounds[1:, 0], rounds[1:, 1])
 
-        # Each run has a new process, so that neither inherits the other's memory.
+        # Each run has a new process, so that none inherits another's memory.
         spawn = multiprocessing.get_context("spawn")
         with ProcessPoolExecutor(1, spawn, max_tasks_per_child=1) as pool:
-            few, many = pool.map(partial(train, files[0].parent), (_FEW, _MANY))
-    _time_row(f"A whole run with ICA, {_MANY} / {_FEW} subjects", "about 10×", many, few)
-    for what, target, at in (
-        ("Its peak memory", "under 1.5×", 2),
-        ("The same, less imports", "", 3),
-    ):
-        values = f"{many[at] / 1e6:.0f} / {few[at] / 1e6:.0f} MB"
-        _row(what, target, f"**{many[at] / few[at]:.2f}×**", values)
+            sizes = (_FEW, *(_FEW, _MANY) * ROUNDS)
+            runs = np.stack(list(pool.map(partial(train, files[0].parent), sizes)))
+    few, many = runs[1::2], runs[2::2]
+    _time_row(f"A whole run with ICA, {_MANY} / {_FEW} subjects", many, few)
+    for what, at in (("Its peak memory", 2), ("The same, less imports", 3)):
+        values = f"{np.median(many[:, at]) / 1e6:.0f} / {np.median(few[:, at]) / 1e6:.0f} MB"
+        _row(what, _ratio(many[:, at], few[:, at], 2), values)
     return 0
 
 

@@ -1,8 +1,7 @@
 """A within-subject study of ner2015 as a lab would script it, with nothing from errpnet.
 
-``python -m benchmarks.pyriemann_study DATA OUT {low_rank,full} FOLDS SUBJECT...`` scores the first
-FOLDS of five contiguous folds. With all five it also saves a model per subject, as
-``errpnet train`` does.
+``python -m benchmarks.pyriemann_study DATA OUT {low_rank,full} TOLERANCE SUBJECT...`` scores five
+contiguous folds and saves a model per subject, as ``errpnet train`` does.
 """
 
 import sys
@@ -11,6 +10,7 @@ from pathlib import Path
 import joblib
 import mne
 import numpy as np
+from sklearn.base import clone
 from sklearn.model_selection import KFold
 
 from tests.references.pyriemann_pipeline import pipeline
@@ -26,22 +26,23 @@ def read(folder, subject):
     return np.concatenate(xs), np.concatenate(ys)
 
 
-def fit(method, x, y, train, test, file):
-    model = pipeline(method).fit(x[train], y[train])
+def fit(model, x, y, train, test, file):
+    model = clone(model).fit(x[train], y[train])
     if test is None:
         joblib.dump(model, file)
     else:
         np.save(file, model.predict_proba(x[test])[:, 1])
 
 
-def main(folder, out, method, folds, *subjects):
+def main(folder, out, method, tolerance, *subjects):
+    model = pipeline(method, float(tolerance))
+
     def jobs():
         for subject in subjects:
             x, y = read(Path(folder), subject)
-            if folds == "5":
-                yield method, x, y, slice(None), None, Path(out, f"{subject}.joblib")
-            for fold, split in enumerate(list(KFold(5).split(x))[: int(folds)]):
-                yield method, x, y, *split, Path(out, f"{subject}-{fold}.npy")
+            yield model, x, y, slice(None), None, Path(out, f"{subject}.joblib")
+            for fold, split in enumerate(KFold(5).split(x)):
+                yield model, x, y, *split, Path(out, f"{subject}-{fold}.npy")
 
     joblib.Parallel(-1)(joblib.delayed(fit)(*job) for job in jobs())
 

@@ -1,14 +1,27 @@
 """A training step of the paper's ConvNet: a batch of 120 crops of 64 x 64, with Adam."""
 
+import math
+
 import torch
 from torch import Tensor, nn
 from torch.nn import functional as F
 
 import errpnet
+from benchmarks import arithmetic
 from benchmarks.harness import Case
 from errpnet.models.base import InputSpec, build_decoder
 
 STEPS = 2
+
+
+def step_operations(batch: int) -> float:
+    """With each convolution as a product of spectra, which takes fewer than the direct sum."""
+
+    def layer(inputs: int, outputs: int, size: int) -> float:
+        transforms = (inputs + outputs) * 2.5 * size**2 * math.log2(size**2)
+        return batch * (transforms + 4 * inputs * outputs * size**2)
+
+    return arithmetic.training_step(layer(1, 128, 64) + layer(128, 64, 21), layer(1, 128, 64))
 
 
 def case(device: torch.device, bfloat16: bool = False) -> Case:
@@ -47,9 +60,10 @@ def case(device: torch.device, bfloat16: bool = False) -> Case:
 
     return Case(
         f"`convnet_paper`, {STEPS} training steps, {'bfloat16' if bfloat16 else 'float32'}",
-        "the same layers in plain PyTorch, float32",
-        5 if bfloat16 else 3,
+        "the same layers in plain PyTorch, at the same precision",
         trainer(ours, bfloat16),
-        trainer(plain, False),
+        trainer(plain, bfloat16),
         agree,
+        STEPS * step_operations(len(x)),
+        torch.bfloat16 if bfloat16 else torch.float32,
     )

@@ -2,11 +2,9 @@
 
 Both sides start from trials in memory, and on a CPU train one fold on each core, which is faster
 than sharing the cores within a fold. The peer has no validation split, no scoring callbacks and
-no printing, and its workers are forked, so they import nothing. A round takes minutes, so there is
-one; ``rounds=3`` gives a spread.
+no printing, and its workers are forked, so they import nothing.
 """
 
-import os
 import warnings
 
 import numpy as np
@@ -17,7 +15,8 @@ from sklearn.model_selection import KFold
 from torch.utils.data import WeightedRandomSampler
 
 import errpnet
-from benchmarks.harness import Case, real_data
+from benchmarks import arithmetic
+from benchmarks.harness import Case, cores, real_data
 
 with warnings.catch_warnings():
     warnings.simplefilter("ignore")
@@ -36,7 +35,7 @@ def case(device: torch.device) -> Case:
         correct="good",
         preprocess={"tmax": 0.6, "resample": MODEL["rate"]},
     )
-    workers = os.cpu_count() if device.type == "cpu" else 1
+    workers = cores() if device.type == "cpu" else 1
 
     def ours() -> float:
         cv = {"name": "within_subject", "folds": FOLDS, "shuffle": False}
@@ -52,8 +51,24 @@ def case(device: torch.device) -> Case:
         assert abs(a - b) < 0.03, f"AUC {a:.3f} against the peer's {b:.3f}"
         return f"AUC {a:.3f} / {b:.3f}"
 
-    work = f"`eegnet`, {FOLDS} folds of {MODEL['training']['steps']} steps"
-    return Case(work, "braindecode's `EEGClassifier`", 2, ours, theirs, agree, 1, warm_up=False)
+    plan = MODEL["training"]
+    return Case(
+        f"`eegnet`, {FOLDS} folds of {plan['steps']} steps; float32",
+        "braindecode's `EEGClassifier`; float32",
+        ours,
+        theirs,
+        agree,
+        FOLDS * plan["steps"] * plan["batch_size"] * trial_operations(*trials.x.shape[1:]),
+    )
+
+
+def trial_operations(channels: int, times: int) -> float:
+    """A trial's share of a step, with the spatial filters first, which is the cheaper order."""
+    net = EEGNet(n_chans=channels, n_outputs=2, n_times=times, **MODEL["options"])
+    maps = net.F1 * net.D
+    spatial, temporal = 2 * maps * channels * times, 2 * maps * net.kernel_length * times
+    separable = 2 * maps * (net.depthwise_kernel_length + net.F2) * (times // net.pool1_kernel_size)
+    return arithmetic.training_step(spatial + temporal + separable, spatial)
 
 
 def peer_fold(x, y, train, test, seed: int, device: torch.device) -> float:

@@ -47,13 +47,20 @@ def same_coherence(ours: np.ndarray, theirs: np.ndarray) -> str:
     return f"coherence within {gap:.0e}"
 
 
+def operations(samples: int, models: int, frequencies: int) -> float:
+    """A product for each lag; for each model a Cholesky factor, and its complex spectra."""
+    products = 2 * TRIALS * samples * CHANNELS**2 * (ORDER + 1)
+    return products + models * ((CHANNELS * ORDER) ** 3 / 3 + frequencies * 20 * CHANNELS**3)
+
+
 def case(device: torch.device) -> Case:
     x, frequencies = eeg_like(0.8), np.arange(1.0, 41.0)
     return Case(
-        "Pooled MVAR fit and coherence: 32 channels, order 11, 240 trials of 800 ms",
+        "Pooled MVAR fit and coherence: 32 channels, order 11, 240 trials of 800 ms; float64",
         "mne-connectivity's VAR fit with a NumPy spectrum",
-        5,
         lambda: our_coherence(lagged_products(torch.from_numpy(x).to(device), ORDER), frequencies),
         lambda: peer_coherence(x, frequencies),
         same_coherence,
+        operations(x.shape[-1], 1, len(frequencies)),
+        torch.float64,
     )

@@ -7,6 +7,7 @@ from benchmarks.cases.mvar import (
     ORDER,
     SFREQ,
     eeg_like,
+    operations,
     our_coherence,
     peer_coherence,
     same_coherence,
@@ -30,12 +31,11 @@ def case(device: torch.device) -> Case:
         )
 
     return Case(
-        "Sliding MVAR coherence: 32 channels, order 11, 240 trials, 51 windows of 500 ms",
+        "Sliding MVAR coherence: 32 channels, order 11, 240 trials, 51 windows of 500 ms; float64",
         "mne-connectivity's VAR fit with a NumPy spectrum",
-        10,
         ours,
         theirs,
         same_coherence,
-        rounds=1,
-        warm_up=False,
+        operations(starts[-1] + length, len(starts), len(frequencies)),
+        torch.float64,
     )

@@ -7,9 +7,12 @@ import torch
 from threadpoolctl import threadpool_limits
 
 import errpnet
+from benchmarks import arithmetic
 from benchmarks.harness import Case
 from errpnet.data.trials import Trials
 from tests.references.pyriemann_pipeline import pipeline
+
+TOLERANCE = 1e-3  # of errpnet's mean in float32
 
 
 def tang_trials() -> Trials:
@@ -19,7 +22,12 @@ def tang_trials() -> Trials:
 
 
 def peer_fold(x: np.ndarray, y: np.ndarray, train: np.ndarray, test: np.ndarray) -> np.ndarray:
-    return pipeline("full").fit(x[train], y[train]).predict_proba(x[test])[:, 1]
+    return pipeline("full", TOLERANCE).fit(x[train], y[train]).predict_proba(x[test])[:, 1]
+
+
+def fold_operations(trials: Trials) -> float:
+    count, channels, times = trials.x.shape
+    return arithmetic.tangent_fit(count, 3 * channels, channels, times)
 
 
 def same_probabilities(ours: np.ndarray, theirs: np.ndarray, allowed: float = 0.02) -> str:
@@ -45,13 +53,13 @@ def case(device: torch.device) -> Case:
             return peer_fold(x, trials.y, train, test)
 
     return Case(
-        "A fold of Tang's method: 300 simulated trials, 96 × 96 matrices",
-        "pyRiemann with scikit-learn, on one thread or all, whichever is faster",
-        5,
+        "A fold of Tang's method: 300 simulated trials, 96 × 96 matrices; float32",
+        "pyRiemann with scikit-learn, on one thread or all, whichever is faster; "
+        "float64, the mean to the same tolerance",
         ours,
         theirs,
         same_probabilities,
-        rounds=3,
+        fold_operations(trials),
     )
 
 

@@ -6,11 +6,12 @@ the rows ``train`` and gives a result for every trial.
 
 import numpy as np
 from pyriemann.geometry.distance import distance_riemann
-from pyriemann.geometry.mean import mean_riemann
 from scipy import linalg, signal
 from scipy.special import expit
 from sklearn.discriminant_analysis import LinearDiscriminantAnalysis
 from sklearn.linear_model import LogisticRegression
+
+from tests.references.pyriemann_pipeline import mean_within
 
 MARGIN = 50  # samples on each side of the window
 
@@ -38,10 +39,10 @@ def shrunk(cov, alpha):
     return (1 - alpha) * cov + alpha * trace / n * np.eye(n)
 
 
-def distances(x, y, train, by_trace=False):
+def distances(x, y, train, by_trace=False, tolerance=None):
     """To each class's mean of the covariances between rows."""
     cov = shrunk(*covariances(x, train, by_trace))
-    means = [mean_riemann(cov[train[y[train] == label]]) for label in (0, 1)]
+    means = [mean_within(cov[train[y[train] == label]], None, tolerance) for label in (0, 1)]
     return np.stack([distance_riemann(cov, mean) for mean in means], 1)
 
 
@@ -87,3 +88,28 @@ def member_scores(bands, y, train):
     """The probabilities ``(trials, 2)`` of DRM-ST and CSP-CTP, from each band's `band_features`."""
     riemannian, euclidean = (np.hstack(parts) for parts in zip(*bands, strict=True))
     return np.column_stack([logistic(riemannian, y, train), lda(euclidean, y, train)])
+
+
+def stacked(x, y, train, bands, inner_folds, tolerance):
+    """CREST's probabilities for the trials outside ``train``, stacked on out-of-fold scores.
+
+    Each class's training trials go to the inner folds in turn.
+    """
+    known = y[train]
+    turn = np.where(known == 1, known.cumsum(), (1 - known).cumsum()) % inner_folds
+    test = np.setdiff1d(np.arange(len(y)), train)
+    splits = [(train[turn != fold], train[turn == fold]) for fold in range(inner_folds)]
+    splits.append((train, test))
+    features = [[] for _ in splits]
+    for band in bands:
+        filtered = band_pass(x, band)
+        for found, (fitted, held_out) in zip(features, splits, strict=True):
+            rows, first = np.concatenate([fitted, held_out]), np.arange(len(fitted))
+            part = filtered[rows]
+            both = [distances(z, y[rows], first, tolerance=tolerance) for z in (part, part.mT)]
+            found.append((np.hstack(both), projections(part, y[rows], first)))
+    scores = np.empty((len(y), 2))
+    for found, (fitted, held_out) in zip(features, splits, strict=True):
+        labels, first = y[np.concatenate([fitted, held_out])], np.arange(len(fitted))
+        scores[held_out] = member_scores(found, labels, first)[len(fitted) :]
+    return logistic(scores, y, train)[test]
