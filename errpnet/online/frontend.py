@@ -15,7 +15,7 @@ from errpnet.data.channels import find_channels
 from errpnet.data.recording import Recording
 from errpnet.messages import ErrpnetError, listing, notify
 from errpnet.online.filtering import StreamFilter
-from errpnet.preprocess.filters import CausalResampler, design_filter
+from errpnet.preprocess.filters import design_filter
 from errpnet.preprocess.fixed import stretches
 from errpnet.preprocess.reference import reference_matrix
 from errpnet.preprocess.settings import Preprocessing
@@ -86,7 +86,8 @@ class FrontEnd:
         self._sfreq = sfreq
         self._name = name
         self._sections = design_filter(settings, sfreq)
-        self._reference = reference_matrix(settings)
+        matrix = reference_matrix(settings)
+        self._reference = None if np.array_equal(matrix, np.eye(len(matrix))) else matrix
         self._history = max(round(_HISTORY * sfreq), 8)
         self._recent = np.empty((len(self.channels), 0))
         self._filter: StreamFilter | None = None
@@ -102,12 +103,15 @@ class FrontEnd:
         if not all_finite:
             x = np.where(finite, x, np.nan)
         joined = np.concatenate([self._recent, x], axis=1)
-        self._recent = joined[:, -self._history - 1 :].copy()
-        changes = np.abs(joined[:, 1:] - joined[:, :-1])
-        largest = changes.max(axis=0)
-        if all_finite and ((largest > 0) & (largest < _JUMP)).all():
-            return self._filtered(x, first)
+        self._recent = joined[:, -self._history - 1 :]
+        if all_finite and joined.shape[1] > x.shape[1] > 0:
+            # Where each sample changes, and by little, those before them need not be looked at.
+            changes = x - joined[:, -x.shape[1] - 1 : -1]
+            largest = np.abs(changes, out=changes).max(axis=0)
+            if largest.all() and largest.max() < _JUMP:
+                return self._filtered(x, first)
 
+        changes = np.abs(joined[:, 1:] - joined[:, :-1])
         frozen, jumps = self._faults(changes, x.shape[1])
         usable = finite.all(axis=0) & ~frozen & ~jumps
         pieces = []
@@ -139,13 +143,13 @@ class FrontEnd:
         if not x.shape[1]:
             return []
         if self._filter is None:
-            self._filter = StreamFilter(self._sections)
-            self._resampler = CausalResampler(self._settings, self._sfreq, first)
+            self._filter = StreamFilter(self._sections, self.step, first)
             self._settled_from = math.ceil((first + self.settling) / self.step - 1e-6)
-        index = self._resampler.next_out
-        n_eeg = self._reference.shape[1]
-        x = np.concatenate([self._reference @ x[:n_eeg], x[n_eeg:]])
-        x = self._resampler.push(self._filter.push(x))
+        index = self._filter.next_out
+        if self._reference is not None:
+            n_eeg = self._reference.shape[1]
+            x = np.concatenate([self._reference @ x[:n_eeg], x[n_eeg:]])
+        x = self._filter.push(x)
         unsettled = max(self._settled_from - index, 0)
         if unsettled >= x.shape[1]:
             return []
