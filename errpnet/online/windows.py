@@ -9,10 +9,10 @@ from numpy.typing import NDArray
 from scipy.special import expit
 
 from errpnet.aliases import Array, Indices
+from errpnet.online.folded.checkpoints import cleaned, folded
+from errpnet.online.folded.stages import Batch
 from errpnet.preprocess.settings import Preprocessing
 from errpnet.training.checkpoint import Checkpoint
-
-Batch = NDArray[np.float32]
 
 BATCH = 256  # windows that are held at once
 
@@ -39,9 +39,9 @@ class Windows:
         self.start = max(start, 0) / self.sfreq
         self.end = (start + length - 1) / self.sfreq
         low, high = settings.needed_samples()
-        self._offsets = np.arange(start - margin, start + length + margin)
+        self._low, self._high = start - margin, start + length + margin
         self._baseline = settings.baseline_samples()
-        self.first, self.stop = min(low, start - margin), max(high, start + length + margin)
+        self.first, self.stop = min(low, self._low), max(high, self._high)
 
     @property
     def delay(self) -> float:
@@ -71,27 +71,41 @@ class Windows:
 
     def cut(self, signal: NDArray[np.floating], anchors: Indices) -> Batch:
         """Complete windows ``(anchors, channels, times)`` of ``(channels, samples)``."""
-        x = signal.take(anchors[:, None] + self._offsets, axis=1)
-        if self._baseline is not None:
-            x = x - signal[:, anchors[:, None] + np.arange(*self._baseline)].mean(-1, keepdims=True)
-        return np.ascontiguousarray(x.transpose(1, 0, 2), dtype=np.float32)
+        x = np.empty((len(anchors), len(signal), self._high - self._low), dtype=np.float32)
+        for window, anchor in zip(x, anchors.tolist(), strict=True):
+            samples = signal[:, anchor + self._low : anchor + self._high]
+            if self._baseline is not None:
+                low, high = self._baseline
+                samples = samples - signal[:, anchor + low : anchor + high].mean(1, keepdims=True)
+            window[...] = samples
+        return x
 
 
-@torch.no_grad()
 def posteriors(checkpoints: Sequence[Checkpoint], x: Batch, eog: Sequence[str]) -> Array:
     """``(checkpoints, windows)``: the probability of an error under several fits of one model.
 
-    ``x`` is at most `BATCH` windows, whose last rows are the channels ``eog``. Without fitted
-    cleaning, the part of the model that learns nothing runs once for all fits.
+    ``x`` is at most `BATCH` windows, whose last rows are the channels ``eog``.
     """
-    n_eeg = x.shape[1] - len(eog)
+    forms = [form for checkpoint in checkpoints if (form := folded(checkpoint, eog))]
+    # Fits of an ensemble that folds only in part gain more by sharing the rest's embedding.
+    shared = len(checkpoints) > 1 and not checkpoints[0].preprocessing.cleaning
+    if len(forms) < len(checkpoints) or (shared and not all(form.whole for form in forms)):
+        return plain_posteriors(checkpoints, x, eog)
+    return expit(np.array([form(x) for form in forms], dtype=np.float64))
+
+
+@torch.no_grad()
+def plain_posteriors(checkpoints: Sequence[Checkpoint], x: Batch, eog: Sequence[str]) -> Array:
+    """`posteriors` from the decoders' own layers, which serves any model and device.
+
+    Without fitted cleaning, the part of the model that learns nothing runs once for all fits.
+    """
     features = None
     logits = np.empty((len(checkpoints), len(x), 2))
     for index, checkpoint in enumerate(checkpoints):
         decoder = checkpoint.decoder
         if features is None or checkpoint.preprocessing.cleaning:
-            rows = [n_eeg + eog.index(name) for name in checkpoint.cleaning.eog_channels]
-            clean = checkpoint.cleaning.clean(x[:, :n_eeg], x[:, rows] if rows else None)
+            clean = cleaned(checkpoint.cleaning, x, eog)
             features = decoder.embed(torch.from_numpy(clean).to(decoder.device))
         logits[index] = decoder.classify(features).numpy(force=True)
     return expit(logits[..., 1] - logits[..., 0])

@@ -1,0 +1,1 @@
+"""Fitted decoders with their linear stages multiplied out, which score a window in a few calls."""
