@@ -13,9 +13,10 @@ from pydantic import model_validator
 
 from errpnet.aliases import Progress, no_progress
 from errpnet.config import Config, group_config
-from errpnet.data.dataset import Dataset
+from errpnet.data.dataset import Dataset, Source
 from errpnet.data.events import LOCKED_TO
 from errpnet.data.recall import with_eeg
+from errpnet.data.recording import Recording
 from errpnet.data.sequences import check_present
 from errpnet.data.units import volts_per
 from errpnet.evaluation.continuous.matching import align_to_window_grid, event_times
@@ -119,7 +120,7 @@ def replay(settings: DetectSettings, config: Config, progress: Progress = no_pro
                 for windows, detections in play(recording, new_detector):
                     log.add(windows, detections, recording.name)
                     trace.append(np.array(windows).reshape(-1, 3))
-            known.append(trained_on(checkpoint, replace(scored, sources=(source,))))
+            known.append(trained_on(checkpoint, _already_read(scored, source, recording)))
             if events:
                 continue
             if not sum(map(len, trace)):
@@ -170,6 +171,11 @@ def caveat(metrics: dict[str, Any]) -> str:
         return f"{text} For an honest score, use new recordings or the training run's report."
     others = headline(unseen | {"simulated": metrics["simulated"]})
     return f"{text} In the recordings that hold none of them: {others}"
+
+
+def _already_read(dataset: Dataset, source: Source, recording: Recording) -> Dataset:
+    """A data set of one recording, whose file is neither parsed again nor hashed for the cache."""
+    return replace(dataset, sources=(replace(source, load=lambda: recording, fingerprint=None),))
 
 
 def _describe(folder: Path, config: Config, dataset: Dataset) -> None:

@@ -14,6 +14,7 @@ from sklearn.metrics import roc_auc_score
 from torch.utils.data import DataLoader
 
 import errpnet
+from errpnet.data.reader import read_file
 from errpnet.messages import collect_notes
 from tests.helpers import CHANNELS, make_epochs, make_raw
 
@@ -170,3 +171,15 @@ def test_detect_counts_the_trials_of_an_ordinary_checkpoint(cli, words):
     raw.save("whole_raw.fif")
     printed = cli("detect", "checkpoint=model.ckpt", "data.path=whole_raw.fif", *words)
     assert printed.count("trained on 30 of these 60 trials") == 1
+
+
+def test_detect_opens_a_recording_once(cli, monkeypatch):
+    raw = make_raw()
+    fit(raw, causal=True).save("model.ckpt")
+    raw.save("whole_raw.fif")
+    calls = []
+    monkeypatch.setattr(
+        "errpnet.data.files.read_file", lambda *a, **k: calls.append(a) or read_file(*a, **k)
+    )
+    printed = cli("detect", "checkpoint=model.ckpt", "data.path=whole_raw.fif", "data.events=bad")
+    assert "trained on" in printed and len(calls) == 1
