@@ -3,7 +3,6 @@
 import math
 
 import numpy as np
-from numpy.typing import NDArray
 
 from errpnet.aliases import Array
 from errpnet.messages import notify
@@ -46,8 +45,8 @@ class Clock:
         self.latest = float(stamps[-1])
         self._check_rate(index, stamps)
 
-    def times(self, indices: NDArray[np.int64]) -> Array:
-        return self._stamps[indices - self._first]
+    def time(self, index: int) -> float:
+        return float(self._stamps[index - self._first])
 
     def index(self, time: float) -> int | None:
         """The sample nearest to a time that has passed, if it is still held."""

@@ -23,9 +23,10 @@ from errpnet.online.checkpoint_settings import (
 )
 from errpnet.online.clock import Clock
 from errpnet.online.event_watch import EventWatch
+from errpnet.online.folded.checkpoints import folded
 from errpnet.online.frontend import FrontEnd, channel_rows
 from errpnet.online.rule import Rule, RuleSettings, Trigger
-from errpnet.online.windows import BATCH, Indices, Windows, posteriors
+from errpnet.online.windows import BATCH, Windows, posteriors
 from errpnet.training.checkpoint import Checkpoint
 from errpnet.values import as_names
 
@@ -135,6 +136,7 @@ class Detector:
         self._starts: list[float] = []
         self._waiting: list[float] = []  # events whose window has yet to end
         self._unit_checked = False
+        folded(checkpoint, self._eog)  # now, so that the first window does not wait for it
 
     def push(self, chunk: ArrayLike, timestamps: ArrayLike | None = None) -> list[Detection]:
         """Filter the next samples, and score each window that they complete.
@@ -225,19 +227,23 @@ class Detector:
         """Score the windows that end in the output from index ``first`` on."""
         grid = self._grid
         low = max(first + 1 - grid.stop, self._buffer_start - grid.first)
-        numbers = grid.numbers(low, self._stop + 1 - grid.stop)
-        if not len(numbers):
+        numbers = range(grid.number_from(low), grid.number_from(self._stop + 1 - grid.stop))
+        if not numbers:
             return []
-        anchors = grid.anchors(numbers)
-        last = self._front.completed_by(anchors + grid.stop - 1)
-        times = self._clock.times(last)
-        onsets = times - (last / self._sfreq - anchors / grid.sfreq)
+        # Plain numbers, since a live chunk completes one window or two.
+        anchors = list(map(grid.anchor, numbers))
         p = self._score(anchors)
-        windows = list(map(Detection, times.tolist(), p.tolist(), onsets.tolist()))
+        windows = []
+        for anchor, probability in zip(anchors, p.tolist(), strict=True):
+            last = self._front.completed_by(anchor + grid.stop - 1)
+            time = self._clock.time(last)
+            onset = time - (last / self._sfreq - anchor / grid.sfreq)
+            windows.append(Detection(time, probability, onset))
         self.windows += windows
         if self._starts:
+            onsets = np.array([window.onset for window in windows])
             p[self.rule.dead(onsets, np.array(self._starts), grid.end, grid.start)] = np.nan
-        return list(itertools.compress(windows, self._trigger.push(int(numbers[0]), p)))
+        return list(itertools.compress(windows, self._trigger.push(numbers[0], p)))
 
     def _at_events(self) -> list[Detection]:
         """Score each event whose window has ended."""
@@ -251,13 +257,14 @@ class Detector:
             if anchor is None or anchor + self._grid.first < self._buffer_start:
                 self._note_unscored(onset)
                 continue
-            p = float(self._score(np.array([anchor]))[0])
+            p = float(self._score([anchor])[0])
             windows.append(Detection(onset + self._grid.delay, p, onset))
         self.windows += windows
         return [window for window in windows if window.probability >= self.rule.threshold]
 
-    def _score(self, anchors: Indices) -> Array:
-        x = self._grid.cut(self._signal, anchors - self._buffer_start)
+    def _score(self, anchors: list[int]) -> Array:
+        start = self._buffer_start
+        x = self._grid.cut(self._signal, [anchor - start for anchor in anchors])
         if not self._unit_checked:
             self._checkpoint.check_unit(x[:1, : x.shape[1] - len(self._eog)], self._name)
             self._unit_checked = True

@@ -134,10 +134,9 @@ class FrontEnd:
         self._recent = self._recent[:, :0]
         self.position += samples
 
-    def completed_by(self, outputs: NDArray[np.int64]) -> NDArray[np.int64]:
-        """For output samples that were already given, the last input sample that each needed."""
-        inputs = np.ceil((outputs - 1e-6) * self.step).astype(np.int64)
-        return np.minimum(inputs, self.position - 1)
+    def completed_by(self, output: int) -> int:
+        """The last input sample that was needed for an output sample which was already given."""
+        return min(math.ceil((output - 1e-6) * self.step), self.position - 1)
 
     def _filtered(self, x: Array, first: int) -> list[tuple[int, Array]]:
         if not x.shape[1]:

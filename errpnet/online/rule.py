@@ -123,7 +123,7 @@ class Trigger:
         joined = np.concatenate([self._recent, p]) if first == self._next else p
         self._recent = joined[-rule.count :]
         self._next = first + len(p)
-        if not (joined >= rule.threshold - 1e-12).any():  # as in most windows
+        if not np.count_nonzero(joined >= rule.threshold - 1e-12):  # as in most windows
             return np.zeros(len(p), dtype=bool)
         above = rule.smoothed(joined)[-len(p) :] >= rule.threshold
         above &= first + np.arange(len(p)) >= self._refractory_until

@@ -35,6 +35,7 @@ class Windows:
         self.sfreq = settings.resample
         self.margin = margin
         self.rate = min(rate, self.sfreq)
+        self._hop = self.sfreq / self.rate
         start, length = settings.window()
         self.start = max(start, 0) / self.sfreq
         self.end = (start + length - 1) / self.sfreq
@@ -48,20 +49,22 @@ class Windows:
         """Seconds from a window's anchor to its last sample."""
         return (self.stop - 1) / self.sfreq
 
+    def anchor(self, number: int) -> int:
+        return math.floor(number * self._hop + 0.5)
+
     def anchors(self, numbers: Indices) -> Indices:
-        return np.floor(numbers * (self.sfreq / self.rate) + 0.5).astype(np.int64)
+        return np.floor(numbers * self._hop + 0.5).astype(np.int64)
+
+    def number_from(self, sample: int) -> int:
+        """The first window whose anchor is at a sample or after it."""
+        number = math.floor((sample - 0.5) / self._hop)
+        while self.anchor(number) < sample:
+            number += 1
+        return number
 
     def numbers(self, low: int, high: int) -> Indices:
         """The windows with an anchor from sample ``low`` up to, but not including, ``high``."""
-        hop = self.sfreq / self.rate
-
-        def first_from(sample: int) -> int:
-            number = math.floor((sample - 0.5) / hop)
-            while math.floor(number * hop + 0.5) < sample:
-                number += 1
-            return number
-
-        return np.arange(first_from(low), first_from(high))
+        return np.arange(self.number_from(low), self.number_from(high))
 
     def complete(self, signal: NDArray[np.floating], anchors: Indices) -> NDArray[np.bool_]:
         """Which windows lie within ``(channels, samples)`` and hold no NaN."""
@@ -69,15 +72,15 @@ class Windows:
         low, high = (np.clip(anchors + end, 0, signal.shape[1]) for end in (self.first, self.stop))
         return present[high] - present[low] == self.stop - self.first
 
-    def cut(self, signal: NDArray[np.floating], anchors: Indices) -> Batch:
+    def cut(self, signal: NDArray[np.floating], anchors: Indices | list[int]) -> Batch:
         """Complete windows ``(anchors, channels, times)`` of ``(channels, samples)``."""
         x = np.empty((len(anchors), len(signal), self._high - self._low), dtype=np.float32)
-        for window, anchor in zip(x, anchors.tolist(), strict=True):
+        for index, anchor in enumerate(anchors):
             samples = signal[:, anchor + self._low : anchor + self._high]
             if self._baseline is not None:
                 low, high = self._baseline
                 samples = samples - signal[:, anchor + low : anchor + high].mean(1, keepdims=True)
-            window[...] = samples
+            x[index] = samples
         return x
 
 

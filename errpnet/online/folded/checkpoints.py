@@ -1,6 +1,8 @@
 """A checkpoint's cleaning and decoder, folded once and kept for as long as they stay the same."""
 
+import operator
 from collections.abc import Sequence
+from itertools import chain
 from weakref import WeakKeyDictionary
 
 import numpy as np
@@ -58,13 +60,10 @@ class _Entry:
         self._cleaning, self._eog = checkpoint.cleaning, eog
         self.folded = _fold(checkpoint, eog)
         modules = list(checkpoint.decoder.modules()) if self.folded else []
-        self._parts = [
-            (owner, name, part)
-            for module in modules
-            for owner in (module._modules, module._parameters, module._buffers)
-            for name, part in owner.items()
-        ]
-        tensors = [part for *_, part in self._parts if isinstance(part, Tensor)]
+        owners = [owner for m in modules for owner in (m._modules, m._parameters, m._buffers)]
+        self._places = [owner.values() for owner in owners if owner]  # which follow their dicts
+        self._parts = list(chain(*self._places))
+        tensors = [part for part in self._parts if isinstance(part, Tensor)]
         self._counted = [tensor for tensor in tensors if not tensor.is_inference()]
         trained = [tensor.detach().numpy() for tensor in tensors if tensor.requires_grad]
         self._firsts = [values.ravel("K")[:16].data for values in trained]
@@ -74,7 +73,7 @@ class _Entry:
         return (
             checkpoint.cleaning is self._cleaning
             and eog == self._eog
-            and not [name for owner, name, part in self._parts if owner.get(name) is not part]
+            and all(map(operator.is_, chain(*self._places), self._parts))
             and self._current_state() == self._state
         )
 
@@ -97,6 +96,8 @@ def _fold(checkpoint: Checkpoint, eog: Sequence[str]) -> Folded | None:
     decoder, cleaning = checkpoint.decoder, checkpoint.cleaning
     tensors = [*decoder.parameters(), *decoder.buffers()]
     if any(t.device.type != "cpu" or t.dtype == torch.bfloat16 for t in tensors):
+        return None
+    if any(module._forward_hooks or module._forward_pre_hooks for module in decoder.modules()):
         return None
     n_channels = len(decoder.spec.channels)
     linear = all(step.name in _LINEAR for step in cleaning.steps)

@@ -81,7 +81,7 @@ _FOLDERS: dict[type[Decoder], Callable[[Any, Array], LogOdds | None]] = {
     TangentSpace: riemann.fold_tangent_space,
     TangentNet: riemann.fold_tangent_net,
     MinimumDistance: riemann.FoldedMdm,
-    ConvNet: FoldedConvNet,
+    ConvNet: lambda net, mix: FoldedConvNet(net, mix) if FoldedConvNet.suits(net) else None,
     Braindecode: lambda net, mix: FoldedEegNet(net, mix) if FoldedEegNet.suits(net) else None,
     Fusion: _fold_fusion,
     Transferred: lambda decoder, mix: _fold_fusion(decoder, array(decoder.mapping) @ mix),

@@ -6,7 +6,7 @@ import numpy as np
 import torch
 from torch import Tensor, nn
 
-from errpnet.aliases import Array, Floats
+from errpnet.aliases import Array, Floats, Indices
 from errpnet.kernels.binning import bin_means, smooth
 from errpnet.models.neural.braindecode import Braindecode
 from errpnet.models.neural.convnet import ConvNet
@@ -31,8 +31,7 @@ class FoldedConvNet:
 
     def __init__(self, decoder: ConvNet, mix: Array) -> None:
         layers: Any = decoder.layers
-        impulses = decoder.spec.window(torch.eye(decoder.spec.shape[1], dtype=torch.float64))
-        time = array(bin_means(smooth(impulses, decoder.sigma), decoder.width))
+        time = array(bin_means(smooth(_impulses(decoder), decoder.sigma), decoder.width))
         whitening, n_bins = decoder.whitening, time.shape[1]
         self._per_trial = None
         if whitening.mode == "trial":  # not linear, so what comes before it stays apart
@@ -71,6 +70,12 @@ class FoldedConvNet:
         self._weight = single(weight.ravel())
         self._bias = float(layers[-1].bias[1] - layers[-1].bias[0])
 
+    @staticmethod
+    def suits(decoder: ConvNet) -> bool:
+        """Whether its layers are still those that it was built with."""
+        stage = [nn.Conv1d, nn.BatchNorm1d, nn.AvgPool1d, nn.ELU, nn.Dropout]
+        return list(map(type, decoder.layers)) == [*stage, *stage, nn.Flatten, nn.Linear]
+
     def __call__(self, x: Batch) -> Floats:
         n = len(x)
         if self._per_trial is not None:
@@ -83,13 +88,18 @@ class FoldedConvNet:
         return np.asarray(x.reshape(n, -1) @ self._weight + self._bias)
 
 
+def _impulses(decoder: ConvNet | Braindecode) -> Tensor:
+    """The window of an impulse at each sample, those of the margins included."""
+    return decoder.spec.window(torch.eye(decoder.spec.shape[1]))
+
+
 def _normalised(conv: nn.Conv1d, norm: nn.BatchNorm1d) -> tuple[Array, Array]:
     """The kernel ``(taps, inputs, outputs)`` and the bias of a convolution with its batch norm."""
     gain, shift = batch_norm(norm)
     return array(conv.weight).T * gain, shift
 
 
-def _crop_starts(decoder: ConvNet, n_bins: int) -> Any:
+def _crop_starts(decoder: ConvNet, n_bins: int) -> Indices:
     """The first bin of each crop that a test trial is averaged over."""
     starts = []
 
@@ -107,8 +117,7 @@ class FoldedEegNet:
 
     def __init__(self, decoder: Braindecode, mix: Array) -> None:
         net: Any = decoder.net
-        impulses = decoder.spec.window(torch.eye(decoder.spec.shape[1], dtype=torch.float64))
-        time = array(bin_means(impulses, decoder.width))
+        time = array(bin_means(_impulses(decoder), decoder.width))
         spatial = array(net.conv_spatial.weight)[:, 0, :, 0]
         scaled = spatial @ array(decoder.scale.matrix)
         self._space = single(scaled @ (mix if decoder.rows is None else mix[decoder.rows]))

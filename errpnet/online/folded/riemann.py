@@ -1,5 +1,7 @@
 """Decoders of whitened covariances. What is left of each after folding is mostly one ``eigh``."""
 
+from typing import Any
+
 import numpy as np
 import torch
 from torch import Tensor
@@ -17,12 +19,16 @@ _LIMITS = np.finfo(np.float32)
 _ZERO_LEVEL = _LIMITS.eps**0.8  # as `errpnet.kernels.logm` has it
 
 
-class Covariances:
-    """``(1 - a) R R^T + (a tr(R R^T)/n + floor) I``, with ``R`` the prototypes on top of ``S X T``.
+class WhitenedCovariances:
+    """``W C W`` for ``C = (1 - a) R R^T + c I``, with ``c = a tr(R R^T)/n + floor``.
+
+    ``R`` is the prototypes on top of ``S X T``. It has few columns, so the result is computed as
+    ``(1 - a) (W R) (W R)^T + c W W``. Windows give ``(windows, whiteners, n, n)``.
 
     Args:
         space: ``S``.
         time: ``T``; or the window's samples, for a covariance about their mean.
+        whiteners: ``W``, one or several.
     """
 
     def __init__(
@@ -30,6 +36,7 @@ class Covariances:
         prototypes: Array,
         space: Array,
         time: Array | slice,
+        whiteners: Tensor,
         shrinkage: Shrinkage,
         floor: float = 0.0,
     ) -> None:
@@ -39,6 +46,8 @@ class Covariances:
             space = scale * space
         self._prototypes, self._space = single(prototypes), single(space)
         self._time = time if isinstance(time, slice) else single(time)
+        matrices = array(whiteners).reshape(-1, *whiteners.shape[-2:])
+        self._whiteners, self._squares = single(matrices), single(matrices @ matrices)
         self._shrinkage, self._floor = shrinkage, floor
 
     def __call__(self, x: Batch) -> Batch:
@@ -51,18 +60,15 @@ class Covariances:
             np.matmul(self._space, x - x.mean(-1, keepdims=True), out=rows[:, first:])
         else:
             np.matmul(self._space @ x, self._time, out=rows[:, first:])
-        # Without the copy NumPy calls BLAS's symmetric product, which is slower at these sizes.
-        cov = rows @ rows.mT.copy()
-        diagonal = cov.reshape(len(x), -1)[:, :: n + 1]
-        level = diagonal.sum(1, keepdims=True)
-        if isinstance(self._shrinkage, str):
-            centred = torch.from_numpy(rows * length**0.5)
-            weight = shrinkage_weight(centred, torch.from_numpy(cov), self._shrinkage).numpy()
-            cov *= 1 - weight[:, None, None]
-            diagonal += weight[:, None] / n * level
-        else:
-            cov *= 1 - self._shrinkage
-            diagonal += self._shrinkage / n * level + self._floor
+        weight: Any = self._shrinkage
+        if isinstance(weight, str):
+            centred = torch.from_numpy(rows)
+            weight = shrinkage_weight(length**0.5 * centred, centred @ centred.mT, weight)
+            weight = weight.numpy().reshape(-1, 1, 1, 1)
+        flat = rows.reshape(len(x), 1, 1, 1, -1)
+        white = self._whiteners @ rows[:, None]
+        cov: Batch = white @ np.multiply(white.mT, 1 - weight, order="C")
+        cov += (np.vecdot(flat, flat) * (weight / n) + self._floor) * self._squares
         return cov
 
 
@@ -72,13 +78,12 @@ class FoldedTangent:
     That is ``sum log(s) v^T G v`` over the eigenpairs of ``A``, so the logarithm is never formed.
     """
 
-    def __init__(self, cov: Covariances, whitener: Tensor, weight: Tensor, bias: Tensor) -> None:
-        self._covariances, self._whitener = cov, single(array(whitener))
+    def __init__(self, covariances: WhitenedCovariances, weight: Tensor, bias: Tensor) -> None:
+        self._covariances = covariances
         self._weight, self._bias = single(array(unvectorize(weight))), float(bias)
 
     def __call__(self, x: Batch) -> Floats:
-        white = self._whitener @ self._covariances(x) @ self._whitener
-        values, vectors = torch.linalg.eigh(torch.from_numpy(white))
+        values, vectors = torch.linalg.eigh(torch.from_numpy(self._covariances(x)[:, 0]))
         axes = vectors.numpy().mT
         loads = np.vecdot(axes @ self._weight, axes)
         return np.asarray(np.vecdot(_log(values.numpy()), loads) + self._bias)
@@ -88,41 +93,42 @@ class FoldedMdm:
     """The squared distance to the mean of the correct trials, less that to the errors' mean."""
 
     def __init__(self, decoder: MinimumDistance, mix: Array) -> None:
-        self._covariances = _super_trials(decoder, array(decoder.prototypes), mix)
-        self._whiteners = single(array(decoder.whiteners))
+        self._covariances = _super_trials(decoder, decoder.prototypes, mix, decoder.whiteners)
 
     def __call__(self, x: Batch) -> Floats:
-        white = self._whiteners @ self._covariances(x)[:, None] @ self._whiteners
-        logs = _log(torch.linalg.eigvalsh(torch.from_numpy(white)).numpy())
+        logs = _log(torch.linalg.eigvalsh(torch.from_numpy(self._covariances(x))).numpy())
         squares = np.vecdot(logs, logs)
         return np.asarray(squares[:, 0] - squares[:, 1])
 
 
 def fold_tangent_ridge(decoder: TangentRidge, mix: Array) -> FoldedTangent:
-    space, time = array(decoder.filters) @ mix, time_matrix(decoder)
-    cov = Covariances(array(decoder.prototypes), space, time, decoder.shrinkage, floor=1e-6)
-    return FoldedTangent(cov, decoder.whitener, decoder.head.weight, decoder.head.bias)
+    rows = array(decoder.prototypes), array(decoder.filters) @ mix, time_matrix(decoder)
+    cov = WhitenedCovariances(*rows, decoder.whitener, decoder.shrinkage, floor=1e-6)
+    return FoldedTangent(cov, decoder.head.weight, decoder.head.bias)
 
 
 def fold_tangent_space(decoder: TangentSpace, mix: Array) -> FoldedTangent:
-    cov = _super_trials(decoder, array(decoder.prototypes), mix)
-    return FoldedTangent(cov, decoder.whitener, decoder.head.weight, decoder.head.bias)
+    cov = _super_trials(decoder, decoder.prototypes, mix, decoder.whitener)
+    return FoldedTangent(cov, decoder.head.weight, decoder.head.bias)
 
 
 def fold_tangent_net(decoder: TangentNet, mix: Array) -> FoldedTangent:
     space = array(decoder.filters()) @ mix / float(decoder.scale)
-    cov = _super_trials(decoder, array(decoder.prototypes()), space)
-    return FoldedTangent(cov, decoder.whitener, decoder.weight(), decoder.bias())
+    cov = _super_trials(decoder, decoder.prototypes(), space, decoder.whitener)
+    return FoldedTangent(cov, decoder.weight(), decoder.bias())
 
 
 def _super_trials(
-    decoder: TangentSpace | TangentNet | MinimumDistance, prototypes: Array, space: Array
-) -> Covariances:
+    decoder: TangentSpace | TangentNet | MinimumDistance,
+    prototypes: Tensor,
+    space: Array,
+    whiteners: Tensor,
+) -> WhitenedCovariances:
     spec = decoder.spec
     window = slice(spec.margin, spec.margin + spec.n_times)
-    return Covariances(prototypes, space, window, decoder.shrinkage)
+    return WhitenedCovariances(array(prototypes), space, window, whiteners, decoder.shrinkage)
 
 
 def _log(values: Batch) -> Batch:
     """Of ascending eigenvalues, after raising those that cannot be told from rounding."""
-    return np.log(np.maximum(values, np.maximum(_ZERO_LEVEL * values[..., -1:], _LIMITS.tiny)))
+    return np.log(np.maximum(values, _ZERO_LEVEL * values[..., -1:] + _LIMITS.tiny))

@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 import torch
 from numpy.typing import NDArray
-from torch import Tensor, nn
+from torch import nn
 
 from errpnet.aliases import Array, Floats
 from errpnet.models.base import Decoder
@@ -48,10 +48,9 @@ def batch_norm(norm: Any) -> tuple[Array, Array]:
 
 def pool_matrix(pool: nn.Module, n_times: int) -> Array:
     """``(n_times, pooled)`` for an average over time."""
-    impulses: Tensor = torch.eye(n_times, dtype=torch.float64)[:, None, None]
-    return array(pool(impulses if isinstance(pool, nn.AvgPool2d) else impulses[:, 0])).reshape(
-        n_times, -1
-    )
+    rows = (1, 1) if isinstance(pool, nn.AvgPool2d) else (1,)
+    impulses = torch.eye(n_times, dtype=torch.float64).view(n_times, *rows, n_times)
+    return array(pool(impulses)).reshape(n_times, -1)
 
 
 def elu(x: Batch) -> Batch:
