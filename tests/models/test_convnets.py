@@ -14,6 +14,7 @@ from tests.helpers import make_trials
 BIOSEMI = tuple(mne.channels.make_standard_montage("biosemi64").ch_names)
 
 
+@pytest.mark.slow
 def test_the_papers_network_is_its_plain_layers():
     ours = build_decoder(errpnet.build_model("convnet_paper"), InputSpec(BIOSEMI, 512, -0.1, 563))
     plain = nn.Sequential(
@@ -24,8 +25,14 @@ def test_the_papers_network_is_its_plain_layers():
     for theirs, mine in zip(plain.parameters(), ours.parameters(), strict=True):
         assert theirs.shape == mine.shape
         theirs.data = mine.data
-    x = torch.randn(2, 64, 64)
+    x = torch.randn(2, 64, 64, generator=torch.Generator().manual_seed(0), requires_grad=True)
     torch.testing.assert_close(ours.layers(x), plain(x[:, None]), atol=1e-5, rtol=0)
+
+    ours.double(), plain.double()  # or rounding would choose between two nearly equal maxima
+    torch.testing.assert_close(
+        torch.autograd.grad(ours.layers(x.double()).square().sum(), [x, *ours.parameters()]),
+        torch.autograd.grad(plain(x.double()[:, None]).square().sum(), [x, *plain.parameters()]),
+    )
 
 
 def test_the_papers_network_points_to_convnet_on_a_small_montage():

@@ -30,7 +30,7 @@ class Stage(nn.Conv2d):
     def forward(self, input: Tensor) -> Tensor:
         assert self.bias is not None
         pooled = conv_pool(input, self.weight, self.pool, self.step)
-        return F.elu(pooled + self.bias.view(-1, 1, 1))
+        return F.elu(pooled + self.bias.view(-1, 1, 1), inplace=True)
 
 
 class PaperConvNet(Network, kind="convnet_paper"):
