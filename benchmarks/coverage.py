@@ -29,6 +29,7 @@ from errpnet.stats.aggregate import chance_levels, mean_over_subjects
 from errpnet.stats.dependence import Design, TrainingSet
 from errpnet.stats.metrics import METRICS
 from errpnet.stats.scores import score
+from errpnet.stats.subjects import difference_factor
 from errpnet.training.fitter import Fitter
 from errpnet.training.shuffles import Strata
 from errpnet.training.splits import CVSettings, Fold, make_folds
@@ -71,6 +72,7 @@ MEANS = {
     "within_subject, 8 subjects": Study(60, 0.25, 0.35, subjects=8, cv={"folds": 3}),
     "cross_subject, 8 subjects": _OTHERS,
     "cross_subject, 4 subjects": replace(_OTHERS, subjects=4),
+    "cross_subject, 12 subjects, 2 channels": Study(50, 0.4, 0.5, 2, subjects=12, cv=_OTHERS.cv),
 }
 NULLS = {
     "40 trials, 25% errors": Study(40, 0.25, cv={"folds": 3}),
@@ -177,10 +179,13 @@ def paired_rates(study: Study, background: Background, runs: int) -> dict[str, f
         pairs = list(zip(*aucs, strict=True))
         differences = np.array([np.mean(a - b) for a, b in pairs])
         within = [paired_tests.corrected_t([a - b], [1 / max(len(a) - 1, 1)]).p for a, b in pairs]
+        factor = 1.0
+        if not study.settings.scope:
+            factor = difference_factor("auc", np.ravel(aucs).tolist(), study.subjects)
         p = {
-            "sign_flip": paired_tests.sign_flip(differences[None])[0][0],
-            "wilcoxon": paired_tests.wilcoxon(differences[None])[0][0],
-            "t": paired_tests.paired_t(differences).p,
+            "sign_flip": paired_tests.sign_flip(differences[None], factor)[0][0],
+            "wilcoxon": paired_tests.wilcoxon(differences[None], factor)[0][0],
+            "t": paired_tests.paired_t(differences, factor).p,
             "tang": paired_tests.tang_permutation(pairs)[1],
         }
         rows += [*p.items(), *(("within", one) for one in within)]

@@ -8,11 +8,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from errpnet.aliases import Array
 from errpnet.evaluation.matching import check_same_folds, on_shared_sizes
 from errpnet.evaluation.results import Results
 from errpnet.stats import paired_tests
 from errpnet.stats.aggregate import fold_columns
 from errpnet.stats.metrics import metric_named
+from errpnet.stats.subjects import difference_factor
 
 Pairs = list[tuple[str, str]]
 Sets = list[tuple[np.ndarray, float]]
@@ -25,10 +27,8 @@ TESTS = {
     "tang": "Tang's test",
 }
 ERROR_BARS = ("interval", "standard_error", "none")
-_MULTIPLYING = {
-    "holm": "Holm's",
-    "bonferroni": "Bonferroni's",
-}  # the least p by the number of tests
+# The corrections that multiply the least p by the number of tests.
+_MULTIPLYING = {"holm": "Holm's", "bonferroni": "Bonferroni's"}
 
 
 @dataclass(frozen=True)
@@ -106,7 +106,11 @@ def compare_runs(
     within = _within(folds, pairs, sets, correction)
     # Training sizes are not splits of the same trials, so no test over folds applies to them.
     resampled = None if scheme == "calibration" else folds
-    across = _across([_pair(subjects, *pair, resampled) for pair in pairs], test, correction)
+    factors = np.ones(len(pairs))
+    if scheme == "cross_subject":
+        factors[:] = [_dependence(runs, subjects, pair, metric) for pair in pairs]
+    rows = [_pair(subjects, *pair, resampled, f) for pair, f in zip(pairs, factors, strict=True)]
+    across = _across(rows, test, correction, factors)
     if len(subjects) == 1 and within["p"].notna().any():
         deciding = ["difference", "low", "high", "p_adjusted", "significant"]
         across[deciding] = within[deciding]
@@ -131,7 +135,7 @@ def compare_runs(
     )
     if len(by_session) == len(by_subject):
         by_session = by_session.iloc[:0]
-    notes += _limits(across, scheme, test, correction)
+    notes += _limits(across, scheme, test, correction, factors.min())
     if error_bars == "standard_error" and by_subject["standard_error"].isna().all():
         notes.append("No subject has two splits with a score, so there is no standard error.")
     across, within, sizes = tables
@@ -231,13 +235,25 @@ def _within(
     return within.assign(significant=within["p_adjusted"] < ALPHA)
 
 
+def _dependence(
+    runs: Mapping[str, Results], subjects: pd.DataFrame, pair: tuple[str, str], metric: str
+) -> float:
+    """The factor on a pair's variance, where the subjects were each other's training data."""
+    aucs = [runs[name].metrics["mean"]["auc"] for name in pair]
+    return difference_factor(metric, aucs, len(subjects[list(pair)].dropna()))
+
+
 def _pair(
-    subjects: pd.DataFrame, run: str, against: str, folds: pd.DataFrame | None = None
+    subjects: pd.DataFrame,
+    run: str,
+    against: str,
+    folds: pd.DataFrame | None = None,
+    factor: float = 1.0,
 ) -> tuple[dict[str, Any], pd.Series]:
     """The tests that take one pair at a time, and each subject's difference."""
     by_subject = subjects[run] - subjects[against]
     differences = by_subject.dropna().to_numpy()
-    t_test = paired_tests.paired_t(differences)
+    t_test = paired_tests.paired_t(differences, factor)
     paired = [] if folds is None else folds[[run, against]].dropna().groupby("subject")
     z, p_tang = paired_tests.tang_permutation([tuple(subset.to_numpy().T) for _, subset in paired])
     return {
@@ -256,14 +272,17 @@ def _pair(
 
 
 def _across(
-    pairs: list[tuple[dict[str, Any], pd.Series]], test: str, correction: str
+    pairs: list[tuple[dict[str, Any], pd.Series]],
+    test: str,
+    correction: str,
+    factors: Array | float = 1.0,
 ) -> pd.DataFrame:
     """Add the tests that take all pairs at once, and correct each column of p as one family."""
     across = pd.DataFrame(row for row, _ in pairs)
     by_max_t = {}
     differences = pd.DataFrame([by_subject for _, by_subject in pairs]).to_numpy()
-    across["p_sign_flip"], by_max_t["sign_flip"] = paired_tests.sign_flip(differences)
-    across["p_wilcoxon"], by_max_t["wilcoxon"] = paired_tests.wilcoxon(differences)
+    across["p_sign_flip"], by_max_t["sign_flip"] = paired_tests.sign_flip(differences, factors)
+    across["p_wilcoxon"], by_max_t["wilcoxon"] = paired_tests.wilcoxon(differences, factors)
     for name in TESTS:
         adjusted = paired_tests.adjust(across[f"p_{name}"].to_numpy(), correction)
         flipped = correction == "max_t" and name in by_max_t
@@ -284,14 +303,19 @@ def _by_size(folds: pd.DataFrame, pairs: Pairs, test: str, correction: str) -> p
     return _across(rows, test, correction)
 
 
-def _limits(across: pd.DataFrame, scheme: str, test: str, correction: str) -> list[str]:
+def _limits(
+    across: pd.DataFrame, scheme: str, test: str, correction: str, factor: float
+) -> list[str]:
     n = int(across["n_subjects"].max())
     notes = []
     if scheme == "calibration":
         notes.append("With cv=calibration, a score that names no training size takes all as one.")
     if n < 2:
         return [*notes, "With one subject, the result says nothing about other people."]
-    floor = 2.0 ** (1 - n) * (len(across) if correction in _MULTIPLYING else 1)
+    floor = 2.0 ** (1 - n)
+    if test == "wilcoxon" and factor > 1:  # ranks always have a spread, which the factor widens
+        floor = paired_tests.wilcoxon(np.arange(1.0, n + 1)[None], factor)[0][0]
+    floor *= len(across) if correction in _MULTIPLYING else 1
     if test in ("sign_flip", "wilcoxon") and floor >= ALPHA:
         many = ""
         if correction in _MULTIPLYING and len(across) > 1:
@@ -307,7 +331,7 @@ def _limits(across: pd.DataFrame, scheme: str, test: str, correction: str) -> li
         )
     if scheme == "cross_subject":
         notes.append(
-            "With cv=cross_subject the subjects' models share most of their training trials, so "
-            "the p-values are somewhat too small."
+            "With cv=cross_subject the subjects were each other's training data. The intervals "
+            "and all tests but Tang's allow for that, so they are stricter than the textbook ones."
         )
     return notes

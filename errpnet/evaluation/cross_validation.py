@@ -143,7 +143,14 @@ class CrossValidation(Plan):
 
     def fits_of(self, group: SubjectGroup, shuffle: int = 0) -> list[FoldFit]:
         """A group's fits, in the order of their predictions."""
-        return [fit for fit in self.folds if fit.shuffle == shuffle and fit.group is group]
+        return self._fits.get((group.name, shuffle), [])
+
+    @cached_property
+    def _fits(self) -> dict[tuple[str, int], list[FoldFit]]:
+        fits: dict[tuple[str, int], list[FoldFit]] = {}
+        for fit in self.folds:
+            fits.setdefault((fit.group.name, fit.shuffle), []).append(fit)
+        return fits
 
     def design_of(self, fits: Sequence[FoldFit]) -> Design:
         """The design of some fits' predictions. A trial's number is its row in its group."""

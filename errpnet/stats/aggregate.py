@@ -14,7 +14,8 @@ from errpnet.data.trials import TRIAL_KEY
 from errpnet.plugins import Metric
 from errpnet.stats.dependence import Design, TrainingSet
 from errpnet.stats.metrics import CELLS, mean_defined, metric_values, trial_metrics
-from errpnet.stats.scores import interval_over_subjects, score
+from errpnet.stats.scores import score
+from errpnet.stats.subjects import interval_over_subjects
 
 Scores = dict[str, Any]
 FALSE_ALARM_RATES = np.linspace(0, 1, 201)

@@ -23,7 +23,7 @@ from errpnet.aliases import Array
 
 Integers = NDArray[np.integer]
 
-_LAGS, _LEAST_PAIRS = 15, 20
+_LAGS, _NEAR_LAGS, _LEAST_PAIRS, _REFINEMENTS = 15, 4, 20, 3
 _BEYOND_LUCK = 1.64  # standard errors, for the correlation of neighbouring trials
 # The z of an effect at which half of the twice-counted luck is gone. Fitted to simulations.
 _STABLE_Z = 8.0
@@ -115,29 +115,34 @@ class Dependence:
         residuals = _centred(_centred(values, self.y)[order], fold)
         if residuals.var() < 1e-12 or not by_row.any():
             return 1.0
-        # Taking off a fold's mean makes its rows correlate negatively, by this much.
-        centring = 1 / np.maximum(self.counts.sum(1) - 1, 1)[fold]
-        factor = 1.0
+        fold_share = 1 / np.maximum(self.counts.sum(1) - 1, 1)[fold]
+        lags = []
         for lag in range(1, min(_LAGS + 1, len(fold))):
             later = lag + np.flatnonzero(
                 (fold[lag:] == fold[:-lag]) & (trial[lag:] - trial[:-lag] == lag)
             )
             if len(later) < _LEAST_PAIRS:
                 break
-            products = residuals[later] * residuals[later - lag] / residuals.var()
-            correlation = (products + centring[later]).mean()
-            if correlation < (_BEYOND_LUCK / math.sqrt(len(later)) if lag == 1 else 0):
-                break
-            factor += 2 * correlation * (by_row[later] @ by_row[later - lag]) / (by_row @ by_row)
-        return max(float(factor), 1.0)
+            correlation = (residuals[later] * residuals[later - lag]).mean() / residuals.var()
+            alike = by_row[later] @ by_row[later - lag] / (by_row @ by_row)
+            lags.append((len(later), correlation, fold_share[later].mean(), alike))
+        if not lags:
+            return 1.0
+        pairs, correlations, shares, alikeness = np.array(lags).T
+        return max(1 + 2 * float(_streaks(correlations, pairs, shares) @ alikeness), 1.0)
 
     def instability(self, auc: float) -> float:
-        """`instability` for a true AUC on this many trials."""
+        """How much of what a model learns from these trials is noise, for a true AUC: 1 down to 0.
+
+        Only that part passes luck from one fold to another: a model that is the same whatever
+        trials it gets is as good as trained elsewhere.
+        """
         correct, errors = self.distinct
         if math.isnan(auc):
             return 1.0
         separation = math.sqrt(2) * ndtri(min(max(auc, 0.5), 1 - 1e-9))
-        return instability(separation * math.sqrt(correct * errors / (correct + errors)))
+        z = separation * math.sqrt(correct * errors / (correct + errors))
+        return float(1 / (1 + (z / _STABLE_Z) ** 2))
 
     @cached_property
     def _overlaps(self) -> Array:
@@ -157,13 +162,21 @@ class Dependence:
         return np.bincount(2 * self.fold + self.y, values, 2 * len(self._folds)).reshape(-1, 2)
 
 
-def instability(z: float) -> float:
-    """How much of what a model learned is noise, from 1 down to 0, for an effect of that z.
+def _streaks(seen: Array, pairs: Array, share: Array) -> Array:
+    """The correlation at each lag, from that which is ``seen`` once folds' means are taken off.
 
-    Only that part passes luck from one fold to another: a model that is the same whatever trials
-    it gets is as good as trained elsewhere.
+    A fold's mean holds that ``share`` of the variance of independent trials, and more of it the
+    longer the streaks are. Lags that luck can explain get 0.
     """
-    return 1 / (1 + (z / _STABLE_Z) ** 2)
+    near = slice(_NEAR_LAGS)
+    if (seen + share)[near] @ pairs[near] < _BEYOND_LUCK * math.sqrt(pairs[near].sum()):
+        return np.zeros_like(seen)
+    correlations = np.zeros_like(seen)
+    for _ in range(_REFINEMENTS):
+        lost = np.minimum(max(1 + 2 * correlations.sum(), 1) * share, 0.5)
+        correlations = seen * (1 - lost + share) + lost
+        correlations[_NEAR_LAGS:] *= np.cumprod(correlations[_NEAR_LAGS:] > 0)
+    return correlations
 
 
 def _centred(values: NDArray[Any], groups: Integers) -> Array:

@@ -2,7 +2,7 @@
 
 import math
 import warnings
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -157,22 +157,33 @@ def wilson(proportion: float, n: float) -> Interval:
 
 
 def auc_interval(auc: float, errors: float, correct: float) -> Interval:
-    """The AUCs that ``auc`` is within 1.96 standard errors of (Hanley and McNeil's variance).
-
-    Like Wilson's interval it takes the variance at each end, with the class sizes averaged so that
-    it is symmetric about 0.5, and stays wide at an AUC of 1 on few trials.
-    """
+    """`auc_score_interval` for one model, tested once on that many independent trials."""
     if math.isnan(auc):
         return UNDEFINED
-    others = (errors + correct) / 2 - 1
+    return auc_score_interval(auc, lambda true: 1 / errors + 1 / correct, 1 / (errors * correct))
+
+
+def auc_score_interval(
+    auc: float, of_trials: Callable[[float], float], of_pairs: float
+) -> Interval:
+    """The true AUCs that ``auc`` is within 1.96 standard errors of.
+
+    The variance is Hanley and McNeil's, in Newcombe's symmetric form. Like Wilson's interval this
+    takes it at each end, so it stays wide at an AUC of 1 on few trials.
+
+    Args:
+        of_trials: For a true AUC, what stands for ``1 / errors + 1 / correct``.
+        of_pairs: What stands for ``1 / (errors * correct)``.
+    """
 
     def excess(true: float) -> float:
-        shape = 1 + others * ((1 - true) / (2 - true) + true / (1 + true))
-        return (true - auc) ** 2 - Z_95**2 * true * (1 - true) * shape / (errors * correct)
+        per_trial = ((1 - true) / (2 - true) + true / (1 + true)) / 2
+        shape = per_trial * of_trials(true) + (1 - 2 * per_trial) * of_pairs
+        return float((true - auc) ** 2 - Z_95**2 * true * (1 - true) * shape)
 
     inside = min(max(auc, 1e-9), 1 - 1e-9)
-    low = optimize.brentq(excess, 0, inside) if auc > 0 else 0.0
-    return low, optimize.brentq(excess, inside, 1) if auc < 1 else 1.0
+    low = optimize.brentq(excess, 0, inside, xtol=1e-9) if auc > 0 else 0.0
+    return low, optimize.brentq(excess, inside, 1, xtol=1e-9) if auc < 1 else 1.0
 
 
 def mean_interval(values: Any, low: float, high: float, factor: float = 1.0) -> Interval:

@@ -28,9 +28,9 @@ class TTestResult(NamedTuple):
     p: float
 
 
-def paired_t(differences: Array) -> TTestResult:
-    """The paired t-test, for independent differences such as one per subject."""
-    return corrected_t([differences], [0.0])
+def paired_t(differences: Array, factor: float = 1.0) -> TTestResult:
+    """The paired t-test. ``factor`` multiplies the variance, where differences are dependent."""
+    return corrected_t([differences], [(factor - 1) / max(len(differences), 1)])
 
 
 def corrected_t(differences: Sequence[Array], ratios: Sequence[float]) -> TTestResult:
@@ -65,7 +65,7 @@ def corrected_t(differences: Sequence[Array], ratios: Sequence[float]) -> TTestR
     return TTestResult(mean, mean - half_width, mean + half_width, t, df, p)
 
 
-def sign_flip(differences: Array) -> tuple[Array, Array]:
+def sign_flip(differences: Array, factors: Array | float = 1.0) -> tuple[Array, Array]:
     """Sign-flip tests of ``(comparisons, subjects)``: each one's p alone, and corrected for all.
 
     Alone, p is the share of the patterns of signs whose sum is as far from zero as the real one.
@@ -75,13 +75,19 @@ def sign_flip(differences: Array) -> tuple[Array, Array]:
     The correction is Westfall and Young's step-down by the largest t, with a subject's sign
     flipped in all comparisons at once. It bounds the chance of any false finding, as Holm's does,
     but leaves that lowest p within reach however many comparisons there are.
+
+    Where the subjects are not independent, ``factors`` multiply each comparison's variance: its t
+    is lowered accordingly, before it is set against the patterns.
     """
     alone, corrected = np.full((2, len(differences)), np.nan)
-    tested = np.flatnonzero((~np.isnan(differences)).sum(1) > 1)
+    sizes = (~np.isnan(differences)).sum(1)
+    tested = np.flatnonzero(sizes > 1)
     values = np.nan_to_num(differences).round(_DECIMALS)
     norms = np.linalg.norm(values, axis=1, keepdims=True)
     values /= np.where(norms > 0, norms, 1)  # now a row's sum rises with its t
-    observed = np.abs(values.sum(1)) - 1e-9
+    sums = np.abs(values.sum(1))
+    spread = 1 - sums**2 / np.maximum(sizes, 1)  # t² = (n - 1) / n * sum² / spread
+    observed = sums / np.sqrt(1 + (factors - 1) * spread) - 1e-9
     order = tested[np.argsort(observed[tested], kind="stable")]
     signs = _signs(differences.shape[1])
     largest = np.zeros(len(signs))
@@ -93,12 +99,12 @@ def sign_flip(differences: Array) -> tuple[Array, Array]:
     return alone, corrected
 
 
-def wilcoxon(differences: Array) -> tuple[Array, Array]:
+def wilcoxon(differences: Array, factors: Array | float = 1.0) -> tuple[Array, Array]:
     """Wilcoxon's signed-rank test: `sign_flip` on the ranks of the differences that are not 0."""
     rounded = differences.round(_DECIMALS)
     sizes = np.where(rounded == 0, np.nan, np.abs(rounded))
     ranks = np.nan_to_num(stats.rankdata(sizes, axis=1, nan_policy="omit"))
-    return sign_flip(np.sign(rounded) * ranks)
+    return sign_flip(np.sign(rounded) * ranks, factors)
 
 
 def tang_permutation(subjects: Sequence[tuple[Array, Array]]) -> tuple[float, float]:

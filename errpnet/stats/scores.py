@@ -12,20 +12,18 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
-from scipy import optimize, stats
+from scipy import stats
 
 from errpnet import plugins
 from errpnet.aliases import Array, Floats
-from errpnet.plugins import Metric
-from errpnet.stats.dependence import Dependence, Design, instability
+from errpnet.stats.dependence import Dependence, Design
 from errpnet.stats.metrics import (
     CELLS,
     UNDEFINED,
-    Z_95,
     Interval,
+    auc_score_interval,
     confusion,
     mcc_interval,
-    mean_interval,
     metric_values,
     registered_score,
     wilson,
@@ -94,11 +92,7 @@ def score(
 
 
 def cross_validated_auc_interval(auc: float, score: Floats, dependence: Dependence) -> Interval:
-    """The true AUCs that a mean over folds is within 1.96 standard errors of.
-
-    Like Wilson's interval it takes the variance at each end, so it stays wide at an AUC of 1 on few
-    trials. Each fold's variance is Hanley and McNeil's, in Newcombe's symmetric form.
-    """
+    """`auc_score_interval` for a mean over folds."""
     if math.isnan(auc):
         return UNDEFINED
     counts = dependence.counts
@@ -109,37 +103,9 @@ def cross_validated_auc_interval(auc: float, score: Floats, dependence: Dependen
     of_pairs = (weights.prod(1).sum()) * of_trials / dependence.of_trials(weights, 0)
     of_training = _SHARED["auc"] * dependence.of_shared_training(weights)
     streaks = dependence.streak_factor(ranks, weights * _SIGNS)
-
-    def excess(true: float) -> float:
-        per_trial = ((1 - true) / (2 - true) + true / (1 + true)) / 2
-        linear = streaks * of_trials + dependence.instability(true) * of_training
-        variance = true * (1 - true) * (per_trial * linear + (1 - 2 * per_trial) * of_pairs)
-        return float((true - auc) ** 2 - Z_95**2 * variance)
-
-    inside = min(max(auc, 1e-9), 1 - 1e-9)
-    low = optimize.brentq(excess, 0, inside, xtol=1e-7) if auc > 0 else 0.0
-    return low, optimize.brentq(excess, inside, 1, xtol=1e-7) if auc < 1 else 1.0
-
-
-def interval_over_subjects(
-    name: str, metric: Metric, values: Sequence[float], aucs: Sequence[float] | None = None
-) -> Interval:
-    """Student's interval for the mean of subjects' scores.
-
-    ``aucs`` are given where the subjects were each other's training data. Their scores then rise
-    and fall together, which both moves the mean and hides some of their spread.
-    """
-    if aucs is None:
-        return mean_interval(values, metric.low, metric.high)
-    if len(values) < 3:
-        return UNDEFINED
-    effects = np.array([auc - 0.5 for auc in aucs if not math.isnan(auc)])
-    z = 0.0
-    if len(effects) > 1:
-        z = max(effects.mean(), 0) * math.sqrt(len(effects)) / max(effects.std(ddof=1), 1e-9)
-    shared = instability(z) * _SHARED.get(name, _SHARED["accuracy"])
-    factor = (1 + shared) / (1 - shared / (len(values) - 1))
-    return mean_interval(values, metric.low, metric.high, factor)
+    return auc_score_interval(
+        auc, lambda true: streaks * of_trials + dependence.instability(true) * of_training, of_pairs
+    )
 
 
 class _Worth:

@@ -53,3 +53,10 @@ def test_permutations_find_no_effect_where_only_the_recordings_differ(background
     sessions = 3 if change == "sessions" else 1
     study = Study(120, 0.35, channels=2, sessions=sessions, change=change, cv={"folds": 2})
     assert coverage.permutation_rate(study, background, runs=40) <= 0.125
+
+
+def test_two_equal_headsets_are_seldom_told_apart_across_subjects(background):
+    study = replace(coverage.PAIRS["8 subjects, cross_subject"], trials=40, effect=0)
+    rates = coverage.paired_rates(study, background, runs=120)
+    assert 0.01 <= rates["sign_flip"] <= 0.085
+    assert rates["t"] <= 0.085 < rates["tang"]

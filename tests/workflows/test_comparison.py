@@ -1,3 +1,4 @@
+import itertools
 import shutil
 from dataclasses import replace
 
@@ -234,3 +235,16 @@ def test_compares_what_train_wrote(cli):
     assert "cca_qda has the highest ROC AUC" in printed and "simulated" in printed
     expected = errpnet.load_run("all/cca_qda").metrics["mean"]["auc"] - 0.5
     assert pd.read_csv("c/across.csv")["difference"][0] == pytest.approx(expected)
+
+
+def test_subjects_that_trained_each_other_count_for_less():
+    cv = {"name": "cross_subject"}
+    a, b = made_run("a", 0.5, 10, cv=cv), made_run("b", 0, 10, cv=cv)
+    row = errpnet.compare([a, b]).across.iloc[0]
+    d = (fold_aucs(a) - fold_aucs(b)).to_numpy()
+    textbook = stats.ttest_1samp(d, 0)
+    assert 1.4 < (textbook.statistic / row["t"]) ** 2 < 2.1
+    signs = np.array(list(itertools.product([1, -1], repeat=10)))
+    flipped = abs(stats.ttest_1samp(signs * d, 0, axis=1).statistic)
+    assert row["p_sign_flip"] == pytest.approx(np.mean(flipped >= row["t"]))
+    assert row["p_wilcoxon"] > stats.wilcoxon(d).pvalue

@@ -17,7 +17,8 @@ from errpnet.processes import limited_threads
 from errpnet.stats.aggregate import Scores
 from errpnet.stats.dependence import Dependence
 from errpnet.stats.metrics import METRICS, UNDEFINED, mean_auc, mean_defined
-from errpnet.stats.scores import cross_validated_auc_interval, interval_over_subjects
+from errpnet.stats.scores import cross_validated_auc_interval
+from errpnet.stats.subjects import interval_over_subjects
 from errpnet.training.splits import MIN_TO_TRAIN, groups_of
 
 
