@@ -330,7 +330,7 @@ def _fit(trials: Trials, config: TrainConfig, *, prepare_only: bool = False) -> 
     with limited_threads(trainer.threads):
         fitter = Fitter(trials, config.decoder, trainer.local_device)
         context = trainer.context(config.seed, config.callbacks)
-        return fitter.checkpoint(trials.y, context, prepare_only=prepare_only)
+        return fitter.checkpoint(trials.y, context, prepare_only=prepare_only).result()
 
 
 def _run(config: TrainConfig, data: Dataset | Trials, take: Callable[[Run], T]) -> T:

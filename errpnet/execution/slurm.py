@@ -11,9 +11,11 @@ import pandas as pd
 
 from errpnet import plugins
 from errpnet.execution.journal import Journal
-from errpnet.execution.local import Watcher, run_locally
+from errpnet.execution.local import run_locally
+from errpnet.execution.runner import Watcher
 from errpnet.execution.resources import SlurmSettings, TrainerSettings
 from errpnet.messages import ErrpnetError
+from errpnet.models.pending import in_like_parts
 from errpnet.training.task import Outcome, Task
 
 _POLL = 0.5  # seconds between looks at the folder
@@ -84,7 +86,7 @@ def _submit(
 
     count = min(slurm.jobs, len(tasks))
     # Neighbouring tasks share their trials and features, so each job takes one stretch of them.
-    chunks = [tasks[i * len(tasks) // count : (i + 1) * len(tasks) // count] for i in range(count)]
+    chunks = in_like_parts(tasks, count)
     wanted = {
         "name": "errpnet",
         "timeout_min": slurm.minutes,

@@ -18,6 +18,7 @@ from errpnet.data.channels import find_channels
 from errpnet.data.trials import Trials
 from errpnet.messages import ErrpnetError, listing, notify
 from errpnet.models.fingerprints import Fingerprints, magnitudes
+from errpnet.models.pending import Pending
 from errpnet.models.steps import TrainerSteps, evaluating
 from errpnet.models.stored import (
     Content,
@@ -215,6 +216,16 @@ class Decoder(TrainerSteps):
     def prepare_fit(self, features: Tensor, y: Tensor, context: FitContext) -> None:
         """The part of `fit` that no Trainer can do. For all but a network, that is all of it."""
         self.fit(features, y, context)
+
+    def _begin_fit(self, features: Tensor, y: Tensor, context: FitContext) -> Pending[None]:
+        """`fit`, up to the gradient stages that can train in a stack with other fits'."""
+        self.fit(features, y, context)
+        return Pending.done(None)
+
+    @classmethod
+    def _stacked_stages(cls, config: ModelConfig) -> int:
+        """How many stages `_begin_fit` is likely to leave, by which fits are put in groups."""
+        return 0
 
     def forward(self, x: Tensor) -> Tensor:
         return self.classify(self.embed(x))
@@ -416,7 +427,13 @@ def unfitted(config: ModelConfig, spec: InputSpec) -> Decoder:
         return build_decoder(config, spec)
 
 
-def fit_decoder(
+def stacked_stages(config: ModelConfig) -> int:
+    """How many networks of one fit of the configured model can train in stacks."""
+    cls = decoder_class(config["kind"])
+    return cls._stacked_stages(config) if plugins.is_built_in(cls) else 0
+
+
+def begin_decoder(
     config: ModelConfig,
     spec: InputSpec,
     features: Tensor,
@@ -424,13 +441,22 @@ def fit_decoder(
     context: FitContext,
     *,
     prepare_only: bool = False,
-) -> Decoder:
-    """Build a decoder and fit it to embedded trials. The result depends on the seed alone."""
+) -> Pending[Decoder]:
+    """Build a decoder and begin its fit to embedded trials, which depends on the seed alone."""
+    features, y = features.to(context.device), y.to(context.device)
     with seeded(context.seed, context.device):
         decoder = build_decoder(config, spec).to(context.device)
-        fit = decoder.prepare_fit if prepare_only else decoder.fit
-        fit(features.to(context.device), y.to(context.device), context)
-    return decoder.eval()
+        if prepare_only:
+            decoder.prepare_fit(features, y, context)
+            return Pending.done(decoder.eval())
+        return decoder._begin_fit(features, y, context).then(lambda _: decoder.eval())
+
+
+def fit_decoder(
+    config: ModelConfig, spec: InputSpec, features: Tensor, y: Tensor, context: FitContext
+) -> Decoder:
+    """`begin_decoder`, to the end."""
+    return begin_decoder(config, spec, features, y, context).result()
 
 
 def stored_decoder(content: Content) -> Decoder:

@@ -1,12 +1,17 @@
-"""A network's ``training`` settings, and the batches that follow from them."""
+"""A network's ``training`` settings, and the optimiser and batches that follow from them."""
 
+import math
 from collections.abc import Iterator
+from functools import cached_property
 from typing import Annotated, Any, Literal, NamedTuple
 
 import torch
 from pydantic import Field
+from pytorch_lightning import LightningModule
+from pytorch_lightning.utilities.types import OptimizerLRScheduler
 from torch import Tensor
 from torch.nn import functional as F
+from torch.optim.lr_scheduler import LambdaLR
 
 from errpnet.models.steps import Embedded, class_weights
 from errpnet.settings import NonNegative, Settings, Whole
@@ -40,6 +45,22 @@ class Training(Settings):
     validation: Annotated[float, Field(ge=0, le=0.9)] = 0.0
 
 
+def optimizer_for(module: LightningModule, settings: Training, lr: float) -> OptimizerLRScheduler:
+    """What ``configure_optimizers`` gives, for a module that has its Trainer."""
+    optimizer = OPTIMIZERS[settings.optimizer](
+        module.parameters(),
+        lr=lr,
+        weight_decay=settings.weight_decay,
+        fused=not module.trainer.gradient_clip_val,  # mixed precision cannot clip for a fused one
+    )
+    steps = module.trainer.estimated_stepping_batches
+    if settings.schedule == "constant" or not 0 < steps < math.inf:
+        return optimizer
+    # A function of the step, so that a Trainer which resumes for longer follows its own end.
+    cosine = LambdaLR(optimizer, lambda step: (1 + math.cos(math.pi * min(step / steps, 1))) / 2)
+    return {"optimizer": optimizer, "lr_scheduler": {"scheduler": cosine, "interval": "step"}}
+
+
 class Batch(NamedTuple):
     """What the trained layers get, class probabilities ``(batch, 2)``, and sample weights."""
 
@@ -50,6 +71,21 @@ class Batch(NamedTuple):
     def to(self, device: torch.device, **options: Any) -> "Batch":
         """Lightning calls this in place of its slow search of a batch for tensors."""
         return Batch(*(part.to(device, **options) for part in self))
+
+
+class Mixtures(NamedTuple):
+    """All batches of a fit. A trial of theirs is the sum of some ``sources``, each with its share.
+
+    Attributes:
+        rows, shares: ``(steps, batch, parts)``.
+        target, weight: As in `Batch`, for each step.
+    """
+
+    sources: Tensor
+    rows: Tensor
+    shares: Tensor
+    target: Tensor
+    weight: Tensor
 
 
 class Batches:
@@ -84,14 +120,13 @@ class Batches:
         self.shard = slice(None)
         self._next = 0
         shape = self.rows.shape
-        self.blend = self.background = None
+        self.blend = None
+        self.background = settings.background
         if settings.mixup:
             beta = torch.distributions.Beta(settings.mixup, settings.mixup)
             self.blend = beta.sample(shape).to(inputs)
+            self.partners = self.rows.gather(1, torch.rand(shape, device=y.device).argsort())
         if settings.background:
-            class_means = torch.tensordot((target / target.sum(0).clamp_min(1)).mT, inputs, 1)
-            residuals = settings.background * (inputs - class_means[y])
-            self.background = torch.cat([residuals, residuals.flip(-1)])
             self.donors = torch.randint(2 * len(y), shape, device=y.device)
             self.signs = torch.randint(2, shape, device=y.device).to(inputs.dtype) * 2 - 1
 
@@ -103,15 +138,39 @@ class Batches:
             step, self._next = self._next % len(self.rows), self._next + 1
             yield self._batch(step)
 
-    def _batch(self, step: int) -> Batch:
-        rows = self.rows[step]
-        parts = [part.index_select(0, rows) for part in self.trials]
+    def mixtures(self) -> Mixtures:
+        """The batches that iterating gives, for a stack to mix by itself."""
+        inputs, target, weight = self.trials
+        rows, shares = [self.rows], [inputs.new_ones(self.rows.shape)]
         if self.blend is not None:
-            partner = torch.randperm(len(rows), device=rows.device)
-            blend = self.blend[step]
-            parts = [p.lerp(p.index_select(0, partner), _per_trial(blend, p)) for p in parts]
-        if self.background is not None:
-            noise = self.background.index_select(0, self.donors[step])
+            rows, shares = [self.rows, self.partners], [1 - self.blend, self.blend]
+        parts = list(zip(rows, shares, strict=True))
+        target = torch.stack([target[row] * share.unsqueeze(-1) for row, share in parts]).sum(0)
+        weight = torch.stack([weight[row] * share for row, share in parts]).sum(0)
+        if self.background:
+            rows, shares = [*rows, len(inputs) + self.donors], [*shares, self.signs]
+            inputs = torch.cat([inputs, self._noise()])
+        return Mixtures(inputs, torch.stack(rows, -1), torch.stack(shares, -1), target, weight)
+
+    def _noise(self) -> Tensor:
+        """Each trial's background EEG, and then each one's in reverse."""
+        inputs, target, _ = self.trials
+        class_means = torch.tensordot((target / target.sum(0).clamp_min(1)).mT, inputs, 1)
+        residuals = self.background * (inputs - torch.tensordot(target, class_means, 1))
+        return torch.cat([residuals, residuals.flip(-1)])
+
+    @cached_property
+    def _kept_noise(self) -> Tensor:
+        return self._noise()
+
+    def _batch(self, step: int) -> Batch:
+        parts = [part.index_select(0, self.rows[step]) for part in self.trials]
+        if self.blend is not None:
+            for part, of_all in zip(parts, self.trials, strict=True):
+                partners = of_all.index_select(0, self.partners[step])
+                part.lerp_(partners, _per_trial(self.blend[step], part))
+        if self.background:
+            noise = self._kept_noise.index_select(0, self.donors[step])
             parts[0].addcmul_(noise, _per_trial(self.signs[step], noise))
         return Batch(*(part[self.shard] for part in parts))
 

@@ -6,14 +6,14 @@ import math
 import os
 import traceback
 import warnings
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 import torch
-from pytorch_lightning import Callback, Trainer
+from pytorch_lightning import Callback, LightningModule, Trainer
 from pytorch_lightning.callbacks import Checkpoint
 from pytorch_lightning.loggers import Logger
 from pytorch_lightning.plugins.environments import LightningEnvironment
@@ -39,6 +39,12 @@ RESERVED = {
     "callbacks": "callbacks",
     "logger": "logger",
     "barebones": "logger=csv",
+}
+_UNADORNED: dict[str, Any] = {
+    "enable_progress_bar": False,
+    "enable_model_summary": False,
+    "num_sanity_val_steps": 0,
+    "use_distributed_sampler": False,
 }
 _CURVE_POINTS = 20  # each costs about a third of a small network's step
 _VALIDATION_BATCH = 256
@@ -78,10 +84,7 @@ def run_trainer(
     arguments = {
         "log_every_n_steps": max(steps // points, 1),
         "enable_checkpointing": any(isinstance(callback, Checkpoint) for callback in callbacks),
-        "enable_progress_bar": False,
-        "enable_model_summary": False,
-        "num_sanity_val_steps": 0,
-        "use_distributed_sampler": False,
+        **_UNADORNED,
         **given,
         **limits,
         "accelerator": device.type,
@@ -89,22 +92,50 @@ def run_trainer(
         "callbacks": copy.deepcopy(callbacks),
     }
     fit = _Fit(network, draw(steps * per_step or 1, per_epoch), validation, arguments, context.seed)
+    report = reporter(network, steps, context)
+    if context.devices > 1:
+        network.restore(run_ranks(fit.run_rank, context.devices, device.type, report))
+    else:
+        fit.run(report, devices=_devices(device))
+
+
+def run_stack(stack: LightningModule, steps: int, context: FitContext) -> None:
+    """Train a stack, which draws its batches by the step's number and reports for itself."""
+    device = context.device
+    with torch.enable_grad(), _quiet(), _no_search_for_gpus():
+        Trainer(
+            accelerator=device.type,
+            devices=_devices(device),
+            max_steps=steps,
+            max_epochs=1,
+            log_every_n_steps=max(steps // _CURVE_POINTS, 1),
+            logger=False,
+            enable_checkpointing=False,
+            plugins=[LightningEnvironment()],
+            **_UNADORNED,
+        ).fit(stack, _Loader(range(steps)))
+    stack.trainer = None  # or else the two would keep each other's memory
+
+
+def reporter(network: Any, steps: int, context: FitContext) -> Callable[[CurvePoint], None]:
+    """What takes each point of a network's curves to those who follow its fit."""
 
     def report(point: CurvePoint) -> None:
         if not math.isfinite(point.get("train/loss", 0)):
             raise ErrpnetError(
                 f"Training of {network.kind} diverged: its loss is not finite. "
-                f"Lower model.training.lr from {settings.lr:g}."
+                f"Lower model.training.lr from {network.training_settings.lr:g}."
             )
         if context.progress is not None:
             context.progress(min(point["step"] / steps, 1))
         if context.on_curve is not None:
             context.on_curve(network.kind, point)
 
-    if context.devices > 1:
-        network.restore(run_ranks(fit.run_rank, context.devices, device.type, report))
-    else:
-        fit.run(report, devices=[device.index or 0] if device.type == "cuda" else 1)
+    return report
+
+
+def _devices(device: torch.device) -> list[int] | int:
+    return [device.index or 0] if device.type == "cuda" else 1
 
 
 @dataclass
@@ -144,12 +175,12 @@ class _Fit:
 class _Loader:
     """Lightning would take a bare list of batches for a list of loaders."""
 
-    batches: list[Embedded]
+    batches: Sequence[Any]
 
     def __len__(self) -> int:
         return len(self.batches)
 
-    def __iter__(self) -> Iterator[Embedded]:
+    def __iter__(self) -> Iterator[Any]:
         return iter(self.batches)
 
 

@@ -1,6 +1,5 @@
 """A decoder with a gradient stage."""
 
-import math
 from collections.abc import Mapping
 from dataclasses import replace
 from functools import partial
@@ -9,20 +8,22 @@ from typing import Any, ClassVar
 import torch
 from pytorch_lightning.utilities.types import OptimizerLRScheduler
 from torch import Tensor
-from torch.optim.lr_scheduler import LambdaLR
 
+from errpnet import plugins
 from errpnet.messages import notify
 from errpnet.models.base import Decoder, FitContext, InputSpec
 from errpnet.models.batches import (
-    OPTIMIZERS,
     Batch,
     Batches,
     Pairs,
     Training,
     augmented,
+    optimizer_for,
     validation_mask,
 )
 from errpnet.models.lightning import needs_validation, run_trainer
+from errpnet.models.pending import Pending
+from errpnet.models.stack import GradientStage, Stack, allows_stacks
 from errpnet.models.steps import Embedded
 
 _IMPLIED_VALIDATION = 0.2  # the share that is held out for a callback, where none is set
@@ -90,6 +91,34 @@ class Network(Decoder):
         self.fit_targets(features, y, context)
 
     def fit(self, features: Tensor, y: Tensor, context: FitContext) -> None:
+        if self._stack_in(context) is None:
+            self._fit_alone(features, y, context)
+        else:
+            self._begin_fit(features, y, context).result()
+
+    def _begin_fit(self, features: Tensor, y: Tensor, context: FitContext) -> Pending[None]:
+        if (stack := self._stack_in(context)) is None:
+            return super()._begin_fit(features, y, context)
+        self.prepare_fit(features, y, context)
+        with torch.no_grad():
+            inputs = self.transform(features)
+        steps = self.training_settings.steps
+        batches = Batches(inputs, y, self.training_settings, steps, steps)
+        seed = int(torch.randint(2**62, ()))
+        return Pending((GradientStage(self.eval(), batches, context, stack, seed),), lambda: None)
+
+    def _stack(self) -> type[Stack] | None:
+        """What trains several of this network as one, if there is such."""
+        return None
+
+    def _stack_in(self, context: FitContext) -> type[Stack] | None:
+        settings = self.training_settings
+        own = plugins.is_built_in(type(self))  # a subclass may have changed any method
+        if not (own and settings.steps and not settings.validation and allows_stacks(context)):
+            return None
+        return self._stack() if all(p.requires_grad for p in self.parameters()) else None
+
+    def _fit_alone(self, features: Tensor, y: Tensor, context: FitContext) -> None:
         validation = None
         if (held := self._validation_mask(y, context)) is not None:
             # The closed-form stage does not see these either, or their loss would look too good.
@@ -127,21 +156,7 @@ class Network(Decoder):
         return loss
 
     def configure_optimizers(self) -> OptimizerLRScheduler:
-        settings = self.training_settings
-        optimizer = OPTIMIZERS[settings.optimizer](
-            self.parameters(),
-            lr=self.lr,
-            weight_decay=settings.weight_decay,
-            fused=not self.trainer.gradient_clip_val,  # mixed precision cannot clip for a fused one
-        )
-        steps = self.trainer.estimated_stepping_batches
-        if settings.schedule == "constant" or not 0 < steps < math.inf:
-            return optimizer
-        # A function of the step, so that a Trainer which resumes for longer follows its own end.
-        cosine = LambdaLR(
-            optimizer, lambda step: (1 + math.cos(math.pi * min(step / steps, 1))) / 2
-        )
-        return {"optimizer": optimizer, "lr_scheduler": {"scheduler": cosine, "interval": "step"}}
+        return optimizer_for(self, self.training_settings, self.lr)
 
     def _validation_mask(self, y: Tensor, context: FitContext) -> Tensor | None:
         share = self.training_settings.validation

@@ -14,13 +14,14 @@ from errpnet.models.base import (
     FitContext,
     InputSpec,
     ModelConfig,
-    fit_decoder,
+    begin_decoder,
     probability,
     unfitted,
 )
 from errpnet.models.fingerprints import Fingerprints, magnitudes
 from errpnet.models.meta.transferred import transferred
 from errpnet.models.network import Network
+from errpnet.models.pending import Pending
 from errpnet.preprocess.alignment import align_by_themselves, alignment_of, fit_alignment
 from errpnet.preprocess.cleaning import Cleaning
 from errpnet.preprocess.settings import Preprocessing
@@ -54,10 +55,14 @@ class Fitter:
         self._unfitted = unfitted(self.model, self.spec).to(device)
         self._features: Tensor | None = None
 
-    def fit(
-        self, rows: Rows, y: Labels, context: FitContext, *, prepare_only: bool = False
-    ) -> tuple[Decoder, Cleaning]:
+    def fit(self, rows: Rows, y: Labels, context: FitContext) -> tuple[Decoder, Cleaning]:
         """Fit to the trials at ``rows``. ``y`` labels all trials, and is read at ``rows`` only."""
+        return self.begin(rows, y, context).result()
+
+    def begin(
+        self, rows: Rows, y: Labels, context: FitContext, *, prepare_only: bool = False
+    ) -> Pending[tuple[Decoder, Cleaning]]:
+        """`fit`, up to the gradient stages that can train in a stack with other fits'."""
         if len(rows) and (self.settings.cleaning or self.transfer.align):
             cleaning, training = self._clean(replace(self.trials[rows], y=y[rows]), context.seed)
             features = self._embed(training)
@@ -82,7 +87,7 @@ class Fitter:
             subjects=torch.from_numpy(meta["subject"].factorize()[0]),
             start=None if self.source is None else self.source.decoder,
         )
-        decoder = fit_decoder(
+        begun = begin_decoder(
             self.model,
             self.spec,
             features,
@@ -90,7 +95,7 @@ class Fitter:
             context,
             prepare_only=prepare_only,
         )
-        return decoder, cleaning
+        return begun.then(lambda decoder: (decoder, cleaning))
 
     def p_error(self, decoder: Decoder, cleaning: Cleaning, rows: Rows) -> NDArray[np.float64]:
         """Score the trials at ``rows``, which are in recording order, with what `fit` returned."""
@@ -113,10 +118,13 @@ class Fitter:
 
     def checkpoint(
         self, y: Labels, context: FitContext, *, prepare_only: bool = False
-    ) -> Checkpoint:
+    ) -> Pending[Checkpoint]:
         """Fit to all the labelled trials, and keep everything needed to use the result."""
         rows = np.flatnonzero(y >= 0)
-        decoder, cleaning = self.fit(rows, y, context, prepare_only=prepare_only)
+        begun = self.begin(rows, y, context, prepare_only=prepare_only)
+        return begun.then(lambda fitted: self._checkpoint(*fitted, rows))
+
+    def _checkpoint(self, decoder: Decoder, cleaning: Cleaning, rows: Rows) -> Checkpoint:
         decoder.trial_fingerprints = self._fingerprints(rows)
         events = self.trials.meta["event"]
         subjects = self.trials.meta["subject"].iloc[rows]

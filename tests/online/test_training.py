@@ -20,7 +20,8 @@ from errpnet.evaluation.continuous.blocks import read_blocks
 from errpnet.evaluation.continuous.cross_validation import plan_detector
 from errpnet.evaluation.continuous.tuning import block_posteriors
 from errpnet.evaluation.plan import Folders
-from errpnet.execution.local import Runner, Watcher, run_locally
+from errpnet.execution.local import run_locally
+from errpnet.execution.runner import Runner, Watcher
 from errpnet.preprocess.prepare import Request
 from tests.helpers import SMALL
 from tests.online.signals import continuous, feed, save
@@ -207,11 +208,11 @@ def test_an_interrupted_training_resumes_to_the_same_detector(cli, monkeypatch):
     cli(*words, "out=whole")
     fits, run = [], Runner.run
 
-    def stop_once(self, task, watcher):
-        fits.append(task.key)
+    def stop_once(self, tasks, watcher):
+        fits.extend(task.key for task in tasks)
         if len(fits) == 4:
             raise KeyboardInterrupt
-        return run(self, task, watcher)
+        return run(self, tasks, watcher)
 
     monkeypatch.setattr(Runner, "run", stop_once)
     assert "3 of 7 fits are kept" in cli(*words, "out=cut", status=130)

@@ -17,7 +17,7 @@ import torch
 import errpnet
 from errpnet.cli import main
 from errpnet.execution.journal import Journal
-from errpnet.execution.local import Runner
+from errpnet.execution.runner import Runner
 from errpnet.workflows import folders
 from errpnet.workflows.tracking import Tracker
 from tests.workflows.runs import NETWORK, predictions, write_subjects
@@ -33,13 +33,13 @@ def count_fits(monkeypatch, stop_at=None):
     """The keys of the fits that ran here. After ``stop_at`` of them comes one Ctrl-C."""
     keys, run, stops = [], Runner.run, [stop_at]
 
-    def counted(self, task, watcher):
+    def counted(self, tasks, watcher):
         if len(keys) in stops:
             stops.clear()
             raise KeyboardInterrupt
-        outcome = run(self, task, watcher)
-        keys.append(task.key)
-        return outcome
+        outcomes = run(self, tasks, watcher)
+        keys.extend(task.key for task in tasks)
+        return outcomes
 
     monkeypatch.setattr(Runner, "run", counted)
     return keys

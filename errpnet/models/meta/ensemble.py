@@ -13,10 +13,11 @@ from errpnet.models.base import (
     Decoder,
     FitContext,
     InputSpec,
+    begin_decoder,
     build_decoder,
-    fit_decoder,
     wanted_margin,
 )
+from errpnet.models.pending import Pending
 
 Members = Mapping[str, Mapping[str, Any] | None]
 _SHARED_TRIALS = 500  # about as many as it takes to compare two fits' offsets
@@ -80,33 +81,44 @@ def inner_folds(y: Tensor, subjects: Tensor | None, count: int) -> list[Tensor]:
 
 def fits_by_fold(
     model: Decoder, features: Tensor, y: Tensor, folds: list[Tensor], context: FitContext
-) -> Iterator[tuple[Tensor, Decoder]]:
-    """Each fold's mask, and a model of ``model``'s kind that is fitted to the other trials."""
+) -> Pending[list[Decoder]]:
+    """For each fold's mask, a model of ``model``'s kind that is fitted to the other trials."""
+    fits = []
     for index, held in enumerate(folds):
         subjects = None if context.subjects is None else context.subjects[~held.cpu()]
         seed = context.seed + index + 1
         inner = replace(context, seed=seed, progress=None, on_curve=None, subjects=subjects)
-        yield held, fit_decoder(model.config, model.spec, features[~held], y[~held], inner)
+        fits.append(begin_decoder(model.config, model.spec, features[~held], y[~held], inner))
+    return Pending.all(fits)
 
 
-def held_out_scores(
-    fitted: Decoder, features: Tensor, y: Tensor, count: int, context: FitContext
-) -> Tensor:
-    """Each trial's log odds from a fit that did not see it, or NaN if it is in no inner fold.
+def fit_and_hold_out(
+    model: Decoder, features: Tensor, y: Tensor, folds: list[Tensor], context: FitContext
+) -> Pending[Tensor]:
+    """Fit a model, and give each trial's log odds from a fit that did not see it.
 
-    A fit to fewer trials has another offset, which would mislead a threshold for ``fitted``. So
-    each is shifted to agree with ``fitted`` on average, over trials that both were trained on.
-    Where a class is too rare to be held out at all, the scores are ``fitted``'s own.
+    They are NaN for a trial in none of the `inner_folds`. A fit to fewer trials has another
+    offset, which would mislead a threshold for ``model``. So each is shifted to agree with it on
+    average, over trials that both were trained on. Where a class is too rare to be held out at
+    all, the scores are ``model``'s own.
     """
-    folds = inner_folds(y, context.subjects, count)
+    whole = model._begin_fit(features, y, context)
     if not folds or len(y[torch.stack(folds).any(0)].unique()) < 2:
-        return fitted.log_odds(features)
-    scores = torch.full((len(y),), torch.nan, dtype=torch.float64)
-    for held, inner in fits_by_fold(fitted, features, y, folds, context):
-        seen = features[~held][:: 1 + len(y) // _SHARED_TRIALS]
-        shift = (fitted.log_odds(seen) - inner.log_odds(seen)).mean()
-        scores[held.cpu()] = inner.log_odds(features[held]) + shift
-    return scores
+        return whole.then(lambda _: model.eval().log_odds(features))
+
+    def held_out(fits: list[Any]) -> Tensor:
+        scores = torch.full((len(y),), torch.nan, dtype=torch.float64)
+        sampled = torch.arange(len(y)) % (1 + len(y) // _SHARED_TRIALS) == 0
+        own = model.eval().log_odds(features[sampled.to(y.device)])
+        for held, inner in zip((held.cpu() for held in folds), fits[1], strict=True):
+            scored = held | sampled
+            odds = scores.clone()
+            odds[scored] = inner.log_odds(features[scored.to(y.device)])
+            scores[held] = odds[held] + (own - odds[sampled])[~held[sampled]].mean().nan_to_num()
+        return scores
+
+    parts: list[Pending[Any]] = [whole, fits_by_fold(model, features, y, folds, context)]
+    return Pending.all(parts).then(held_out)
 
 
 def combination(scores: Tensor, y: Tensor, weights: Tensor) -> tuple[Tensor, Tensor]:

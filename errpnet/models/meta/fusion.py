@@ -8,9 +8,17 @@ import torch
 from torch import Tensor
 
 from errpnet.messages import ErrpnetError, check_number
-from errpnet.models.base import FitContext, InputSpec
+from errpnet.models.base import FitContext, InputSpec, ModelConfig, stacked_stages
 from errpnet.models.layers import LinearScore, as_logits
-from errpnet.models.meta.ensemble import Ensemble, Members, combination, held_out_scores, is_pooled
+from errpnet.models.meta.ensemble import (
+    Ensemble,
+    Members,
+    combination,
+    fit_and_hold_out,
+    inner_folds,
+    is_pooled,
+)
+from errpnet.models.pending import Pending
 
 
 class Fusion(Ensemble, kind="fusion"):
@@ -63,16 +71,29 @@ class Fusion(Ensemble, kind="fusion"):
         return float(self.rate) if isinstance(self.cost, str) else 1 / (1 + self.cost)
 
     def fit(self, features: Tensor, y: Tensor, context: FitContext) -> None:
+        self._begin_members(features, y, context).result()
+
+    def _begin_fit(self, features: Tensor, y: Tensor, context: FitContext) -> Pending[None]:
+        own_fit = type(self).fit is not Fusion.fit
+        return (super()._begin_fit if own_fit else self._begin_members)(features, y, context)
+
+    @classmethod
+    def _stacked_stages(cls, config: ModelConfig) -> int:
+        members = filter(None, config["members"].values())
+        return int(1 + config["folds"]) * sum(map(stacked_stages, members))
+
+    def _begin_members(self, features: Tensor, y: Tensor, context: FitContext) -> Pending[None]:
+        folds = inner_folds(y, context.subjects, self.folds)
         columns = []
         parts = zip(self.split_features(features), self.contexts(context), strict=True)
         for (member, embedded), inner in parts:
-            member.fit(embedded, y, replace(inner, progress=None))
-            columns.append(held_out_scores(member.eval(), embedded, y, self.folds, inner))
+            columns.append(
+                fit_and_hold_out(member, embedded, y, folds, replace(inner, progress=None))
+            )
             if context.progress is not None:
-                context.progress(len(columns) / len(self.members))
-        self.calibrate(
-            columns, y, self.pooled_weights if is_pooled(context.subjects) else self.weights
-        )
+                context.progress(sum(not column.stages for column in columns) / len(self.members))
+        weights = self.pooled_weights if is_pooled(context.subjects) else self.weights
+        return Pending.all(columns).then(lambda scores: self.calibrate(scores, y, weights))
 
     def calibrate(self, columns: list[Tensor], y: Tensor, weights: list[float]) -> None:
         """Set the head from each member's held-out scores, which are NaN where there is none."""

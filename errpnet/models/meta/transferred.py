@@ -1,7 +1,7 @@
 """A model that was trained on other people, joined to a copy that is fine-tuned on a new one."""
 
 from collections.abc import Mapping
-from dataclasses import asdict, replace
+from dataclasses import asdict
 from typing import Any
 
 import torch
@@ -9,12 +9,14 @@ from torch import Tensor
 
 from errpnet.messages import ErrpnetError
 from errpnet.models.base import Decoder, FitContext, InputSpec, wanted_margin
-from errpnet.models.meta.ensemble import held_out_scores
+from errpnet.models.meta.ensemble import fit_and_hold_out, inner_folds
 from errpnet.models.meta.fusion import Fusion
+from errpnet.models.pending import Pending
 from errpnet.preprocess.channel_map import channel_map
 
 # The pretrained model counts for as much as this many of the new person's trials.
 _PRETRAINED_WEIGHT_IN_TRIALS = 50
+_FOLDS = 3
 
 
 class Transferred(Fusion, kind="transferred"):
@@ -40,7 +42,7 @@ class Transferred(Fusion, kind="transferred"):
         self, spec: InputSpec, member: Mapping[str, Any], source: Mapping[str, Any], cost: Any
     ) -> None:
         known = InputSpec(**source)
-        super().__init__(known, {"pretrained": member, "own": member}, {}, 3, cost)
+        super().__init__(known, {"pretrained": member, "own": member}, {}, _FOLDS, cost)
         self.spec = spec
         if (spec.sfreq, spec.n_times, spec.margin) != (known.sfreq, known.n_times, known.margin):
             raise ErrpnetError(
@@ -58,7 +60,7 @@ class Transferred(Fusion, kind="transferred"):
     def embed(self, x: Tensor) -> Tensor:
         return self.decoders[0].embed(self.mapping @ x).flatten(1).repeat(1, 2)
 
-    def fit(self, features: Tensor, y: Tensor, context: FitContext) -> None:
+    def _begin_members(self, features: Tensor, y: Tensor, context: FitContext) -> Pending[None]:
         assert context.start is not None
         (pretrained, embedded), (fine_tuned, _) = self.split_features(features)
         pretrained.restore(context.start.state_dict())
@@ -66,15 +68,19 @@ class Transferred(Fusion, kind="transferred"):
             fine_tuned.restore(context.start.state_dict())
             self.rate = self.rate.new_tensor(pretrained.threshold)
             self.head.set(self.rate.new_tensor([1.0, 0.0]), self.rate.new_zeros(()))
-            return
-        fine_tuned.fit(embedded, y, context)
-        held_out = fine_tuned.held_out if isinstance(fine_tuned, Fusion) else None
-        if held_out is None:
-            held_out = held_out_scores(
-                fine_tuned.eval(), embedded, y, 3, replace(context, subjects=None)
+            return Pending.done(None)
+        held_out: Pending[Any]
+        if isinstance(fine_tuned, Fusion):
+            held_out = fine_tuned._begin_fit(embedded, y, context).then(
+                lambda _: fine_tuned.held_out
             )
-        self.calibrate(
-            [pretrained.log_odds(embedded), held_out], y, [_PRETRAINED_WEIGHT_IN_TRIALS, len(y)]
+        else:
+            held_out = fit_and_hold_out(
+                fine_tuned, embedded, y, inner_folds(y, None, _FOLDS), context
+            )
+        weights: list[float] = [_PRETRAINED_WEIGHT_IN_TRIALS, len(y)]
+        return held_out.then(
+            lambda own: self.calibrate([pretrained.log_odds(embedded), own], y, weights)
         )
 
 

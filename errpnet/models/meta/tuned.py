@@ -113,9 +113,10 @@ class Tuned(Decoder, kind="tuned"):
             try:
                 model = build_decoder(self._with(settings), self.spec).to(self.device)
                 features = model.embed_all(x)
+                fits = fits_by_fold(model, features, y, folds, context).result()
                 aucs = [
                     roc_auc(y[held].cpu().numpy(), fitted.log_odds(features[held]).numpy())
-                    for held, fitted in fits_by_fold(model, features, y, folds, context)
+                    for held, fitted in zip(folds, fits, strict=True)
                 ]
                 auc = float(np.mean(aucs))
             except ErrpnetError as error:

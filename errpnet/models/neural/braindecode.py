@@ -18,6 +18,7 @@ from errpnet.messages import ErrpnetError, listing, notify
 from errpnet.models.base import FitContext, InputSpec, ModelConfig
 from errpnet.models.layers import Whitening
 from errpnet.models.neural import eegnet_folded
+from errpnet.models.neural.eegnet_stack import EEGNetStack, is_standard
 from errpnet.models.neural.module import ScaledNetwork
 from errpnet.models.neural.pretrained import (
     Published,
@@ -26,6 +27,7 @@ from errpnet.models.neural.pretrained import (
     matched_rows,
     note_input,
 )
+from errpnet.models.stack import Stack
 
 # Building these fetches files, which opening a checkpoint must never do.
 _DOWNLOADING = ("REVE", "STEEGFormer")
@@ -155,6 +157,13 @@ class Braindecode(ScaledNetwork, kind="braindecode"):
 
     def logits(self, inputs: Tensor) -> Tensor:
         return eegnet_folded.folded_forward(self.net, inputs) if self._folded else self.net(inputs)
+
+    @classmethod
+    def _stacked_stages(cls, config: ModelConfig) -> int:
+        return int(config["architecture"] == "EEGNet")
+
+    def _stack(self) -> type[Stack] | None:
+        return EEGNetStack if self._folded and is_standard(self.net) else None
 
 
 def _architectures() -> dict[str, type[nn.Module]]:

@@ -10,9 +10,11 @@ from errpnet.kernels.binning import bin_count, bin_means, smooth
 from errpnet.kernels.toeplitz import toeplitz_lda
 from errpnet.kernels.whitening import rms
 from errpnet.messages import ErrpnetError, check_number
-from errpnet.models.base import FitContext, InputSpec
+from errpnet.models.base import FitContext, InputSpec, ModelConfig
 from errpnet.models.layers import Crop, Whitening, as_logits, check_sizes
 from errpnet.models.network import Network
+from errpnet.models.neural.convnet_stack import ConvNetStack
+from errpnet.models.stack import Stack
 
 
 class ConvNet(Network, kind="convnet"):
@@ -84,7 +86,7 @@ class ConvNet(Network, kind="convnet"):
                 f"these have {length}. Raise crop.size, lengthen the window with preprocess.tmax, "
                 "or shorten model.kernels."
             )
-        self.layers = nn.Sequential(
+        self.layers = _Layers(
             *_stage(n_channels, filters[0], kernels[0], 3, dropout),
             *_stage(filters[0], filters[1], kernels[1], 2, dropout),
             nn.Flatten(),
@@ -111,13 +113,45 @@ class ConvNet(Network, kind="convnet"):
         self.teacher_bias = scale * (bias + (weight * self.whitening.mean).sum())
 
     def targets(self, inputs: Tensor, labels: Tensor) -> Tensor:
-        if not self.teacher_weight.dim():  # there is no teacher, or a checkpoint did not keep it
+        if not self.has_teacher:
             return labels
-        odds = (inputs * self.teacher_weight).sum((1, 2)) + self.teacher_bias
-        return labels.lerp(as_logits(odds).softmax(-1).to(labels.dtype), self.teacher)
+        return self.distilled(labels, (inputs * self.teacher_weight).sum((1, 2)))
+
+    @property
+    def has_teacher(self) -> bool:
+        """False too for a model from a checkpoint, which does not keep its teacher."""
+        return self.teacher_weight.dim() > 0
+
+    def distilled(self, labels: Tensor, projection: Tensor) -> Tensor:
+        """The targets for trials with that ``projection`` on the teacher's weights."""
+        teacher = as_logits(projection + self.teacher_bias).softmax(-1)
+        return labels.lerp(teacher.to(labels.dtype), self.teacher)
 
     def logits(self, inputs: Tensor) -> Tensor:
         return self.crop(inputs, self.layers)
+
+    @classmethod
+    def _stacked_stages(cls, config: ModelConfig) -> int:
+        return 1
+
+    def _stack(self) -> type[Stack]:
+        return ConvNetStack
+
+
+class _Layers(nn.Sequential):
+    """Each stage pools before its batch norm, which lets a stack convolve at half the places.
+
+    The order matters only to the statistics of training. Checkpoints number the layers as listed.
+    """
+
+    def forward(self, x: Tensor) -> Tensor:
+        layers = list(self)
+        for index, layer in enumerate(self):
+            if isinstance(layer, nn.AvgPool1d) and index:
+                layers[index - 1 : index + 1] = layer, layers[index - 1]
+        for layer in layers:
+            x = layer(x)
+        return x
 
 
 def _stage(n_in: int, n_out: int, kernel: int, pool: int, dropout: float) -> list[nn.Module]:
