@@ -30,6 +30,7 @@ from errpnet.kernels import (
 )
 from errpnet.models import batches, lightning, network
 from errpnet.models.base import FitContext
+from errpnet.models.pending import Pending
 from errpnet.stats.metrics import roc_auc
 from errpnet.training.fitter import Fitter
 from tests.devices import DEVICE, PretendGpu
@@ -40,8 +41,8 @@ every_model = pytest.mark.parametrize("name", options("model"))
 needs_cuda = pytest.mark.skipif(not torch.cuda.is_available(), reason="torch finds no CUDA device")
 
 
-def few_steps(name):
-    steps = {key: 2 for key, _ in flatten(config(name)) if key.endswith("steps")}
+def few_steps(name, count=2):
+    steps = {key: count for key, _ in flatten(config(name)) if key.endswith("steps")}
     return with_settings(config(name), steps, "model")
 
 
@@ -60,12 +61,13 @@ class StandIn(CPUAccelerator):
 def gpu(monkeypatch):
     """The stand-in, under Lightning's own loop and torch's optimisers."""
     mode = PretendGpu()
-    mode.waits_in_steps = Counter()
+    mode.waits_in_steps, mode.steps_watched = Counter(), 0
 
     class CountWaits(Callback):
         def on_train_batch_end(self, trainer, module, outputs, batch, index):
             if index:  # the first step may set things up
                 mode.waits_in_steps += mode.waits - self.before
+                mode.steps_watched += 1
             self.before = mode.waits.copy()
 
     def trainer(accelerator, devices, **arguments):
@@ -108,6 +110,23 @@ def test_no_model_has_a_stray_tensor_or_waits_within_a_step(name, gpu):
     assert {call for _, call in gpu.waits_in_steps} <= (
         {"linalg_eigh"} if "tangent" in name else set()
     )
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("name", ["convnet", "eegnet", "fusion"])
+def test_a_stack_of_several_fits_neither_strays_nor_waits_within_a_step(name, gpu):
+    trials, model = data(name, 40, 0), few_steps(name, 4)
+    with gpu:
+        fitter = Fitter(trials, model, DEVICE)
+        fits = Pending.all(
+            fitter.begin(np.arange(30 + seed), trials.y, FitContext(seed, DEVICE))
+            for seed in range(3)
+        )
+        assert len(fits.stages) >= 3
+        scores = [fitter.p_error(*fitted, np.arange(33, 40)) for fitted in fits.result()]
+    assert np.isfinite(scores).all()
+    assert gpu.steps_watched >= 3
+    assert not gpu.strays and not gpu.waits_in_steps
 
 
 def run_kernels(device):

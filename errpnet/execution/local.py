@@ -27,9 +27,9 @@ def run_locally(
     """Yield tasks as they finish."""
     needed = max((task.memory or 3 * task.trials.stat().st_size for task in tasks), default=0)
     size = _group_size(tasks[0], trainer, needed) if tasks else 1
-    stacks = (size - 1) * needed + 2 * STACK_BYTES if size > 1 else 0
+    stacks = (size - 1) * needed + 2 * STACK_BYTES
     workers = min(trainer.workers_for(needed), len(tasks))
-    if workers * (needed + stacks) > available():
+    if size > 1 and workers * (needed + stacks) > available():
         size = 1  # a core for each fit gains more than stacks do
     # As many groups for each worker, so that they end together.
     count = workers * math.ceil(len(tasks) / size / workers) if tasks else 0

@@ -4,8 +4,8 @@ from collections.abc import Generator, Sequence
 
 from errpnet.execution.journal import Journal
 from errpnet.execution.local import run_locally
-from errpnet.execution.runner import Watcher
 from errpnet.execution.resources import TrainerSettings
+from errpnet.execution.runner import Watcher
 from errpnet.execution.slurm import run_on_slurm
 from errpnet.training.task import Outcome, Task
 

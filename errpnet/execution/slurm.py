@@ -12,8 +12,8 @@ import pandas as pd
 from errpnet import plugins
 from errpnet.execution.journal import Journal
 from errpnet.execution.local import run_locally
-from errpnet.execution.runner import Watcher
 from errpnet.execution.resources import SlurmSettings, TrainerSettings
+from errpnet.execution.runner import Watcher
 from errpnet.messages import ErrpnetError
 from errpnet.models.pending import in_like_parts
 from errpnet.training.task import Outcome, Task

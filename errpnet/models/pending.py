@@ -10,8 +10,8 @@ from typing import Any, Generic, Protocol, TypeVar
 T = TypeVar("T")
 U = TypeVar("U")
 
-# Beyond a dozen networks, a step's fixed cost is shared out and a stack only outgrows the cache.
-STACK_SIZE = 12
+# With this many networks a step's fixed cost is shared out, and more only outgrow the cache.
+STACK_SIZE = 24
 STACK_BYTES = 2**28
 
 

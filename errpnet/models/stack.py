@@ -10,7 +10,6 @@ from dataclasses import dataclass
 from typing import Any, ClassVar
 
 import torch
-from pytorch_lightning import LightningModule
 from pytorch_lightning.utilities.types import OptimizerLRScheduler
 from torch import Tensor, nn
 from torch.nn import functional as F
@@ -18,6 +17,7 @@ from torch.nn import functional as F
 from errpnet.models.base import FitContext
 from errpnet.models.batches import Batches, Mixtures, optimizer_for
 from errpnet.models.lightning import reporter, run_stack
+from errpnet.models.steps import QuickModule
 
 
 def allows_stacks(context: FitContext) -> bool:
@@ -62,7 +62,7 @@ class GradientStage:
         stack.unstack()
 
 
-class Stack(LightningModule):
+class Stack(QuickModule):
     """A subclass computes one architecture's `logits`, from `weight` and `inputs`.
 
     Attributes:

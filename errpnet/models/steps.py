@@ -24,7 +24,18 @@ class Embedded(NamedTuple):
     y: Tensor
 
 
-class TrainerSteps(LightningModule):
+class QuickModule(LightningModule):
+    """A LightningModule with less overhead in a step."""
+
+    def __setattr__(self, name: str, value: Any) -> None:
+        # The Trainer sets this one some fifty times a step, and a Module's own way is slow.
+        if name == "_current_fx_name":
+            self.__dict__[name] = value
+        else:
+            super().__setattr__(name, value)
+
+
+class TrainerSteps(QuickModule):
     """The steps of a model that was fitted in closed form. A network replaces the training step.
 
     They log ``train/loss``, ``val/loss``, ``val/auc``, ``test/loss`` and ``test/auc``. Validation
@@ -36,13 +47,6 @@ class TrainerSteps(LightningModule):
         super().__init__()
         self._losses: list[Tensor] = []
         self._scored: dict[int, list[Tensor]] = {}  # by loader: rows of two logits and a label
-
-    def __setattr__(self, name: str, value: Any) -> None:
-        # The Trainer sets this one some fifty times a step, and a Module's own way is slow.
-        if name == "_current_fx_name":
-            self.__dict__[name] = value
-        else:
-            super().__setattr__(name, value)
 
     def embed_checked(self, x: Any) -> Tensor:
         """``embed`` for the trials of a user's loader."""

@@ -11,8 +11,8 @@ from errpnet.evaluation.config import TrainConfig
 from errpnet.evaluation.plan import Folders, Plan
 from errpnet.evaluation.results import Results, write_results
 from errpnet.execution.journal import Journal
-from errpnet.execution.runner import Watcher
 from errpnet.execution.run import run_tasks
+from errpnet.execution.runner import Watcher
 from errpnet.messages import collect_notes, notify
 from errpnet.models.base import CurvePoint
 from errpnet.models.stored import check_storable, is_storable

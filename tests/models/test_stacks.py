@@ -157,7 +157,7 @@ def test_what_a_stack_does_not_compute_takes_the_plain_path(trials, name, settin
     assert other._stack_in(replace(FitContext(), **context)) is None
 
 
-@pytest.mark.parametrize(("room", "sizes"), [(None, [8, 9, 9]), (5, [4, 4, 5, 4, 4, 5])])
+@pytest.mark.parametrize(("room", "sizes"), [(None, [13, 13]), (5, [4, 4, 5, 4, 4, 5])])
 def test_stacks_keep_within_their_size_and_memory(trials, monkeypatch, room, sizes):
     fitter = fitter_of(trials, "convnet", teacher=0, training={"steps": 2})
     stages = Pending.all(begun(fitter, 0) for _ in range(26)).stages

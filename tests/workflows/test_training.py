@@ -17,6 +17,7 @@ import torch
 import errpnet
 from errpnet.cli import main
 from errpnet.execution.journal import Journal
+from errpnet.execution import local
 from errpnet.execution.runner import Runner
 from errpnet.workflows import folders
 from errpnet.workflows.tracking import Tracker
@@ -52,6 +53,7 @@ def test_serial_parallel_and_resumed_runs_agree(cli, monkeypatch):
     cli(*words, "out=parallel", "trainer.workers=2")
     notes = [errpnet.load_run(run).metrics["notes"] for run in ("serial", "parallel")]
     assert notes[0] == notes[1] != []
+    monkeypatch.setattr(local, "STACK_SIZE", 3)  # so that each run stacks its fits in another way
     fits = count_fits(monkeypatch, stop_at=5)
     assert "5 of 8 fits are kept" in cli(*words, "out=cut", status=130)
     assert "Add resume=true" in cli(*words, "out=cut", status=1)
