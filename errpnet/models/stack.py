@@ -17,6 +17,7 @@ from torch.nn import functional as F
 from errpnet.models.base import FitContext
 from errpnet.models.batches import Batches, Mixtures, optimizer_for
 from errpnet.models.lightning import reporter, run_stack
+from errpnet.models.stack_layers import padding
 from errpnet.models.steps import QuickModule
 
 
@@ -68,6 +69,7 @@ class Stack(QuickModule):
     Attributes:
         model: The first network, which stands for the settings of all.
         size, batch_size: How many networks there are, and how many trials each gets in a step.
+        weights: All parameters of all networks, in one row.
         transposed: The weights that are held with their last two dimensions swapped.
     """
 
@@ -79,12 +81,14 @@ class Stack(QuickModule):
         self.size, self.batch_size = len(stages), stages[0].batches.rows.shape[1]
         states = [stage.network.state_dict() for stage in stages]
         trained = dict(self.model.named_parameters())
-        self._state: dict[str, Tensor] = {}
-        for name in states[0]:
-            if name in trained or ".running_" in name:
-                stacked = torch.stack([self._turned(name, state[name]) for state in states])
-                self._state[name] = nn.Parameter(stacked) if name in trained else stacked
-        self.weights = nn.ParameterList(self._state[name] for name in trained)
+        self._state = {
+            name: torch.stack([self._turned(name, state[name]) for state in states])
+            for name in states[0]
+            if name in trained or ".running_" in name
+        }
+        self._shapes = {name: self._state[name].shape for name in trained}
+        flat = torch.cat([self._state[name].flatten() for name in trained])
+        self.weights = nn.Parameter(F.pad(flat, (0, padding(len(flat)))))
         self._reporters = [reporter(s.network, len(s.batches.rows), s.context) for s in stages]
         self._losses: list[Tensor] = []
         self._gather_batches()
@@ -145,8 +149,12 @@ class Stack(QuickModule):
         unbiased = variance.clamp_min(0) * (count / (count - 1))
         self.weight(f"{name}.running_var").lerp_(unbiased, momentum)
 
+    def forward(self, step: int) -> Tensor:
+        self._cut_weights()
+        return self.logits(step)
+
     def training_step(self, step: int, batch_idx: int) -> Tensor:
-        losses = -(self.logits(step).log_softmax(1) * self._targets[step]).sum((1, 2))
+        losses = -(self(step).log_softmax(1) * self._targets[step]).sum((1, 2))
         self._losses.append(losses.detach())
         if (step + 1) % self.trainer.log_every_n_steps == 0:  # type: ignore[attr-defined]
             self._report(step + 1)
@@ -165,12 +173,19 @@ class Stack(QuickModule):
     @torch.no_grad()
     def unstack(self) -> None:
         """Give each network its trained weights."""
+        self._cut_weights()
         for index, stage in enumerate(self.stages):
             for name, tensor in stage.network.state_dict().items():
                 if name in self._state:
                     tensor.copy_(self._turned(name, self._state[name][index]))
                 elif name.endswith(".num_batches_tracked"):
                     tensor += len(self._rows)
+
+    def _cut_weights(self) -> None:
+        sizes = [shape.numel() for shape in self._shapes.values()]
+        parts = self.weights.split([*sizes, padding(sum(sizes))])
+        for (name, shape), part in zip(self._shapes.items(), parts, strict=False):
+            self._state[name] = part.view(shape)
 
     def _gather_batches(self) -> None:
         """Join the networks' trials in one table, and their draws by step."""

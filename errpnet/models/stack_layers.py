@@ -37,6 +37,15 @@ class DropoutMasks:
         return self._values[start : start + self._size].view(self._shape)
 
 
+def padding(size: int) -> int:
+    """How many more values make ``size`` a whole number of a processor's vectors.
+
+    Torch rounds the values that are left over in another way. Which ones those are would depend on
+    a network's place in its stack, and training can amplify a last bit into another model.
+    """
+    return -size % 64
+
+
 def elu(x: Tensor, mask: Tensor | None = None) -> Tensor:
     """``F.elu(x) * mask``. On a CPU, the ``expm1`` in torch's own can take 50 times as long."""
     return _MaskedElu.apply(x, mask)
@@ -48,7 +57,10 @@ class _MaskedElu(torch.autograd.Function):
     @staticmethod
     def forward(ctx: Any, x: Tensor, mask: Tensor | None) -> Tensor:
         # Below -30 the slope is nothing beside 1, and subnormal numbers would be slow.
-        slope = x.clamp(-30, 0).mul_(math.log2(math.e)).exp2_()
+        whole = x.new_empty(x.numel() + padding(x.numel()))
+        slope = torch.clamp(x, -30, 0, out=whole[: x.numel()].view(x.shape))
+        whole[x.numel() :].zero_()
+        whole.mul_(math.log2(math.e)).exp2_()
         result = (slope - 1).clamp_min_(x)
         if mask is not None:
             slope *= mask

@@ -81,14 +81,14 @@ def test_a_stack_learns_the_plain_paths_weights_statistics_and_losses(trials, na
 @pytest.mark.slow
 @pytest.mark.parametrize("name", ["convnet", "eegnet", "fusion"])
 def test_a_fit_depends_on_nothing_else_in_its_stack(trials, name):
-    few = {"training": {"steps": 25}}
+    few = {"training": {"steps": 25, "batch_size": 13}}  # which leaves values over a whole vector
     fitter = fitter_of(trials, name, **({"members": {"network": few}} if name == "fusion" else few))
-    alone = begun(fitter, 1).result().state_dict()
+    alone = begun(fitter, 1).result()
     for others, y in ([(0, 2), trials.y], [(0, 2), 1 - trials.y], [(4, 0, 2, 3), trials.y[::-1]]):
         fits = [begun(fitter, fold, y.copy()) for fold in others]
         fits.insert(1, begun(fitter, 1))
-        among_others = Pending.all(fits).result()[1].state_dict()
-        torch.testing.assert_close(among_others, alone, atol=1e-6, rtol=1e-6)
+        among_others = Pending.all(fits).result()[1]
+        torch.testing.assert_close(among_others.state_dict(), alone.state_dict())
 
 
 def test_each_trial_gets_a_crop_of_its_own_from_anywhere(trials):
@@ -101,7 +101,7 @@ def test_each_trial_gets_a_crop_of_its_own_from_anywhere(trials):
     assert (starts.min(), starts.max()) == (0, n_times - network.crop.shape[1])
     crops = next(iter(batches)).inputs.unfold(2, network.crop.shape[1], 1)
     expected = network.layers(crops[torch.arange(24), :, starts[0]])
-    torch.testing.assert_close(both.logits(0)[1].mT, expected, atol=1e-5, rtol=1e-4)
+    torch.testing.assert_close(both(0)[1].mT, expected, atol=1e-5, rtol=1e-4)
 
 
 @pytest.mark.parametrize(("name", "key"), [("convnet", "dropout"), ("eegnet", "options.drop_prob")])
@@ -109,11 +109,11 @@ def test_dropout_acts_in_both_stages(trials, name, key):
     stages = begun(fitter_of(trials, name, **{key: 0.4}), 0).stages
     one = stages[0].stack(stages)
     for masks in one._masks:
-        before = one.logits(0)
+        before = one(0)
         assert (masks.draw() == 0).float().mean() == pytest.approx(0.4, abs=0.07)
         masks._values = torch.ones_like(masks._values)
-        assert not torch.allclose(one.logits(0), before)
-    torch.testing.assert_close(one.logits(0), one.logits(0))
+        assert not torch.allclose(one(0), before)
+    torch.testing.assert_close(one(0), one(0))
 
 
 def test_masks_keep_the_mean_and_have_nothing_to_do_with_each_other():
@@ -170,3 +170,8 @@ def test_stacks_keep_within_their_size_and_memory(trials, monkeypatch, room, siz
     whole = stages[0].stack(stages[:3])
     held = sum(part.nbytes for part in vars(whole).values() if torch.is_tensor(part))
     assert 0.7 < held / (3 * stages[0].nbytes) <= 1
+
+
+def test_elu_rounds_a_value_alike_wherever_it_lies():
+    x = -torch.rand(640, generator=torch.Generator().manual_seed(0))
+    assert torch.equal(torch.cat([elu(part) for part in x.split(5)]), elu(x))

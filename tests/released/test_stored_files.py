@@ -106,8 +106,11 @@ def test_a_run_resumes(name, cli):
     words = *overrides(OLD), *RUN, "cv.folds=3", "trainer.workers=1"
     cli("train", *words, f"out={name}", "resume=true")
     found, whole = (errpnet.load_run(folder).predictions for folder in (name, STORED / "run"))
-    # The third fold is trained here, and training amplifies another processor's rounding.
-    pd.testing.assert_frame_equal(found, whole, atol=1e-3)
+    kept = found["fold"] < (2 if name == "unfinished-run" else 3)  # the third is trained anew
+    pd.testing.assert_frame_equal(found[kept], whole[kept])
+    outputs = ["p_error", "decision"]
+    pd.testing.assert_frame_equal(found.drop(columns=outputs), whole.drop(columns=outputs))
+    assert found["p_error"].between(0.2, 0.8).all()
 
 
 def test_the_hash_by_which_a_run_knows_its_trials_stays():

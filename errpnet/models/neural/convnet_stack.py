@@ -21,7 +21,7 @@ class ConvNetStack(Stack):
 
     def __init__(self, stages: Sequence[GradientStage]) -> None:
         super().__init__(stages)
-        layers, crop, like = self.model.layers, self.model.crop, self.weights[0]
+        layers, crop, like = self.model.layers, self.model.crop, self.weights
         self._channels, n_times = stages[0].batches.trials.inputs.shape[1:]
         self._kernels = layers[0].kernel_size[0], layers[5].kernel_size[0]
         places = (crop.shape[1] - self._kernels[0] - 2) // 2 + 1

@@ -34,7 +34,7 @@ def is_standard(net: Any) -> bool:
 class EEGNetStack(Stack):
     def __init__(self, stages: Sequence[GradientStage]) -> None:
         super().__init__(stages)
-        net, like = self.model.net, self.weights[0]
+        net, like = self.model.net, self.weights
         self._channels, self._n_times = stages[0].batches.trials.inputs.shape[1:]
         first = _pooling(_filtered(self._n_times, net.kernel_length), net.pool1_kernel_size)
         n_filtered = _filtered(first.shape[1], net.depthwise_kernel_length)
@@ -99,12 +99,12 @@ class EEGNetStack(Stack):
         n_out, half = _filtered(self._n_times, length), length // 2
         count = self.batch_size * self._channels * n_out
         # The mean of what each tap of a kernel meets, and of each pair of taps.
-        taps = F.pad(sums, (half, half)).unfold(1, n_out, 1).sum(2, keepdim=True) / count
+        taps = F.pad(sums, (half, half)).unfold(1, n_out, 1).sum(2) / count
         padded = F.pad(products, (half,) * 4)
         whole, row, _ = padded.stride()
         pairs = padded.as_strided((self.size, n_out, length, length), (whole, row + 1, row, 1))
         backwards = kernels.flip(-1)
-        mean = torch.bmm(backwards, taps).squeeze(2)
+        mean = (backwards * taps.unsqueeze(1)).sum(2)
         variance = (torch.bmm(backwards, pairs.sum(1)) * backwards).sum(2) / count - mean.square()
         self.track(name, mean, variance, count)
         gain = self.weight(f"{name}.weight") * (variance + self.model.net.bnorm_1.eps).rsqrt()
