@@ -129,6 +129,19 @@ def test_a_subclass_runs_its_own_code_alone_and_among_folded_members():
     assert_as_plain([fusion, stored("fusion")], x, eog)
 
 
+def test_a_transferred_model_maps_the_channels():
+    checkpoint = stored("transferred")
+    checkpoint.decoder.mapping += 0.3 * checkpoint.decoder.mapping.roll(1, 0)
+    assert_as_plain([checkpoint], *windows_for(checkpoint))
+
+
+@pytest.mark.slow
+def test_a_published_eegnet_gets_the_channels_in_its_own_order():
+    checkpoint = stored("eegnet")
+    checkpoint.decoder.rows = [3, 0, 1, 2, 7, 6, 5, 4]
+    assert_as_plain([checkpoint], *windows_for(checkpoint))
+
+
 def test_several_fits_each_get_their_own_cleaning():
     checkpoints = [stored(f"cleaning-{step}") for step in ("ica", "eog_regression")]
     x, eog = windows_for(checkpoints[1])
