@@ -78,16 +78,29 @@ def compose(command: str, overrides: Sequence[str] = (), config_dir: str | None 
             f"If they are one list, put them in brackets: {key}=[a,b]."
         )
     config = _compose(command, fixed, config_dir)
+    for group in ("data", "preprocess", "model"):
+        if group not in config and (removed := {f"~{group}", f"{group}=[]"}.intersection(fixed)):
+            raise ErrpnetError(f"{removed.pop()} leaves no {group}. Leave it out, or set {group}.")
     plugins.load_plugins(config.get("plugins"))  # a YAML file may name some too
     _note_hidden_entries(config)
     if experiment := _experiment(fixed):
         config["experiment"] = experiment
     if config.get("sweep"):
         given = {override.partition("=")[0].lstrip("+") for override in fixed}
-        space = dict(flatten(config["sweep"]["space"] or {}))
+        space = _search_space(config["sweep"])
         swept = {key.lstrip("+"): values for key, values in swept.items()}
         config["sweep"]["space"] = {key: space[key] for key in space if key not in given} | swept
     return config
+
+
+def _search_space(sweep: Any) -> Config:
+    space = sweep.get("space", "") if isinstance(sweep, dict) else ""
+    if not isinstance(space, dict | None):
+        raise ErrpnetError(
+            "sweep.space needs settings with their values. Set sweep=optuna, and give each "
+            "setting as in model.l2=0.1,1,10."
+        )
+    return dict(flatten(space or {}))
 
 
 def _experiment(overrides: Sequence[str]) -> str | None:
@@ -121,7 +134,7 @@ def _compose(command: str, overrides: list[str], config_dir: str | None) -> Conf
             "and trainer=slurm for a cluster."
         )
     typed = [
-        f"++{override}" if _is_open(key) and key[0] not in "+~" else override
+        f"++{override}" if _is_open(key) and key[0] not in "+~" else _by_name(override)
         for key, override in zip(keys, overrides, strict=True)
     ]
     if "data.path" in keys and "data" not in keys and command != "compare":
@@ -135,6 +148,28 @@ def _compose(command: str, overrides: list[str], config_dir: str | None) -> Conf
         return cast(Config, OmegaConf.to_container(composed, resolve=True, throw_on_missing=True))
     except (HydraException, OmegaConfBaseException, yaml.YAMLError) as error:
         raise ErrpnetError(_explain(error, command, typed, config_dir)) from error
+    except (ValueError, TypeError) as error:  # Hydra's and OmegaConf's, which name no setting
+        if isinstance(error, ErrpnetError) or not overrides:
+            raise
+        try:
+            _compose(command, overrides[:-1], config_dir)
+        except ErrpnetError as earlier:
+            if repr(earlier.__cause__) == repr(error):  # so the last one is not at fault
+                raise
+        raise ErrpnetError(
+            f"{overrides[-1]} cannot be used ({error}). "
+            f"'errpnet {command} --help' lists the settings."
+        ) from error
+
+
+def _by_name(override: str) -> str:
+    """A group's choice is a file's name, though Hydra would read ``null`` or ``1`` as a value."""
+    key, _, text = override.partition("=")
+    group = key.lstrip("+~")
+    is_choice = text and group.isidentifier() and (CONF / group).is_dir()
+    if is_choice and not isinstance(parse_value(text), str | list | dict):
+        return f"{key}={_quote(text)}"
+    return override
 
 
 def _is_open(key: str) -> bool:
@@ -318,7 +353,7 @@ def _is_list(text: str) -> bool:
 def _quoted(override: str) -> str:
     """Quote what Hydra's grammar would reject or misread: accents, brackets, a path's commas."""
     key, equals, value = override.partition("=")
-    if equals:
+    if key and equals:
         is_path = _PATH_KEY.search(key.lstrip("+")) and value not in ("null", "")
         if is_path or not parse_override(override):
             if _is_list(value):
@@ -326,7 +361,7 @@ def _quoted(override: str) -> str:
                 override = f"{key}=[{','.join(_quote(item.strip()) for item in items)}]"
             else:
                 override = f"{key}={_quote(value)}"
-    if not parse_override(override):
+    if not key or not parse_override(override):
         raise ErrpnetError(
             f"'{override}' is not a setting. Write settings as key=value, and put a path that "
             "holds spaces in quotes."
@@ -336,11 +371,12 @@ def _quoted(override: str) -> str:
 
 def _explain(error: Exception, command: str, overrides: list[str], config_dir: str | None) -> str:
     text = str(error) or str(error.__cause__)
-    if missing := re.search(r"Could not find '(\w+)/([^']+)'", text):
+    if missing := re.search(r"Could not (?:find|load) '(\w+)/([^']*)'", text):
         group, name = missing.groups()
         plugin = f" {plugins.ADD_PLUGIN}" if group in ("model", "data") else ""
         choices = listing(options(group), 60)
-        return f"There is no {group}={name}. Set {group} to one of: {choices}.{plugin}"
+        leave_out = ", or leave it out" if name == "null" else ""
+        return f"There is no {group}={name}. Set {group} to one of: {choices}{leave_out}.{plugin}"
     if isinstance(error, MissingMandatoryValue):
         return f"{error.full_key} has no value. Set it."
     if unknown := re.search(r"Could not override '([^']+)'", text):

@@ -69,6 +69,13 @@ def test_printed_text_is_not_read_back_as_a_number():
 @pytest.mark.parametrize(
     ("override", "message"),
     [
+        ("experiment=null", "There is no experiment=null. Set .*, or leave it out"),
+        ("model=nan", "There is no model=nan. Set model to one of: .*convnet"),
+        ("cv=5", "There is no cv=5. Set cv to one of: .*within_subject"),
+        ("model=", "There is no model=. Set model to one of"),
+        ("~data", "~data leaves no data"),
+        ("=1", "'=1' is not a setting"),
+        ("+sweep.space=1", "sweep.space needs settings with their values"),
         ("model=covnet", "There is no model=covnet. Set model to one of: .*convnet"),
         ("cv.fold=5", "Did you mean cv.folds"),
         ("convnet", "Write settings as key=value"),
@@ -79,6 +86,12 @@ def test_printed_text_is_not_read_back_as_a_number():
 def test_a_wrong_setting_is_named_with_its_mend(override, message):
     with pytest.raises(ErrpnetError, match=message):
         compose("train", [override])
+
+
+def test_the_setting_that_hydra_stumbles_over_is_named_among_others():
+    typed = ["data=files", "model.filters.first=8", "data.path=here"]
+    with pytest.raises(ErrpnetError, match="^model.filters.first=8 cannot be used"):
+        compose("train", typed)
 
 
 def test_typed_values_join_a_sweeps_space_and_single_ones_leave_it():
