@@ -7,6 +7,7 @@ from concurrent.futures import Future, ProcessPoolExecutor
 from concurrent.futures.process import BrokenProcessPool
 from contextlib import closing, contextmanager
 from dataclasses import dataclass
+from itertools import islice
 from typing import Any, TypeVar
 
 from errpnet.execution.resources import TrainerSettings
@@ -76,30 +77,48 @@ def ordered_map(
     imports than it saves. With ``workers=auto``, the first result is made here, and ``weigh`` tells
     from it how many bytes a worker needs.
     """
-
-    def with_notes(index: int) -> tuple[T, list[Note]]:
-        with collect_notes(hold=True) as notes:
-            return function(items[index]), list(notes)
-
     with limited_threads(trainer.threads):
         if trainer.workers == "auto" and items:
             first = [function(items[0])]
             trainer = trainer.changed(workers=trainer.workers_for(weigh(first[0])))
             items = items[1:]
             yield first.pop()  # no reference stays here, so that it can be freed
-        size = min(trainer.n_workers, len(items))
-        if size < 2 or not can_fork(trainer.threads):
-            yield from map(function, items)
-            return
-        with worker_pool(trainer, len(items), with_notes) as pool:
-            ahead = deque(map(pool.submit, range(size)))
-            for index in range(size, len(items) + size):
-                result, notes = ahead.popleft().result()
-                if index < len(items):
-                    ahead.append(pool.submit(index))
-                for note in notes:
-                    notify(*note)
-                yield result
+        yield from _forked_map(function, items, trainer, trainer.n_workers)
+
+
+def spread(
+    function: Callable[[S], T], items: Sequence[S], trainer: TrainerSettings, needed: float = 0
+) -> Generator[T, None, None]:
+    """`ordered_map` for small results, so that no worker waits until they are taken.
+
+    A call needs ``needed`` bytes. Under Slurm all are made here, which spares a login node.
+    """
+    workers = 1 if trainer.slurm else trainer.workers_for(needed)
+    with limited_threads(trainer.threads):
+        yield from _forked_map(function, items, trainer.changed(workers=workers), len(items))
+
+
+def _forked_map(
+    function: Callable[[S], T], items: Sequence[S], trainer: TrainerSettings, ahead: int
+) -> Iterator[T]:
+    """The workers inherit the function and the items, so only the results need to be pickled."""
+
+    def with_notes(index: int) -> tuple[T, list[Note]]:
+        with collect_notes(hold=True) as notes:
+            return function(items[index]), list(notes)
+
+    if min(trainer.n_workers, len(items)) < 2 or not can_fork(trainer.threads):
+        yield from map(function, items)
+        return
+    with worker_pool(trainer, len(items), with_notes) as pool:
+        submitted = map(pool.submit, range(len(items)))
+        running = deque(islice(submitted, ahead))
+        while running:
+            result, notes = running.popleft().result()
+            running.extend(islice(submitted, 1))
+            for note in notes:
+                notify(*note)
+            yield result
 
 
 def _start(launch: Launch, updates: Any) -> None:

@@ -3,7 +3,7 @@
 import base64
 import math
 import re
-from collections.abc import Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field
 from itertools import accumulate
 from pathlib import Path
@@ -15,7 +15,7 @@ from matplotlib.figure import Figure
 
 from errpnet.report.latex import latex_table
 from errpnet.report.notes import like_notes
-from errpnet.report.print_size import printed
+from errpnet.report.print_size import Printed, printed
 from errpnet.storage import atomic, remove_leftovers, write_csv, write_text
 
 MAX_OPEN_ROWS = 25
@@ -117,15 +117,22 @@ def write_report(
     simulated: bool = False,
     caveats: Sequence[str] = (),
     overview: Overview | None = None,
+    spread: Callable[[Callable[[Figure], Printed], list[Figure]], Iterable[Printed]] = map,
 ) -> None:
     """Write ``report.html``, ``figures/`` in SVG and PDF, and ``tables/`` in CSV and LaTeX.
 
-    A table's files may be used without the page, so each repeats the ``caveats``.
+    A table's files may be used without the page, so each repeats the ``caveats``. Drawing the
+    figures takes most of the time: ``spread`` may share them among processes.
     """
     caveats = list(dict.fromkeys([SIMULATED] * simulated + list(caveats)))
     for written in ("figures", "tables"):
         remove_leftovers(folder / written)
-    images = {plot.name: _write_figure(folder / "figures", plot) for plot in plots_of(sections)}
+    plots = {plot.name: plot for plot in plots_of(sections)}
+    drawn = list(spread(printed, [plot.figure for plot in plots.values()]))
+    images = {
+        name: _write_figure(folder / "figures", name, files)
+        for name, files in zip(plots, drawn, strict=True)
+    }
     tables = _named_tables(sections)
     for name, (section, table) in tables.items():
         _write_table(folder / "tables", name, section.title, table, caveats)
@@ -139,7 +146,7 @@ def write_report(
         n_notes=len(notes),
         notes=like_notes(notes),
         overview=overview,
-        plots={plot.name: plot for plot in plots_of(sections)},
+        plots=plots,
         simulated=simulated,
         images=images,
         table_name=lambda table: names.get(id(table)),
@@ -161,11 +168,10 @@ def cell_text(value: Any) -> str:
     return str(value)
 
 
-def _write_figure(folder: Path, plot: Plot) -> dict[str, Any]:
+def _write_figure(folder: Path, name: str, files: Printed) -> dict[str, Any]:
     """Gives what the page needs to show it."""
-    files = printed(plot.figure)
     for ending, content in (("svg", files.svg), ("pdf", files.pdf)):
-        with atomic(folder / f"{plot.name}.{ending}") as scratch:
+        with atomic(folder / f"{name}.{ending}") as scratch:
             scratch.write_bytes(content)
     return {"svg": base64.b64encode(files.svg).decode(), "inches": round(files.canvas_width, 2)}
 

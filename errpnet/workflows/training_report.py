@@ -1,5 +1,6 @@
 """What goes into the report of a training run."""
 
+from functools import partial
 from pathlib import Path
 
 from errpnet.aliases import Progress
@@ -11,6 +12,7 @@ from errpnet.evaluation.controls.scoring import not_for_a_detector, score_contro
 from errpnet.evaluation.cross_validation import CrossValidation
 from errpnet.evaluation.plan import Outcomes
 from errpnet.evaluation.results import Results
+from errpnet.execution.pool import spread
 from errpnet.report import online, training
 from errpnet.report.controls import control_sections
 from errpnet.report.overview import run_overview
@@ -89,6 +91,7 @@ def write_run_report(
         simulated=metrics["simulated"],
         caveats=metrics.get("caveats", ()),
         overview=run_overview(metrics, config.metric, metric, sections),
+        spread=partial(spread, trainer=config.trainer),
     )
 
 
