@@ -19,7 +19,7 @@ from errpnet.messages import log
 from errpnet.models.base import wanted_margin
 from errpnet.preprocess.settings import Preprocessing
 
-MODELS = ("windowed_means", "toeplitz_lda", "tangent_space", "convnet")
+MODELS = ("windowed_means", "toeplitz_lda", "tangent_space", "convnet", "fusion")
 SIZES = ((200, 64), (2000, 64), (200, 256))  # trials and channels
 SFREQ, SECONDS, FOLDS = 100.0, 0.8, 5
 
@@ -55,6 +55,7 @@ def main(models: list[str]) -> None:
     # What is done once in a process is done here, and so is in no cell.
     errpnet.cross_validate(noise(40, 4), "dummy", {"name": "within_subject", "folds": 2})
     errpnet.fit(noise(40, 4), errpnet.build_model("convnet", training={"steps": 2}))
+    errpnet.fit(noise(80, 32), "tangent_space")
     print(f"{machine()}. CPU seconds and peak MB, with their ratios to the first column.\n")
     titles = (f"{n:,} trials, {channels} channels" for n, channels in SIZES)
     print(f"| Model | {' | '.join(titles)} |\n{'|---' * (1 + len(SIZES))}|", flush=True)

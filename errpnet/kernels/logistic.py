@@ -4,7 +4,11 @@ import torch
 from torch import Tensor
 from torch.nn import functional as F
 
+from errpnet.kernels.stacks import product
+
 _MAX_STEPS = 100
+_MANY_TRIALS = 400  # from here on, conjugate gradients solve the dual faster than a factorisation
+_MAX_ITERATIONS = 60  # these cost about as much as one
 
 
 def logistic_regression(
@@ -40,16 +44,20 @@ def logistic_regression(
         sample_weight /= 2 * torch.where(y == 1, target.mean(), 1 - target.mean())
     # With more features than trials, solve the dual problem: for a, with w = X^T a.
     wide = d > n
-    design = (centred @ centred.mT if wide else centred).double()
+    design = (product(centred, centred.mT) if wide else centred).double()
     step_sizes = 0.5 ** torch.arange(12, dtype=design.dtype, device=design.device).unsqueeze(1)
 
     solution = design.new_zeros(design.shape[1] + 1)  # the last entry is the bias
     log_odds = torch.zeros_like(target)
-    solve = _dual_ridge if wide else _primal_ridge
+    iterating = wide and n >= _MANY_TRIALS
     for _ in range(_MAX_STEPS):
         p = log_odds.sigmoid()
         curvature = (p * (1 - p)).clamp_min(1e-10)
-        newton = solve(design, sample_weight * curvature, log_odds + (target - p) / curvature)
+        problem = design, sample_weight * curvature, log_odds + (target - p) / curvature
+        newton = _iterated_dual_ridge(*problem, solution) if iterating else None
+        if newton is None:
+            iterating = False
+            newton = _dual_ridge(*problem) if wide else _primal_ridge(*problem)
         # Line search: take the best of the full step, half of it, a quarter and so on.
         candidates = solution.lerp(newton, step_sizes)
         scores = candidates[:, :-1] @ design.mT
@@ -84,3 +92,34 @@ def _dual_ridge(gram: Tensor, weight: Tensor, z: Tensor) -> Tensor:
     ).result.unbind(1)
     bias = fitted.sum() / constant.sum()
     return torch.cat([fitted - bias * constant, bias.unsqueeze(0)])
+
+
+def _iterated_dual_ridge(gram: Tensor, weight: Tensor, z: Tensor, start: Tensor) -> Tensor | None:
+    """`_dual_ridge` by conjugate gradients from ``start``, in quadratic rather than cubic time.
+
+    With ``S = diag(sqrt(weight))`` and ``a = S u``, the system is ``(S K S + I) u = S (z - b)``,
+    for ``u`` orthogonal to ``S 1``. None means that a factorisation would be faster after all.
+    """
+    root = weight.sqrt()
+    unit = F.normalize(root, dim=0)
+
+    def without_bias(v: Tensor) -> Tensor:
+        return v - unit * (unit @ v)
+
+    def system(u: Tensor) -> Tensor:
+        return without_bias(root * (gram @ (root * u)) + u)
+
+    u = without_bias(start[:-1] / root)
+    residual = direction = without_bias(root * z) - system(u)
+    squared_norm = residual @ residual
+    enough = 1e-5 * squared_norm
+    for _ in range(_MAX_ITERATIONS):
+        if not squared_norm > enough:
+            a = root * u
+            return torch.cat([a, (weight @ (z - gram @ a) / weight.sum()).unsqueeze(0)])
+        image = system(direction)
+        step_size = squared_norm / (direction @ image)
+        u, residual = u + step_size * direction, residual - step_size * image
+        previous, squared_norm = squared_norm, residual @ residual
+        direction = residual + squared_norm / previous * direction
+    return None

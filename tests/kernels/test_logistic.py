@@ -36,3 +36,15 @@ def test_flat_features_give_the_prior(d):
     weight, bias = logistic_regression(torch.ones(40, d), y, balanced=False)
     assert not weight.any()
     assert bias.sigmoid() == pytest.approx(0.25)
+
+
+@pytest.mark.parametrize(("l2", "factorised"), [(30.0, False), (1e-3, True)])
+def test_many_trials_need_no_factorisation_unless_the_penalty_is_weak(l2, factorised, monkeypatch):
+    y = (torch.arange(400) % 4 == 0).long()
+    x = normal(400, 420) / torch.arange(1, 421) ** 0.5 + 0.05 * y[:, None] + 3
+    calls, solve = [], torch.linalg.solve_ex
+    monkeypatch.setattr(torch.linalg, "solve_ex", lambda *a: calls.append(1) or solve(*a))
+    weight, bias = logistic_regression(x, y, l2, balanced=False)
+    peer = LogisticRegression(C=1 / l2, solver="newton-cholesky", tol=1e-12).fit(x.numpy(), y)
+    assert_near(torch.cat([weight, bias[None]]), np.append(peer.coef_, peer.intercept_), 1e-5)
+    assert bool(calls) == factorised
