@@ -28,8 +28,8 @@ def case(device: torch.device) -> Case:
         results = errpnet.cross_validate(trials, model, CV, trainer=trainer)
         return results.predictions["p_error"].to_numpy()
 
-    def theirs() -> np.ndarray:
-        settings = model["bands"], model["inner_folds"], TOLERANCE
+    def theirs(bands: list = model["bands"]) -> np.ndarray:
+        settings = bands, model["inner_folds"], TOLERANCE
         jobs = []
         for fold in folds:
             rows, train = np.concatenate([fold.train, fold.test]), np.arange(len(fold.train))
@@ -40,14 +40,14 @@ def case(device: torch.device) -> Case:
     each_band = sum(operations(train, test, model["inner_folds"], n) for n in (64, 90))
     return Case(
         f"`crest` with its inner folds, {len(folds)} splits: {train} + {test} simulated trials, "
-        "64 × 90; float64",
+        "64 × 90; float32 for the means, else float64",
         "pyRiemann, SciPy and scikit-learn, a split on each core; "
         "float64, the means to the same tolerance",
         ours,
         theirs,
         same_probabilities,
         len(folds) * len(model["bands"]) * each_band,
-        torch.float64,
+        warm_up=lambda: (ours(), theirs(model["bands"][:1])),
     )
 
 

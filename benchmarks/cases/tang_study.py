@@ -1,4 +1,4 @@
-"""Tang's study of one subject with the exact method, in three of its ten repeats."""
+"""Tang's study of one subject with the exact method, in four of its ten repeats."""
 
 import joblib
 import numpy as np
@@ -9,7 +9,7 @@ from benchmarks.cases.tang_fold import fold_operations, peer_fold, same_probabil
 from benchmarks.harness import Case
 from errpnet.training.splits import CVSettings, make_folds
 
-CV = {"name": "within_subject", "folds": 10, "repeats": 3}
+CV = {"name": "within_subject", "folds": 10, "repeats": 4}
 
 
 def case(device: torch.device) -> Case:
@@ -27,7 +27,7 @@ def case(device: torch.device) -> Case:
         return np.concatenate(joblib.Parallel(-1)(jobs))
 
     return Case(
-        "Tang's study of one simulated subject: 3 × 10 folds, `tangent_space_paper`; float32",
+        "Tang's study of one simulated subject: 4 × 10 folds, `tangent_space_paper`; float32",
         "pyRiemann with scikit-learn, a fold on each core; float64, the mean to the same tolerance",
         ours,
         theirs,

@@ -6,8 +6,8 @@ from collections.abc import Callable
 import torch
 from torch import Tensor
 
-# Elements in a chunk. On a CPU its temporaries then stay in the cache; a GPU wants long batches.
-CPU_ELEMENTS, GPU_ELEMENTS = 2**17, 2**25
+# Elements in a chunk. A CPU's cache then holds its temporaries; a GPU wants long batches.
+CPU_ELEMENTS, GPU_ELEMENTS = 2**19, 2**25
 
 
 def chunk_length(x: Tensor, dim: int = 0) -> int:

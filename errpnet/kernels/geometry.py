@@ -47,7 +47,7 @@ def riemann_distance(cov: Tensor, reference: Tensor) -> Tensor:
         Barachant, Bonnet, Congedo and Jutten (2012). Multiclass brain-computer interface
         classification by Riemannian geometry. IEEE Transactions on Biomedical Engineering 59(4).
     """
-    return _recentred(cov, reference, _distance_to_identity)
+    return _recentred(cov, reference, distance_to_identity)
 
 
 def whitened_distances(cov: Tensor, whiteners: Tensor) -> Tensor:
@@ -57,7 +57,7 @@ def whitened_distances(cov: Tensor, whiteners: Tensor) -> Tensor:
     """
 
     def of_chunk(part: Tensor) -> Tensor:
-        return torch.stack([_distance_to_identity(w @ part @ w) for w in whiteners], -1)
+        return torch.stack([distance_to_identity(w @ part @ w) for w in whiteners], -1)
 
     return in_chunks(of_chunk, cov)
 
@@ -154,7 +154,8 @@ def null_projector(cov: Tensor) -> Tensor:
     return null_space @ null_space
 
 
-def _distance_to_identity(cov: Tensor) -> Tensor:
+def distance_to_identity(cov: Tensor) -> Tensor:
+    """`riemann_distance` of covariances that are already whitened."""
     return torch.linalg.vector_norm(log_spectrum(torch.linalg.eigvalsh(cov)), dim=-1)
 
 

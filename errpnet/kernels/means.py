@@ -5,8 +5,11 @@ The affine-invariant mean is where the tangent vectors ``L_i = log(W C_i W^T)`` 
 in the eigenvectors of ``L_i``, an entrywise product with ``g / tanh(g)``, where ``g`` is half the
 gap between two eigenvalues. So Newton's method costs only matrix products beyond the
 eigendecompositions that the gradient needs anyway, and one or two rounds of those suffice.
+
+For a modest tolerance on a CPU, `quasi_newton` is faster still, and is tried first.
 """
 
+from collections.abc import Iterable, Iterator
 from typing import Any
 
 import torch
@@ -16,6 +19,13 @@ from torch.autograd.function import once_differentiable
 from errpnet.kernels.chunks import chunk_length
 from errpnet.kernels.covariance import mean_variance
 from errpnet.kernels.geometry import null_projector, vectorize
+from errpnet.kernels.quasi_newton import (
+    FINEST_TOLERANCE,
+    Solution,
+    conjugate_gradients,
+    quasi_newton_mean,
+    rms_eigenvalue,
+)
 from errpnet.kernels.spd import expm, from_spectrum, invsqrtm, log_spectrum, logm, powm, sqrtm
 
 _MAX_STEPS = 50
@@ -48,8 +58,8 @@ def log_euclidean_mean(cov: Tensor) -> Tensor:
 def riemann_mean(cov: Tensor, tolerance: float | None = None) -> Tensor:
     """The affine-invariant (Karcher) mean: the ``M`` that minimises ``sum_i d(C_i, M)^2``.
 
-    ``d`` is `riemann_distance`. Newton's method finds the mean, and its gradient comes from
-    implicit differentiation, not from the iterations.
+    ``d`` is `riemann_distance`. Newton's or a quasi-Newton method finds the mean, and its gradient
+    comes from implicit differentiation, not from the iterations.
 
     Args:
         cov: Covariances ``(..., matrices, n, n)``. They may have a common null space.
@@ -70,12 +80,11 @@ def riemann_mean(cov: Tensor, tolerance: float | None = None) -> Tensor:
     """
     if cov.dim() > 3:
         return torch.stack([riemann_mean(one, tolerance) for one in cov])
-    with torch.no_grad():
-        solver = _MeanSolver(cov, tolerance)
     if not (cov.requires_grad and torch.is_grad_enabled()):
-        return solver.root @ solver.root.mT
+        return _mean_and_logs(cov.detach(), tolerance)[0]
     # Implicit differentiation: one more Newton step is near zero, and has the solution's gradient.
     with torch.no_grad():
+        solver = _MeanSolver(cov, tolerance)
         solver.decompose()
     step = _InverseHessian.apply(logm(solver.recentred(cov)).mean(0), solver)
     return solver.root @ expm(step) @ solver.root.mT
@@ -85,7 +94,7 @@ def riemann_mean(cov: Tensor, tolerance: float | None = None) -> Tensor:
 def tangent_at_mean(cov: Tensor, tolerance: float | None = None) -> tuple[Tensor, Tensor]:
     """``M = riemann_mean(cov)`` and ``to_tangent(cov, M)`` in one call, without a gradient.
 
-    The solver's last eigendecompositions also give the vectors, which saves a pass.
+    The solver's last logarithms also give the vectors, which saves a pass.
 
     Args:
         cov: Covariances ``(matrices, n, n)``.
@@ -99,32 +108,37 @@ def tangent_at_mean(cov: Tensor, tolerance: float | None = None) -> tuple[Tensor
         >>> mean.shape, vectors.shape
         (torch.Size([4, 4]), torch.Size([20, 10]))
     """
-    solver = _MeanSolver(cov, tolerance)
-    mean = solver.root @ solver.root.mT
-    # The solver's whitener differs from the symmetric one by a rotation.
-    rotation = (invsqrtm(mean) @ solver.root).mT
-    vectors = []
-    for logs, basis, hessian_factors in solver.parts:
-        inner = (basis @ -solver.step @ basis.mT).mul_(hessian_factors)
-        inner.diagonal(dim1=-2, dim2=-1).add_(logs)
-        rotated = basis @ rotation
-        vectors.append(vectorize(rotated.mT @ inner @ rotated))
-    return mean, torch.cat(vectors)
+    mean, logs = _mean_and_logs(cov, tolerance)
+    vectors = cov.new_empty(len(cov), len(mean) * (len(mean) + 1) // 2)
+    for rows, part in zip(vectors.split(chunk_length(cov)), logs, strict=True):
+        rows.copy_(vectorize(part))
+    return mean, vectors
 
 
 @torch.no_grad()
 def distances_to_mean(cov: Tensor, tolerance: float | None = None) -> tuple[Tensor, Tensor]:
-    """The `riemann_mean` of ``(matrices, n, n)``, and each matrix's distance from it.
-
-    The last step ``D`` turns a squared distance ``|L|^2`` into ``|L|^2 - 2 <L, D> + <D, H D>``.
-    """
+    """The `riemann_mean` of ``(matrices, n, n)``, and each matrix's distance from it."""
+    if found := _quasi_newton(cov, tolerance):
+        return found.mean, found.distances
     solver = _MeanSolver(cov, tolerance)
-    squares = []
-    for logs, basis, hessian_factors in solver.parts:
-        step = basis @ solver.step @ basis.mT
-        linear = (logs * (logs - 2 * step.diagonal(dim1=-2, dim2=-1))).sum(-1)
-        squares.append(linear + step.square_().mul_(hessian_factors).sum((-2, -1)))
-    return solver.root @ solver.root.mT, torch.cat(squares).clamp_min(0).sqrt()
+    return solver.root @ solver.root.mT, solver.distances()
+
+
+def _mean_and_logs(cov: Tensor, tolerance: float | None) -> tuple[Tensor, Iterable[Tensor]]:
+    if found := _quasi_newton(cov, tolerance):
+        return found.mean, found.logs
+    solver = _MeanSolver(cov, tolerance)
+    return solver.root @ solver.root.mT, solver.logs()
+
+
+def _tolerance(cov: Tensor, tolerance: float | None) -> float:
+    return tolerance or (1e-7 if cov.dtype == torch.float64 else 1e-3)
+
+
+def _quasi_newton(cov: Tensor, tolerance: float | None) -> Solution | None:
+    tolerance = _tolerance(cov, tolerance)
+    suits = cov.is_cpu and tolerance >= FINEST_TOLERANCE
+    return quasi_newton_mean(cov, tolerance) if suits else None
 
 
 class _MeanSolver:
@@ -133,7 +147,7 @@ class _MeanSolver:
     def __init__(self, cov: Tensor, tolerance: float | None) -> None:
         self.chunks = cov.split(chunk_length(cov))
         self.count = len(cov)
-        self.tolerance = tolerance or (1e-7 if cov.dtype == torch.float64 else 1e-3)
+        self.tolerance = _tolerance(cov, tolerance)
         arithmetic = cov.mean(0)
         self.root, self.whitener = sqrtm(arithmetic), invsqrtm(arithmetic)
         self.null_projector = null_projector(arithmetic)
@@ -142,7 +156,7 @@ class _MeanSolver:
         self.step = self.rough_step()
         for _ in range(_MAX_ROUGH_STEPS - 1):
             # Here and below, `not a > b` also stops at NaN.
-            if not _ROUGH_CONVERGENCE * _norm(self.step) ** 2 > max(final_norm, 0.05):
+            if not _ROUGH_CONVERGENCE * rms_eigenvalue(self.step) ** 2 > max(final_norm, 0.05):
                 break
             self.move()
             self.step = self.rough_step()
@@ -151,19 +165,38 @@ class _MeanSolver:
         for _ in range(_MAX_STEPS):
             self.move()
             gradient = self.decompose()
-            norm = _norm(gradient)
+            norm = rms_eigenvalue(gradient)
             if not norm < previous_norm:  # after an overshoot, or at the limit of rounding
                 damping *= 0.5
             previous_norm = norm
             # A change of scale is solved exactly, since H I = I.
             scale_step = torch.diag(gradient.diagonal().mean().expand(len(gradient)))
-            rest = _norm(gradient - scale_step)
+            rest = rms_eigenvalue(gradient - scale_step)
             inner_tolerance = max(self.tolerance / 3, 0.03 * min(rest, rest**2))
             shape_step = damping * self.solve(gradient - scale_step, inner_tolerance)
             self.step = scale_step + shape_step
-            if not _norm(shape_step) > final_norm:
+            if not rms_eigenvalue(shape_step) > final_norm:
                 break
         self.move()
+
+    def logs(self) -> Iterator[Tensor]:
+        """Chunk by chunk, the tangent vectors at the mean: ``R (L - H D) R^T``."""
+        # The solver's whitener differs from the symmetric one by a rotation.
+        rotation = invsqrtm(self.root @ self.root.mT) @ self.root
+        for logs, basis, hessian_factors in self.parts:
+            inner = (basis @ -self.step @ basis.mT).mul_(hessian_factors)
+            inner.diagonal(dim1=-2, dim2=-1).add_(logs)
+            rotated = basis @ rotation.mT
+            yield rotated.mT @ inner @ rotated
+
+    def distances(self) -> Tensor:
+        """Each matrix's from the mean: the root of ``|L|^2 - 2 <L, D> + <D, H D>``."""
+        squares = []
+        for logs, basis, hessian_factors in self.parts:
+            step = basis @ self.step @ basis.mT
+            linear = (logs * (logs - 2 * step.diagonal(dim1=-2, dim2=-1))).sum(-1)
+            squares.append(linear + step.square_().mul_(hessian_factors).sum((-2, -1)))
+        return torch.cat(squares).clamp_min(0).sqrt()
 
     def rough_step(self) -> Tensor:
         """A step toward ``mean tanh(L_i / 2) = 0``, which is near the mean and needs no ``L_i``.
@@ -216,20 +249,7 @@ class _MeanSolver:
 
     def solve(self, target: Tensor, tolerance: float) -> Tensor:
         """``D`` with ``mean H_i D = target``, by conjugate gradients."""
-        solution = torch.zeros_like(target)
-        residual = direction = target
-        squared_norm = residual.square().sum()
-        for _ in range(_MAX_STEPS):
-            if not _norm(residual) > tolerance:
-                break
-            product = self.hessian(direction)
-            step_size = squared_norm / (direction * product).sum()
-            solution = solution + step_size * direction
-            residual = residual - step_size * product
-            previous = squared_norm
-            squared_norm = residual.square().sum()
-            direction = residual + squared_norm / previous * direction
-        return solution
+        return conjugate_gradients(self.hessian, target, tolerance)
 
 
 class _InverseHessian(torch.autograd.Function):
@@ -238,14 +258,9 @@ class _InverseHessian(torch.autograd.Function):
     @staticmethod
     def forward(ctx: Any, target: Tensor, solver: _MeanSolver) -> Tensor:
         ctx.solver = solver
-        return solver.solve(target, solver.tolerance * _norm(target))
+        return solver.solve(target, solver.tolerance * rms_eigenvalue(target))
 
     @staticmethod
     @once_differentiable
     def backward(ctx: Any, grad: Tensor) -> tuple[Tensor, None]:
-        return ctx.solver.solve(grad, ctx.solver.tolerance * _norm(grad)), None
-
-
-def _norm(symmetric: Tensor) -> float:
-    """The root mean square of the eigenvalues."""
-    return float(torch.linalg.matrix_norm(symmetric)) / len(symmetric) ** 0.5
+        return ctx.solver.solve(grad, ctx.solver.tolerance * rms_eigenvalue(grad)), None

@@ -15,6 +15,7 @@ from torch import Tensor
 from torch.autograd.function import once_differentiable
 
 from errpnet.kernels.chunks import in_chunks
+from errpnet.kernels.squaring import FINEST, log_by_squaring
 
 # Maps ascending eigenvalues s to f(s), f'(s), and the scale of s over which f' changes much.
 Spectrum = Callable[[Tensor], tuple[Tensor, Tensor, Tensor]]
@@ -39,13 +40,22 @@ def logm(a: Tensor) -> Tensor:
         tensor([[1., 0.],
                 [0., 1.]])
     """
+    if a.dtype == torch.float32 and not (a.requires_grad and torch.is_grad_enabled()):
+        return in_chunks(quick_logm, a.detach())
+    return _apply(a, _logarithm)
 
-    def spectrum(values: Tensor) -> tuple[Tensor, Tensor, Tensor]:
-        floor = zero_level(values)
-        raised = torch.maximum(values, floor)
-        return raised.log(), (values > floor) / raised, raised
 
-    return _apply(a, spectrum)
+def quick_logm(a: Tensor, error: float = FINEST) -> Tensor:
+    """`logm` of one chunk ``(count, n, n)``, with no gradient, to an error in each log eigenvalue.
+
+    Squaring is faster than an eigendecomposition on a CPU, but for tiny matrices or few of them.
+    """
+    if not a.is_cpu or a.shape[-1] < 8 or a.numel() < 2**14:
+        return _apply(a, _logarithm)
+    logs, failed = log_by_squaring(a, error)
+    if failed.any():
+        logs[failed] = _apply(a[failed], _logarithm)
+    return logs
 
 
 def expm(a: Tensor) -> Tensor:
@@ -139,6 +149,12 @@ def log_spectrum(values: Tensor) -> Tensor:
 def from_spectrum(values: Tensor, vectors: Tensor) -> Tensor:
     """``U diag(s) U^T``."""
     return vectors * values.unsqueeze(-2) @ vectors.mT
+
+
+def _logarithm(values: Tensor) -> tuple[Tensor, Tensor, Tensor]:
+    floor = zero_level(values)
+    raised = torch.maximum(values, floor)
+    return raised.log(), (values > floor) / raised, raised
 
 
 def _apply(a: Tensor, spectrum: Spectrum) -> Tensor:

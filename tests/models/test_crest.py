@@ -103,11 +103,18 @@ def test_in_sample_stacking_agrees_with_the_plain_method():
 
 @pytest.mark.slow
 def test_the_stack_is_fitted_on_scores_of_trials_that_its_members_did_not_see():
-    stacked = members(TRAIN)
-    for start in (0, 1):
-        held_out = np.concatenate([TRAIN[Y[TRAIN] == label][start::2] for label in (0, 1)])
-        stacked[held_out] = members(np.setdiff1d(TRAIN, held_out))[held_out]
-    assert_agrees("crest", plain.logistic(stacked, Y, TRAIN), 3e-3, bands=BANDS, inner_folds=2)
+    expected = np.concatenate([TRAIN, plain.stacked(X, Y, TRAIN, BANDS, 2, tolerance=None)])
+    assert_agrees("crest", expected, 3e-3, bands=BANDS, inner_folds=2)
+
+
+def test_inner_scores_are_those_of_a_model_fitted_without_their_trials():
+    held_out = torch.arange(56) >= 40
+    decoder = build_decoder(config("drm_st", bands=BANDS), InputSpec.of(TRIALS))
+    features, y = decoder.embed(torch.from_numpy(X[:56])), torch.from_numpy(Y[:56])
+    features[held_out] *= 2  # this would shift the shrinkage, were it learned from them too
+    found = decoder.fit_and_score(features, y, [held_out])[held_out]
+    decoder.fit(features[:40], y[:40], None)
+    torch.testing.assert_close(found, decoder.log_odds(features[held_out]), atol=0.02, rtol=0)
 
 
 @pytest.mark.slow

@@ -140,8 +140,8 @@ def _mean_and_norms(x: Tensor, centre: bool) -> tuple[Tensor, Tensor]:
             samples = samples - samples.mean(1, keepdim=True)
         samples = F.normalize(samples.flatten(1), eps=1e-100).view(samples.shape)
         total.addmm_(samples.flatten(0, 1).mT, samples.flatten(0, 1))
-        short = samples if x.shape[2] < x.shape[1] else samples.mT
-        norms.append(torch.linalg.matrix_norm(short @ short.mT))
+        short = (samples if x.shape[2] < x.shape[1] else samples.mT).float()
+        norms.append(torch.linalg.matrix_norm(short @ short.mT).double())
     return total / len(x), torch.cat(norms)
 
 

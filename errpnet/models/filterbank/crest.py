@@ -92,16 +92,15 @@ class Crest(Decoder, kind="crest"):
         n_members = 2 if self.means is None else 3
         scores = features.new_empty(len(y), n_members, dtype=torch.float64)
         for column, (member, inputs) in enumerate(self._members(features)):
+            if member is self.distances:
+                scores[:, column] = self.distances.fit_and_score(inputs, y, held_out).sigmoid()
+                continue
             for test in held_out:
                 member.fit(inputs[~test], y[~test], context)
                 scores[test, column] = _probability(member, inputs[test])
-            if member is self.distances:  # its fit has the training trials' distances at hand
-                in_sample = self.distances.fit_and_score(inputs, y).sigmoid()
-            else:
-                member.fit(inputs, y, context)
-                in_sample = _probability(member, inputs)
+            member.fit(inputs, y, context)
             if not held_out:
-                scores[:, column] = in_sample
+                scores[:, column] = _probability(member, inputs)
         self.head.set(*logistic_regression(scores, y))
 
     def classify(self, features: Tensor) -> Tensor:

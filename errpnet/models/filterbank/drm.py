@@ -1,15 +1,16 @@
 """Mousavi and de Sa 2019: distances to the Riemannian mean of each class, band by band."""
 
 from collections.abc import Callable, Sequence
+from functools import cache
 
 import torch
 from torch import Tensor, nn
 
-from errpnet.kernels import invsqrtm, logistic_regression, shrink, spatial_covariance
-from errpnet.kernels.chunks import chunk_length, in_chunks
+from errpnet.kernels import logistic_regression, shrink, spatial_covariance
+from errpnet.kernels.chunks import in_chunks
+from errpnet.kernels.class_means import distances_to_class_means
 from errpnet.kernels.covariance import mean_variance, unit_variance
 from errpnet.kernels.geometry import whitened_distances
-from errpnet.kernels.means import distances_to_mean
 from errpnet.messages import check_choice
 from errpnet.models.base import FitContext, InputSpec
 from errpnet.models.filterbank.bands import BandDecoder, Bands
@@ -18,6 +19,7 @@ from errpnet.models.layers import LinearScore, as_logits
 _DOMAINS = {"space": ["space"], "time": ["time"], "both": ["space", "time"]}
 _TOLERANCE = 5e-3  # for `riemann_mean`: about how far one more trial in a hundred moves a mean
 _FLAT_POWER = 1e-8  # the share of the typical power below which a trial counts as flat
+_FLOAT32_CONDITION = 2e5  # the largest `n / alpha`, which bounds a condition number, for float32
 
 
 class DistanceToMeans(BandDecoder, kind="drm"):
@@ -67,13 +69,22 @@ class DistanceToMeans(BandDecoder, kind="drm"):
     def fit(self, features: Tensor, y: Tensor, context: FitContext) -> None:
         self.fit_and_score(features, y)
 
-    def fit_and_score(self, features: Tensor, y: Tensor) -> Tensor:
-        """Fit, and give the training trials' in-sample log odds."""
+    def fit_and_score(self, features: Tensor, y: Tensor, held_out: Sequence[Tensor] = ()) -> Tensor:
+        """Fit, and give the training trials' log odds.
+
+        Those of the trials in each mask of ``held_out`` come from a fit to the other trials alone.
+        """
         self.note_offsets(features)
         means: Sequence[ClassMeans] = self.means  # type: ignore[assignment]
-        distances = torch.cat([part.fit(features, y, self.fit_shrinkage) for part in means], 1)
+        trains = [~test for test in held_out] + [torch.ones_like(y, dtype=torch.bool)]
+        parts = [part.fit(features, y, trains, self.fit_shrinkage) for part in means]
+        *inner, distances = torch.cat(parts, -1)
         self.head.set(*logistic_regression(distances, y))
-        return self.head(distances)
+        log_odds = self.head(distances)
+        for test, found in zip(held_out, inner, strict=True):
+            weight, bias = logistic_regression(found[~test], y[~test])
+            log_odds[test] = found[test] @ weight + bias
+        return log_odds
 
     def classify(self, features: Tensor) -> Tensor:
         return as_logits(self.head(torch.cat([part(features) for part in self.means], 1)))
@@ -97,46 +108,57 @@ class ClassMeans(nn.Module):
             self.register_buffer("typical_power", torch.empty(0))
 
     def fit(
-        self, features: Tensor, y: Tensor, shrinkage: Callable[[Tensor, Tensor], Tensor]
+        self,
+        features: Tensor,
+        y: Tensor,
+        trains: Sequence[Tensor],
+        shrinkage: Callable[[Tensor, Tensor], Tensor],
     ) -> Tensor:
-        """Find the means, and give the training trials' distances to them."""
-        if self.keep_power:
-            powers = self._oriented(features[:, self.band]).var(-1, correction=0).mean(-1)
-            typical = powers.masked_fill(powers == 0, torch.nan).nanmedian()
-            self.typical_power = typical.nan_to_num(1.0)
-        members = [(y == label).nonzero()[:, 0] for label in (0, 1)]
-        covs = [in_chunks(self._covariances, features[rows, self.band]) for rows in members]
-        norms = torch.cat([torch.linalg.matrix_norm(cov) for cov in covs])
-        self.alpha = shrinkage((covs[0].sum(0) + covs[1].sum(0)) / len(y), norms)
-        for cov in covs:
-            for part in cov.split(chunk_length(cov)):
-                part.copy_(shrink(part, self.alpha))
-        means, within = zip(*(distances_to_mean(cov, _TOLERANCE) for cov in covs), strict=True)
-        self.whiteners = invsqrtm(torch.stack(means))
-        distances = norms.new_empty(len(y), 2)
-        for label, rows in enumerate(members):
-            between = whitened_distances(covs[label], self.whiteners[1 - label, None])
-            distances[rows, label] = within[label]
-            distances[rows, 1 - label] = between[:, 0]
-        return distances
+        """All trials' distances ``(fits, trials, 2)`` to the means of each mask's trials.
+
+        The fits share only each trial's own covariance. The last one is kept.
+        """
+
+        @cache
+        def covariances(dtype: torch.dtype) -> tuple[Tensor, Tensor]:
+            return self._shapes_and_powers(features[:, self.band], dtype)
+
+        shapes, powers = covariances(torch.float32)
+        norms = torch.linalg.matrix_norm(shapes).double()
+        distances = []
+        for train in trains:
+            if self.keep_power:
+                typical = powers[train].masked_fill(powers[train] == 0, torch.nan).nanmedian()
+                self.typical_power = typical.double().nan_to_num(1.0)
+            gains = self._gains(powers).double()
+            mean = torch.tensordot((gains * train / train.sum()).float(), shapes, 1)
+            self.alpha = shrinkage(mean.double(), (gains * norms)[train])
+            alpha = float(self.alpha)
+            dtype = torch.float32 if len(mean) / alpha < _FLOAT32_CONDITION else torch.float64
+            cov = covariances(dtype)[0] * gains.to(dtype)[:, None, None]
+            self.whiteners, found = distances_to_class_means(cov, y, train, alpha, _TOLERANCE)
+            distances.append(found)
+        return torch.stack(distances)
 
     def forward(self, features: Tensor) -> Tensor:
         def distances(x: Tensor) -> Tensor:
-            return whitened_distances(shrink(self._covariances(x), self.alpha), self.whiteners)
+            shapes, powers = self._shapes_and_powers(x, torch.float64)
+            cov = shapes.mul_(self._gains(powers)[:, None, None])
+            return whitened_distances(shrink(cov, self.alpha), self.whiteners)
 
         return in_chunks(distances, features[:, self.band])
 
-    def _covariances(self, x: Tensor) -> Tensor:
-        """Scaled to ``tr(C) = n``, or with `keep_power` by one factor, which changes no distance.
+    def _shapes_and_powers(self, x: Tensor, dtype: torch.dtype) -> tuple[Tensor, Tensor]:
+        """The covariances scaled to ``tr(C) = n``, and ``tr(C) / n`` before that.
 
         A flat trial's is the identity: a zero matrix is infinitely far from every mean.
         """
-        cov = spatial_covariance(self._oriented(x))
-        if not self.keep_power:
-            return unit_variance(cov)
-        power = (mean_variance(cov) / self.typical_power)[:, None, None]
-        return unit_variance(cov).mul_(torch.where(power > _FLAT_POWER, power, 1))
+        cov = spatial_covariance((x if self.domain == "space" else x.mT).to(dtype))
+        return unit_variance(cov), mean_variance(cov)
 
-    def _oriented(self, x: Tensor) -> Tensor:
-        """Observations last, in float64: the shrinkage may be too small for float32."""
-        return (x if self.domain == "space" else x.mT).double()
+    def _gains(self, powers: Tensor) -> Tensor:
+        """With `keep_power`, the powers but for one factor, which changes no distance."""
+        if not self.keep_power:
+            return torch.ones_like(powers)
+        relative = powers / self.typical_power
+        return torch.where(relative > _FLAT_POWER, relative, 1)
