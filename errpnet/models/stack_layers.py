@@ -1,4 +1,4 @@
-"""ELU and dropout for a stack, where torch's own would take longer than the convolutions."""
+"""Products, ELU and dropout for a stack: quick, and the same for a network wherever it lies."""
 
 import math
 import random
@@ -7,7 +7,10 @@ from typing import Any
 import torch
 from torch import Tensor
 
+from errpnet.kernels.products import matmul
+
 _OFFSETS = 2**16
+_SMALL_PRODUCT = 16**3  # torch gives oneDNN only more multiplications than these, in all
 
 
 class DropoutMasks:
@@ -44,6 +47,11 @@ def padding(size: int) -> int:
     a network's place in its stack, and training can amplify a last bit into another model.
     """
     return -size % 64
+
+
+def product(a: Tensor, b: Tensor) -> Tensor:
+    """``a @ b`` of two stacks of matrices, by a library that their number does not choose."""
+    return matmul(a, b) if a.shape[1] * a.shape[2] * b.shape[2] > _SMALL_PRODUCT else torch.bmm(a, b)
 
 
 def elu(x: Tensor, mask: Tensor | None = None) -> Tensor:

@@ -13,7 +13,7 @@ from torch import Tensor
 
 from errpnet.models.batches import Mixtures
 from errpnet.models.stack import GradientStage, Stack
-from errpnet.models.stack_layers import DropoutMasks, elu
+from errpnet.models.stack_layers import DropoutMasks, elu, product
 
 
 class ConvNetStack(Stack):
@@ -53,16 +53,16 @@ class ConvNetStack(Stack):
         width = self._kernels[0] * self._channels
         windows = self.inputs(step).view(-1).unfold(0, width, self._channels)
         windows = windows.index_select(0, (self._crops[step] + self._places).flatten())
-        x = torch.bmm(
+        x = product(
             self.weight("layers.0.weight").flatten(2), windows.view(self.size, -1, width).mT
         )
         x = elu(self.batch_norm("layers.1", x), self._masks[0].draw())
         x = _SummedWindows.apply(x, self._kernels[1], self._n_places[1], self.batch_size)
-        x = torch.bmm(self.weight("layers.5.weight").flatten(2) / 2, x.flatten(1, 2))
+        x = product(self.weight("layers.5.weight").flatten(2) / 2, x.flatten(1, 2))
         x = elu(self.batch_norm("layers.6", x), self._masks[1].draw())
         x = x.view(self.size, -1, self.batch_size)
         return (
-            torch.bmm(self.weight("layers.11.weight"), x) + self.weight("layers.11.bias")[..., None]
+            product(self.weight("layers.11.weight"), x) + self.weight("layers.11.bias")[..., None]
         )
 
 

@@ -13,7 +13,7 @@ from torch.nn import functional as F
 
 from errpnet.models.batches import Batches
 from errpnet.models.stack import GradientStage, Stack
-from errpnet.models.stack_layers import DropoutMasks, elu
+from errpnet.models.stack_layers import DropoutMasks, elu, product
 
 _SPATIAL = "net.conv_spatial.parametrizations.weight.original"
 _CLASSIFIER = "net.final_layer.conv_classifier"
@@ -64,30 +64,30 @@ class EEGNetStack(Stack):
         gain, shift = self._temporal_norm(temporal, *self._moments(x, step))
         spatial = self.weight(_SPATIAL).flatten(0, 1).flatten(1)
         spatial = spatial.renorm(2, 0, net.conv_spatial_max_norm).view(size, -1, self._channels)
-        x = torch.bmm(spatial, x.mT).view(size * net.F1, -1, self._n_times)
-        x = torch.bmm(x, _Hankel.apply((gain.unsqueeze(2) * temporal).flatten(0, 1), self._n_times))
+        x = product(spatial, x.mT).view(size * net.F1, -1, self._n_times)
+        x = product(x, _Hankel.apply((gain.unsqueeze(2) * temporal).flatten(0, 1), self._n_times))
         # The next batch norm takes the shift off again, so only its running mean knows of it.
         offset = (shift.unsqueeze(2) * spatial.detach().sum(2).view(size, net.F1, -1)).flatten(1)
         x = self.batch_norm("net.bnorm_1", x.view(size, -1, batch, x.shape[-1]), offset)
         x = (self._pooled(elu(x), 0) * self._masks[0].draw()).flatten(0, 1)
         depthwise = self.weight("net.conv_separable_depth.weight").flatten(0, 1).flatten(1)
-        x = torch.bmm(x, _Hankel.apply(depthwise, x.shape[-1]))
+        x = product(x, _Hankel.apply(depthwise, x.shape[-1]))
         pointwise = self.weight("net.conv_separable_point.weight").flatten(2)
-        x = torch.bmm(pointwise, x.view(size, pointwise.shape[2], -1)).view(size, net.F2, batch, -1)
+        x = product(pointwise, x.view(size, pointwise.shape[2], -1)).view(size, net.F2, batch, -1)
         x = self._pooled(elu(self.batch_norm("net.bnorm_2", x)), 1) * self._masks[1].draw()
         weight, bias = (self.weight(f"{_CLASSIFIER}.{part}") for part in ("weight", "bias"))
-        return torch.bmm(weight.flatten(2), x.mT.flatten(1, 2)) + bias.unsqueeze(2)
+        return product(weight.flatten(2), x.mT.flatten(1, 2)) + bias.unsqueeze(2)
 
     def _pooled(self, x: Tensor, layer: int) -> Tensor:
         pool = self._pools[layer].expand(self.size, -1, -1)
-        return torch.bmm(x.flatten(1, 2), pool).view(*x.shape[:3], -1)
+        return product(x.flatten(1, 2), pool).view(*x.shape[:3], -1)
 
     def _moments(self, x: Tensor, step: int) -> tuple[Tensor, Tensor]:
         """Over a batch's trials and channels, the sums of products of samples, and of samples."""
         n = self._n_times
         if self._products is None:
             rows = x.view(self.size, -1, n, self._channels).transpose(1, 2).flatten(2)
-            return torch.bmm(rows, rows.mT), rows.sum(2)
+            return product(rows, rows.mT), rows.sum(2)
         totals = F.embedding_bag(self._rows[step].view(self.size, -1), self._products, mode="sum")
         return totals[:, :-n].view(-1, n, n), totals[:, -n:]
 
@@ -105,7 +105,7 @@ class EEGNetStack(Stack):
         pairs = padded.as_strided((self.size, n_out, length, length), (whole, row + 1, row, 1))
         backwards = kernels.flip(-1)
         mean = (backwards * taps.unsqueeze(1)).sum(2)
-        variance = (torch.bmm(backwards, pairs.sum(1)) * backwards).sum(2) / count - mean.square()
+        variance = (product(backwards, pairs.sum(1)) * backwards).sum(2) / count - mean.square()
         self.track(name, mean, variance, count)
         gain = self.weight(f"{name}.weight") * (variance + self.model.net.bnorm_1.eps).rsqrt()
         return gain, (self.weight(f"{name}.bias") - gain * mean).detach()
