@@ -1,6 +1,8 @@
 """What the model learned, for the training report."""
 
+from contextlib import closing
 from dataclasses import replace
+from functools import partial
 
 import pandas as pd
 from scipy.special import logit
@@ -13,8 +15,9 @@ from errpnet.analysis.activation_patterns import (
     calibration,
 )
 from errpnet.data.trials import TRIAL_KEY, Trials
-from errpnet.evaluation.cross_validation import CrossValidation
+from errpnet.evaluation.cross_validation import CrossValidation, SubjectGroup
 from errpnet.evaluation.results import Results
+from errpnet.execution.pool import spread
 from errpnet.messages import listing, notify
 from errpnet.models.network import Network
 from errpnet.preprocess.alignment import alignment_of
@@ -46,22 +49,15 @@ def _section(plan: CrossValidation, results: Results, progress: Progress) -> Sec
     scores = odds.groupby(TRIAL_KEY, as_index=False)["score"].mean()
     subjects: list[ActivationPattern] = []
     attributions: dict[str, list[pd.DataFrame]] = {}
-    for done, group in enumerate(plan.groups):
-        progress("Explaining", done, len(plan.groups))
-        trials = group.load()
-        task = plan.final_fits.get(group.name)
-        cleaned = Preprocessing.of(trials).cleaning is not None
-        if task is not None and task.checkpoint and (cleaned or len(results.curves)):
-            checkpoint = Checkpoint.load(task.checkpoint)
-            if found := _attribution(checkpoint, replace(trials, y=task.y), task.seed):
+    explain = partial(_explain, plan, scores, has_network=bool(len(results.curves)))
+    needed = max(group.memory for group in plan.groups)
+    progress("Explaining", 0, len(plan.groups))
+    with closing(spread(explain, plan.groups, plan.config.trainer, needed)) as explained:
+        for done, (patterns, found) in enumerate(explained, 1):
+            subjects += patterns
+            if found:
                 attributions.setdefault(found[0], []).append(found[1])
-            trials = _as_seen(checkpoint.cleaning, trials)
-        scored_rows = trials.meta[TRIAL_KEY].merge(scores, how="left")["score"].dropna()
-        for subject, part in scored_rows.groupby(trials.meta["subject"], sort=False):
-            if part.nunique() > 1:
-                scored = trials if len(part) == len(trials) else trials[part.index.to_numpy()]
-                subjects.append(activation_pattern(str(subject), scored, part.to_numpy()))
-    progress("Explaining", len(plan.groups), len(plan.groups))
+            progress("Explaining", done, len(plan.groups))
 
     warnings = _warnings(subjects, results)
     section = Section(explanation.TITLE, [*warnings], warnings)
@@ -74,6 +70,26 @@ def _section(plan: CrossValidation, results: Results, progress: Progress) -> Sec
     curve = calibration(table["p_error"].to_numpy(), table["label"].to_numpy(float), len(scores))
     section.parts.append(explanation.calibration_plot(curve))
     return section
+
+
+def _explain(
+    plan: CrossValidation, scores: pd.DataFrame, group: SubjectGroup, *, has_network: bool
+) -> tuple[list[ActivationPattern], tuple[str, pd.DataFrame] | None]:
+    """The pattern of each of a group's subjects, and its saved network's attribution."""
+    trials, found = group.load(), None
+    task = plan.final_fits.get(group.name)
+    cleaned = Preprocessing.of(trials).cleaning is not None
+    if task is not None and task.checkpoint and (cleaned or has_network):
+        checkpoint = Checkpoint.load(task.checkpoint)
+        found = _attribution(checkpoint, replace(trials, y=task.y), task.seed)
+        trials = _as_seen(checkpoint.cleaning, trials)
+    patterns = []
+    scored_rows = trials.meta[TRIAL_KEY].merge(scores, how="left")["score"].dropna()
+    for subject, part in scored_rows.groupby(trials.meta["subject"], sort=False):
+        if part.nunique() > 1:
+            scored = trials if len(part) == len(trials) else trials[part.index.to_numpy()]
+            patterns.append(activation_pattern(str(subject), scored, part.to_numpy()))
+    return patterns, found
 
 
 def _attribution(

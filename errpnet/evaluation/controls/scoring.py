@@ -2,6 +2,8 @@
 
 import math
 from collections.abc import Sequence
+from contextlib import closing
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -12,8 +14,8 @@ from errpnet.evaluation.controls.doubts import doubts
 from errpnet.evaluation.controls.inputs import CONTROLS, Input, control_inputs
 from errpnet.evaluation.cross_validation import CrossValidation, FoldFit, SubjectGroup
 from errpnet.evaluation.plan import load
+from errpnet.execution.pool import spread
 from errpnet.kernels.lda import shrinkage_lda
-from errpnet.processes import limited_threads
 from errpnet.stats.aggregate import Scores
 from errpnet.stats.dependence import Dependence
 from errpnet.stats.metrics import METRICS, UNDEFINED, mean_auc, mean_defined
@@ -25,18 +27,22 @@ from errpnet.training.splits import MIN_TO_TRAIN, groups_of
 def score_controls(
     plan: CrossValidation, metrics: dict[str, Any], progress: Progress
 ) -> dict[str, Any]:
-    """The ``controls`` of ``metrics.json``. One subject's trials are in memory at a time.
+    """The ``controls`` of ``metrics.json``. A worker holds one subject's trials at a time.
 
     Returns:
         ``subjects``: the rows of ``controls.csv``. ``mean``: for each control that was run, the
         mean over subjects. ``warnings``: a sentence for each control that casts doubt on the score.
     """
     rows = []
-    with limited_threads(1):  # the matrices are small
-        for done, group in enumerate(plan.groups):
+    trainer = plan.config.trainer.changed(threads=1)  # the matrices are small
+    if plan.config.trainer.threads > 1:  # this process has run threads, so it must not fork
+        trainer = trainer.changed(workers=1)
+    needed = max(group.memory for group in plan.groups)
+    progress("Running the controls", 0, len(plan.groups))
+    with closing(spread(partial(_group_rows, plan), plan.groups, trainer, needed)) as scored:
+        for done, of_group in enumerate(scored, 1):
+            rows += of_group
             progress("Running the controls", done, len(plan.groups))
-            rows += _group_rows(plan, group)
-    progress("Running the controls", len(plan.groups), len(plan.groups))
     means = _means(rows, trained_on_each_other=not plan.config.cv.scope)
     return {"subjects": rows, "mean": means, "warnings": doubts(rows, means, metrics)}
 
