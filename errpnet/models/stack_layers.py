@@ -51,7 +51,9 @@ def padding(size: int) -> int:
 
 def product(a: Tensor, b: Tensor) -> Tensor:
     """``a @ b`` of two stacks of matrices, by a library that their number does not choose."""
-    return matmul(a, b) if a.shape[1] * a.shape[2] * b.shape[2] > _SMALL_PRODUCT else torch.bmm(a, b)
+    return (
+        matmul(a, b) if a.shape[1] * a.shape[2] * b.shape[2] > _SMALL_PRODUCT else torch.bmm(a, b)
+    )
 
 
 def elu(x: Tensor, mask: Tensor | None = None) -> Tensor:
