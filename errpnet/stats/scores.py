@@ -13,6 +13,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 from scipy import stats
+from scipy.special import ndtri
 
 from errpnet import plugins
 from errpnet.aliases import Array, Floats
@@ -32,15 +33,15 @@ from errpnet.stats.metrics import (
 Integers = NDArray[np.int64]
 
 # The part of a metric's variance through which luck passes between folds: that which is linear in
-# the log odds. For normal ones it is 3/pi of a rank's and 2/pi of a decision's. These figures are
-# from simulations on EEG, whose tails are heavier. Other metrics go as accuracy does.
+# the log odds. For normal ones it is 3/pi of a rank's, and 2/pi of a decision's that goes either
+# way equally often. These figures are from simulations on EEG, whose tails are heavier.
 _SHARED = {
     "auc": 0.85,
-    "accuracy": 0.65,
-    "balanced_accuracy": 0.55,
-    "mcc": 0.7,
-    "recall_error": 0.35,
-    "recall_correct": 0.35,
+    "accuracy": 0.7,
+    "balanced_accuracy": 0.58,
+    "mcc": 0.75,
+    "recall_error": 0.37,
+    "recall_correct": 0.37,
     "brier": 1.1,
 }
 _SIGNS = np.array([-1.0, 1.0])  # a high score is wrong for one class, and right for the other
@@ -62,7 +63,8 @@ def score(
     design = design or Design.independent(len(y))
     dependence = Dependence(design, y)
     values = metric_values(y, p_error, decision, design.fold)
-    worth = _Worth(dependence, decision, values["auc"])
+    instability = dependence.instability(values["auc"])
+    worth = _Worth(dependence, decision, instability * _evenness(decision, y))
     rows = dependence.counts.sum(0).clip(1)
     recalls = np.array([values["recall_correct"], values["recall_error"]])
     # The share of its rows that each class is worth, in the scores that weigh the two equally.
@@ -75,7 +77,7 @@ def score(
         "recall_error": wilson(recalls[1], worth("recall_error", (0, 1))),
         "recall_correct": wilson(recalls[0], worth("recall_correct", (1, 0))),
         "mcc": mcc_interval([kept["mcc"] * count for count in counts]),
-        "brier": _brier_interval(np.square(p_error - y), dependence, values["auc"]),
+        "brier": _brier_interval(np.square(p_error - y), dependence, instability),
     }
     for name in plugins.METRICS:
         intervals[name] = UNDEFINED
@@ -109,12 +111,15 @@ def cross_validated_auc_interval(auc: float, score: Floats, dependence: Dependen
 
 
 class _Worth:
-    """How many independent trials the rows are worth, in a mean of some value of theirs."""
+    """How many independent trials the rows are worth, in a mean of some value of theirs.
 
-    def __init__(self, dependence: Dependence, values: NDArray[Any], auc: float) -> None:
-        self._dependence, self._values = dependence, values
+    Args:
+        passing: How much of a metric's `_SHARED` part passes between these folds, from 0 to 1.
+    """
+
+    def __init__(self, dependence: Dependence, values: NDArray[Any], passing: float) -> None:
+        self._dependence, self._values, self._passing = dependence, values, passing
         self._agreement = dependence.agreement(values)
-        self._instability = dependence.instability(auc)
 
     def __call__(self, metric: str, by_class: Sequence[float] | Array = (1, 1)) -> float:
         """``by_class`` weighs correct trials and errors. Rows without weight do not count."""
@@ -128,8 +133,17 @@ class _Worth:
         if not all(by_class):  # a recall also follows the other class, through the threshold
             weights = np.broadcast_to(1 / dependence.counts.sum(0).clip(1), weights.shape)
         shared = dependence.of_shared_training(weights) / dependence.of_trials(weights, 0)
-        shared *= self._instability * _SHARED.get(metric, _SHARED["accuracy"])
+        shared *= self._passing * _SHARED[metric]
         return float(n_rows / (streaks * repeats + shared))
+
+
+def _evenness(decision: Integers, y: Integers) -> float:
+    """The part of a decision that is linear in normal log odds, over that of an even decision.
+
+    A model that seldom says "error" cuts far out in a tail, where a shift changes few decisions.
+    """
+    rate = np.clip(np.mean([decision[y == label].mean() for label in np.unique(y)]), 0.02, 0.98)
+    return float(math.exp(-(ndtri(rate) ** 2)) / (4 * rate * (1 - rate)))
 
 
 def _agreement_of_ranks(ranks: Array, dependence: Dependence) -> float:
@@ -147,10 +161,10 @@ def _mean_of_two(proportions: Array, sizes: Array) -> Interval:
     return proportions.mean() - below, proportions.mean() + above
 
 
-def _brier_interval(squares: Array, dependence: Dependence, auc: float) -> Interval:
+def _brier_interval(squares: Array, dependence: Dependence, instability: float) -> Interval:
     """Wilson's, for as many trials of 0 or 1 as would give the mean square the same variance."""
     mean = float(squares.mean())
-    worth = _Worth(dependence, squares, auc)("brier")
+    worth = _Worth(dependence, squares, instability)("brier")
     if dependence.distinct.sum() < 2 or not 0 < mean < 1:
         return wilson(mean, worth)
     variance = max(float(squares.var(ddof=1)), 1e-24)
