@@ -24,7 +24,7 @@ def case(device: torch.device) -> Case:
         trials, first = torch.from_numpy(x).to(device), torch.from_numpy(starts).to(device)
         return our_coherence(sliding_products(trials, ORDER, first, length), frequencies)
 
-    def theirs() -> np.ndarray:
+    def theirs(starts: np.ndarray = starts) -> np.ndarray:
         windows = (x[..., start : start + length] for start in starts)
         return np.stack(
             [peer_coherence(w - w.mean(-1, keepdims=True), frequencies) for w in windows]
@@ -38,4 +38,5 @@ def case(device: torch.device) -> Case:
         same_coherence,
         operations(starts[-1] + length, len(starts), len(frequencies)),
         torch.float64,
+        warm_up=lambda: (ours(), theirs(starts[:2])),
     )

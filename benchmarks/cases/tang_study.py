@@ -6,7 +6,7 @@ import torch
 
 import errpnet
 from benchmarks.cases.tang_fold import fold_operations, peer_fold, same_probabilities, tang_trials
-from benchmarks.harness import Case
+from benchmarks.harness import Case, cores
 from errpnet.training.splits import CVSettings, make_folds
 
 CV = {"name": "within_subject", "folds": 10, "repeats": 4}
@@ -22,7 +22,7 @@ def case(device: torch.device) -> Case:
         results = errpnet.cross_validate(trials, "tangent_space_paper", CV, trainer=trainer)
         return results.predictions["p_error"].to_numpy()
 
-    def theirs() -> np.ndarray:
+    def theirs(folds: list = folds) -> np.ndarray:
         jobs = (joblib.delayed(peer_fold)(x, y, fold.train, fold.test) for fold in folds)
         return np.concatenate(joblib.Parallel(-1)(jobs))
 
@@ -33,4 +33,5 @@ def case(device: torch.device) -> Case:
         theirs,
         same_probabilities,
         len(folds) * fold_operations(trials),
+        warm_up=lambda: (ours(), theirs(folds[: 2 * cores()])),
     )

@@ -35,4 +35,8 @@ def case(device: torch.device) -> Case:
         lambda: peer_study(data, SUBJECTS, "full"),
         as_good,
         operations(data, SUBJECTS),
+        warm_up=lambda: (
+            our_study(data, SUBJECTS[:1], device),
+            peer_study(data, SUBJECTS[:1], "low_rank"),  # reads the same libraries
+        ),
     )
