@@ -5,6 +5,7 @@ from sklearn.model_selection import StratifiedKFold, StratifiedShuffleSplit, Tim
 import errpnet
 from errpnet.stats.aggregate import score_levels
 from errpnet.stats.dependence import Dependence, Design, TrainingSet
+from errpnet.stats.scores import _evenness
 from tests.helpers import make_trials
 
 Y = np.tile([1, 0, 0], 12)
@@ -51,6 +52,14 @@ def test_the_agreement_of_repeats_is_their_correlation(correlation):
     values += np.sqrt(1 - correlation) * rng.normal(size=6000)
     dependence = Dependence(Design(np.repeat([0, 1, 2], 2000), trial), y)
     assert dependence.agreement(values) == pytest.approx(correlation, abs=0.04)
+
+
+@pytest.mark.parametrize("cut", [0.0, 1.0, -1.6])
+def test_a_decision_follows_its_log_odds_less_the_more_lopsided_it_is(cut):
+    odds = np.random.default_rng(0).normal(size=100_000)
+    decision = (odds > cut).astype(np.int64)
+    linear = np.corrcoef(odds, decision)[0, 1] ** 2
+    assert 2 / np.pi * _evenness(decision, np.arange(len(odds)) % 2) == pytest.approx(linear, 0.02)
 
 
 def test_streaks_widen_a_difference_of_classes_only_if_the_labels_have_them_too():
