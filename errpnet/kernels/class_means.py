@@ -12,7 +12,7 @@ from errpnet.kernels.chunks import in_chunks
 from errpnet.kernels.covariance import mean_variance
 from errpnet.kernels.geometry import distance_to_identity
 from errpnet.kernels.means import distances_to_mean
-from errpnet.kernels.spd import invsqrtm
+from errpnet.kernels.spd import invsqrtm, quick_logm
 from errpnet.kernels.stacks import congruence
 
 
@@ -44,7 +44,7 @@ def distances_to_class_means(
         whitener, sphere = invsqrtm(mean.double()), spheres[own].mean()
         inside = torch.empty_like(level)
         inside[own] = within
-        inside[~own] = _distances(blocks[~own], whitener.to(cov.dtype))
+        inside[~own] = _distances(blocks[~own], whitener.to(cov.dtype), tolerance / 2)
         distances.append(inside.double().hypot((n - rank) ** 0.5 * (spheres - sphere)))
         gain = (-sphere / 2).exp()
         whitener.diagonal().sub_(gain)
@@ -52,8 +52,16 @@ def distances_to_class_means(
     return torch.stack(whiteners), torch.stack(distances, 1)
 
 
-def _distances(cov: Tensor, whitener: Tensor) -> Tensor:
-    return in_chunks(lambda part: distance_to_identity(congruence(part, whitener)), cov)
+def _distances(cov: Tensor, whitener: Tensor, error: float) -> Tensor:
+    """On a CPU, a logarithm to that ``error`` is quicker than the eigenvalues alone."""
+
+    def of_chunk(part: Tensor) -> Tensor:
+        white = congruence(part, whitener)
+        if not white.is_cpu:
+            return distance_to_identity(white)
+        return torch.linalg.matrix_norm(quick_logm(white, error))
+
+    return in_chunks(of_chunk, cov)
 
 
 def _signal_basis(mean: Tensor, alpha: float, tolerance: float) -> Tensor:

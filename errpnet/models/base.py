@@ -17,6 +17,7 @@ from torch.nn.utils.parametrize import is_parametrized
 from errpnet import plugins
 from errpnet.data.channels import find_channels
 from errpnet.data.trials import Trials
+from errpnet.kernels.chunks import reuse_freed_memory
 from errpnet.messages import ErrpnetError, listing, notify
 from errpnet.models.fingerprints import Fingerprints, magnitudes
 from errpnet.models.pending import Pending
@@ -444,6 +445,7 @@ def begin_decoder(
     prepare_only: bool = False,
 ) -> Pending[Decoder]:
     """Build a decoder and begin its fit to embedded trials, which depends on the seed alone."""
+    reuse_freed_memory()
     features, y = features.to(context.device), y.to(context.device)
     with seeded(context.seed, context.device):
         decoder = build_decoder(config, spec).to(context.device)

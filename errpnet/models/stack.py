@@ -57,20 +57,10 @@ class GradientStage:
         return self.stack.nbytes(self.batches)
 
     def train(self, stages: Sequence["GradientStage"]) -> None:
-        _reuse_freed_memory()
         with torch.no_grad():
             stack = self.stack(stages)
         run_stack(stack, len(self.batches.rows), self.context)
         stack.unstack()
-
-
-def _reuse_freed_memory() -> None:
-    """Spare each step the page faults of fresh memory, which took a quarter of its time.
-
-    glibc hands freed memory back to the system once there is twice as much as the largest block
-    that it has freed, of up to 32 MB. This frees such a block, without ever touching it.
-    """
-    torch.empty(2**25 - 2**16, dtype=torch.uint8, device="cpu")
 
 
 class Stack(QuickModule):

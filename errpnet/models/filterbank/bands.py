@@ -8,6 +8,7 @@ from torch import Tensor, nn
 
 from errpnet.kernels.covariance import pooled_shrinkage
 from errpnet.kernels.filter_bank import filter_bank
+from errpnet.kernels.stacks import product
 from errpnet.messages import ErrpnetError, check_number, listing, notify
 from errpnet.models.base import Decoder, InputSpec
 from errpnet.models.riemann.super_trials import check_shrinkage
@@ -54,7 +55,7 @@ class FilterBank(nn.Module):
 
     def forward(self, x: Tensor) -> Tensor:
         x = x.to(self.matrix.dtype)
-        return torch.stack([x @ band for band in self.matrix], 1)
+        return torch.stack([product(x, band) for band in self.matrix], 1)
 
 
 class BandDecoder(Decoder):
