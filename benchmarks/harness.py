@@ -33,6 +33,7 @@ class Case:
         operations: The arithmetic that the method needs for the work, counted by formula.
         dtype: The precision at whose rate the limit is taken.
         warm_up: Readies both sides, where a whole untimed round would take many minutes.
+        cores: How many the work may use, if not all.
     """
 
     work: str
@@ -43,10 +44,11 @@ class Case:
     operations: float
     dtype: torch.dtype = torch.float32
     warm_up: Callable[[], Any] | None = None
+    cores: int | None = None
 
     def limit(self, device: torch.device) -> float:
-        """The seconds that the arithmetic takes at the rate of a matrix product on every core."""
-        units = cores() if device.type == "cpu" else 1
+        """The seconds that the arithmetic takes at the rate of a matrix product on its cores."""
+        units = (self.cores or cores()) if device.type == "cpu" else 1
         return self.operations / (units * product_rate(self.dtype, device))
 
 

@@ -1,9 +1,13 @@
-"""Training steps of the paper's ConvNet: a batch of 120 crops of 64 x 64, with Adam."""
+"""Training steps of the paper's ConvNet: a batch of 120 crops of 64 x 64, with Adam.
+
+Both sides have one thread, as each of errpnet's fits has by default.
+"""
 
 import math
 from collections.abc import Callable
 
 import torch
+from threadpoolctl import threadpool_limits
 from torch import nn
 from torch.nn import functional as F
 
@@ -47,6 +51,7 @@ def training(device: torch.device, bfloat16: bool, plain: bool = False) -> Calla
         layers = build_decoder(errpnet.build_model("convnet_paper"), spec).get_submodule("layers")
     layers.to(device).train()
 
+    @threadpool_limits.wrap(1)
     def steps() -> float:
         with torch.no_grad():
             for parameter, weight in zip(layers.parameters(), weights, strict=True):
@@ -64,18 +69,23 @@ def training(device: torch.device, bfloat16: bool, plain: bool = False) -> Calla
 
 
 def against(peer: str, theirs: Callable[[], float], device: torch.device, bfloat16: bool) -> Case:
+    # The release imports this module too, and has no such function.
+    from errpnet.kernels.allocator import reusing_a_steps_memory
+
     def agree(a: float, b: float) -> str:
         torch.testing.assert_close(a, b, rtol=0.05 if bfloat16 else 1e-3, atol=0)
         return f"losses within {abs(a - b):.0e}"
 
     return Case(
-        f"`convnet_paper`, {STEPS} training steps, {'bfloat16' if bfloat16 else 'float32'}",
+        f"`convnet_paper`, {STEPS} training steps, {'bfloat16' if bfloat16 else 'float32'}, "
+        "on one thread",
         peer,
-        training(device, bfloat16),
+        reusing_a_steps_memory()(training(device, bfloat16)),  # as around errpnet's Trainer
         theirs,
         agree,
         STEPS * step_operations(),
         torch.bfloat16 if bfloat16 else torch.float32,
+        cores=1,
     )
 
 

@@ -6,6 +6,7 @@ no printing, and its workers are forked, so they import nothing.
 """
 
 import warnings
+from itertools import islice
 
 import numpy as np
 import torch
@@ -42,8 +43,8 @@ def case(device: torch.device) -> Case:
         trainer = {"device": str(device), "workers": workers}
         return errpnet.cross_validate(trials, MODEL, cv, trainer=trainer).metrics["mean"]["auc"]
 
-    def theirs() -> float:
-        folds = enumerate(KFold(FOLDS).split(trials.x))
+    def theirs(count: int = FOLDS) -> float:
+        folds = enumerate(islice(KFold(FOLDS).split(trials.x), count))
         fits = (delayed(peer_fold)(trials.x, trials.y, *rows, seed, device) for seed, rows in folds)
         return float(np.nanmean(Parallel(workers, backend="multiprocessing")(fits)))
 
@@ -59,6 +60,7 @@ def case(device: torch.device) -> Case:
         theirs,
         agree,
         FOLDS * plan["steps"] * plan["batch_size"] * trial_operations(*trials.x.shape[1:]),
+        warm_up=lambda: (ours(), theirs(workers)),
     )
 
 

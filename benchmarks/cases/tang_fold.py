@@ -1,6 +1,6 @@
 """One fold of Tang's method at the paper's size: 300 simulated trials, matrices of 96 x 96."""
 
-import time
+from functools import partial
 
 import numpy as np
 import torch
@@ -8,7 +8,7 @@ from threadpoolctl import threadpool_limits
 
 import errpnet
 from benchmarks import arithmetic
-from benchmarks.harness import Case
+from benchmarks.harness import Case, timed
 from errpnet.data.trials import Trials
 from tests.references.pyriemann_pipeline import pipeline
 
@@ -42,31 +42,24 @@ def case(device: torch.device) -> Case:
     train, test = np.arange(270), np.arange(270, 300)
     x = trials.x.astype(float)
     model = errpnet.build_model("tangent_space_paper")
-    threads = min((1, None), key=lambda threads: _eigh_seconds(x @ x.mT, threads))
 
     def ours() -> np.ndarray:
         fitted = errpnet.fit(trials[train], model, trainer={"device": str(device)})
         return fitted.p_error(trials[test])
 
-    def theirs() -> np.ndarray:
+    def theirs(threads: int | None) -> np.ndarray:
         with threadpool_limits(threads):
             return peer_fold(x, trials.y, train, test)
+
+    # At this size more threads may slow the peer down, so its number is found by trial.
+    fastest = min((None, 1), key=lambda threads: timed(partial(theirs, threads))[1])
 
     return Case(
         "A fold of Tang's method: 300 simulated trials, 96 × 96 matrices; float32",
         "pyRiemann with scikit-learn, on one thread or all, whichever is faster; "
         "float64, the mean to the same tolerance",
         ours,
-        theirs,
+        partial(theirs, fastest),
         same_probabilities,
         fold_operations(trials),
     )
-
-
-def _eigh_seconds(cov: np.ndarray, threads: int | None) -> float:
-    """At this size more threads may slow NumPy down, so the peer's number is found by trial."""
-    matrices = np.kron(np.eye(3) + 0.1, cov[:100])
-    with threadpool_limits(threads):
-        started = time.perf_counter()
-        np.linalg.eigh(matrices @ matrices)
-        return time.perf_counter() - started

@@ -2,23 +2,12 @@
 
 import math
 from collections.abc import Callable
-from functools import cache
 
 import torch
 from torch import Tensor
 
 # Elements in a chunk. A CPU's cache then holds its temporaries; a GPU wants long batches.
 CPU_ELEMENTS, GPU_ELEMENTS = 2**19, 2**25
-
-
-@cache
-def reuse_freed_memory() -> None:
-    """Spare temporaries the page faults of fresh memory, which can take a quarter of a fit's time.
-
-    glibc hands freed memory back to the system once there is twice as much as the largest block
-    that it has freed, of up to 32 MB. This frees such a block, without ever touching it.
-    """
-    torch.empty(2**25 - 2**16, dtype=torch.uint8, device="cpu")
 
 
 def chunk_length(x: Tensor, dim: int = 0) -> int:

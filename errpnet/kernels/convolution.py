@@ -63,16 +63,19 @@ class _SlideAndPool(torch.autograd.Function):
     ) -> Tensor:
         patches = signal.unfold(3, kernel.shape[1], 2)
         ctx.shape = len(inverse), patches.shape[3], kernel.shape[2]
-        pooled, positions = [], []
-        for trial in patches:
+        size = [(n - p) // s + 1 for n, p, s in zip(ctx.shape[:2], pool, stride, strict=True)]
+        pooled = signal.new_empty(*size, len(signal), kernel.shape[2])
+        position_type = torch.int16 if math.prod(ctx.shape[:2]) <= 2**15 else torch.int64
+        positions = []
+        for trial, of_trial in zip(patches, pooled.unbind(2), strict=True):
             spectra = matmul(trial.flatten(1, 2), kernel).view(inverse.shape[1], -1)
             maps = _as_image(matmul(inverse, spectra).view(ctx.shape))
             maxima, where = F.max_pool2d(maps, pool, stride, return_indices=True)
-            pooled.append(maxima[0].permute(1, 2, 0))
-            positions.append(where)
+            of_trial.copy_(maxima[0].permute(1, 2, 0))
+            positions.append(where.to(position_type))
         ctx.save_for_backward(signal, kernel, inverse, *positions)
         ctx.window = pool, stride
-        return torch.stack(pooled, dim=2)
+        return pooled
 
     @staticmethod
     def backward(ctx: Any, grad: Tensor) -> tuple[Tensor | None, Tensor, None, None, None]:
@@ -83,7 +86,7 @@ class _SlideAndPool(torch.autograd.Function):
         of_signal = []
         for trial, where, of_maxima in zip(patches, positions, grad.unbind(2), strict=True):
             of_maps = torch.ops.aten.max_pool2d_with_indices_backward(
-                _as_image(of_maxima), like_maps, *ctx.window, 0, 1, False, where
+                _as_image(of_maxima), like_maps, *ctx.window, 0, 1, False, where.long()
             )
             of_spectra = matmul(adjoint, of_maps[0].permute(1, 2, 0).flatten(1))
             of_spectra = of_spectra.view(len(kernel), -1, kernel.shape[2])

@@ -77,8 +77,14 @@ def prototype_covariance(x: Tensor, prototypes: Tensor, shrinkage: Shrinkage = 0
         arXiv:1409.0107.
     """
 
+    fixed = _centred(prototypes)
+    among_prototypes = fixed @ fixed.mT  # the same block in every trial
+
     def stacked(part: Tensor) -> Tensor:
-        return _covariance(torch.cat([prototypes.expand(len(part), -1, -1), part], 1), shrinkage)
+        rows = torch.cat([fixed.expand(len(part), -1, -1), _centred(part)], 1)
+        lower = rows[:, len(fixed) :] @ rows.mT
+        blocks = among_prototypes.expand(len(part), -1, -1), lower[..., : len(fixed)].mT
+        return _from_products(torch.cat([torch.cat(blocks, 2), lower], 1), rows, shrinkage)
 
     return in_chunks(stacked, x)
 
@@ -149,7 +155,7 @@ def shrinkage_weight(centred: Tensor, cov: Tensor, estimator: str) -> Tensor:
     n, k = centred.shape[-2:]
     level = mean_variance(cov)
     level = torch.where(level > 0, level, 1)
-    power = (cov / level[..., None, None]).square().sum((-2, -1))
+    power = (cov / level[..., None, None]).square_().sum((-2, -1))
     if estimator == "oas":
         noise = (power + n**2) / (k + 1)
     else:
@@ -183,8 +189,16 @@ def pooled_shrinkage(mean: Tensor, norms: Tensor) -> Tensor:
 
 
 def _covariance(x: Tensor, shrinkage: Shrinkage) -> Tensor:
-    centred = x - x.mean(-1, keepdim=True)
-    cov = (centred @ centred.mT).div_(x.shape[-1])
+    centred = _centred(x)
+    return _from_products(centred @ centred.mT, centred, shrinkage)
+
+
+def _centred(x: Tensor) -> Tensor:
+    return x - x.mean(-1, keepdim=True)
+
+
+def _from_products(products: Tensor, centred: Tensor, shrinkage: Shrinkage) -> Tensor:
+    cov = products.div_(centred.shape[-1])
     if isinstance(shrinkage, str):
         return shrink(cov, shrinkage_weight(centred, cov, shrinkage))
     return shrink(cov, shrinkage) if shrinkage else cov

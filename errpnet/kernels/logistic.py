@@ -4,7 +4,7 @@ import torch
 from torch import Tensor
 from torch.nn import functional as F
 
-from errpnet.kernels.stacks import product
+from errpnet.kernels.stacks import gram
 
 _MAX_STEPS = 100
 _MANY_TRIALS = 400  # from here on, conjugate gradients solve the dual faster than a factorisation
@@ -44,7 +44,7 @@ def logistic_regression(
         sample_weight /= 2 * torch.where(y == 1, target.mean(), 1 - target.mean())
     # With more features than trials, solve the dual problem: for a, with w = X^T a.
     wide = d > n
-    design = (product(centred, centred.mT) if wide else centred).double()
+    design = (gram(centred) if wide else centred).double()
     step_sizes = 0.5 ** torch.arange(12, dtype=design.dtype, device=design.device).unsqueeze(1)
 
     solution = design.new_zeros(design.shape[1] + 1)  # the last entry is the bias
@@ -84,17 +84,19 @@ def _primal_ridge(x: Tensor, weight: Tensor, z: Tensor) -> Tensor:
     return torch.cat([w, (z_mean - mean @ w).unsqueeze(0)])
 
 
-def _dual_ridge(gram: Tensor, weight: Tensor, z: Tensor) -> Tensor:
+def _dual_ridge(products: Tensor, weight: Tensor, z: Tensor) -> Tensor:
     """Its dual ``(a, b)``: ``(K + diag(1 / weight)) a + b = z`` with ``sum(a) = 0``."""
     right_sides = torch.stack([z, torch.ones_like(z)], 1)
     fitted, constant = torch.linalg.solve_ex(
-        gram + torch.diag(1 / weight), right_sides
+        products + torch.diag(1 / weight), right_sides
     ).result.unbind(1)
     bias = fitted.sum() / constant.sum()
     return torch.cat([fitted - bias * constant, bias.unsqueeze(0)])
 
 
-def _iterated_dual_ridge(gram: Tensor, weight: Tensor, z: Tensor, start: Tensor) -> Tensor | None:
+def _iterated_dual_ridge(
+    products: Tensor, weight: Tensor, z: Tensor, start: Tensor
+) -> Tensor | None:
     """`_dual_ridge` by conjugate gradients from ``start``, in quadratic rather than cubic time.
 
     With ``S = diag(sqrt(weight))`` and ``a = S u``, the system is ``(S K S + I) u = S (z - b)``,
@@ -107,7 +109,7 @@ def _iterated_dual_ridge(gram: Tensor, weight: Tensor, z: Tensor, start: Tensor)
         return v - unit * (unit @ v)
 
     def system(u: Tensor) -> Tensor:
-        return without_bias(root * (gram @ (root * u)) + u)
+        return without_bias(root * (products @ (root * u)) + u)
 
     u = without_bias(start[:-1] / root)
     residual = direction = without_bias(root * z) - system(u)
@@ -116,7 +118,7 @@ def _iterated_dual_ridge(gram: Tensor, weight: Tensor, z: Tensor, start: Tensor)
     for _ in range(_MAX_ITERATIONS):
         if not squared_norm > enough:
             a = root * u
-            return torch.cat([a, (weight @ (z - gram @ a) / weight.sum()).unsqueeze(0)])
+            return torch.cat([a, (weight @ (z - products @ a) / weight.sum()).unsqueeze(0)])
         image = system(direction)
         step_size = squared_norm / (direction @ image)
         u, residual = u + step_size * direction, residual - step_size * image

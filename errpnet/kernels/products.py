@@ -15,14 +15,14 @@ from torch import Tensor
 def matmul(a: Tensor, b: Tensor) -> Tensor:
     """``a @ b`` of two matrices, or of two equally long stacks of them, at full precision."""
     in_float32 = a.dtype == b.dtype == torch.float32 and not torch.is_autocast_enabled("cpu")
-    if not (a.is_cpu and in_float32 and _onednn_is_exact()):
+    if not (a.is_cpu and in_float32 and has_exact_onednn()):
         return a @ b
     return _Product.apply(a, b) if torch.is_grad_enabled() else _by_onednn(a, b)
 
 
 @cache
-def _onednn_is_exact() -> bool:
-    """Also tried once, in case some other processor or version of oneDNN rounds too."""
+def has_exact_onednn() -> bool:
+    """Whether `matmul` goes to oneDNN. It is also tried once, in case this version rounds."""
     if torch.backends.cpu.get_cpu_capability() != "AVX512" or torch.cpu._is_amx_tile_supported():
         return False
     identity = torch.eye(256, dtype=torch.float32, device="cpu")

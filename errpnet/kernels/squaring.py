@@ -22,7 +22,7 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from errpnet.kernels.stacks import product
+from errpnet.kernels.stacks import gram, gram_is_halved, product
 
 _MAX_TERMS = 21  # enough for condition numbers up to about 1e5
 _LOG_2 = math.log(2)
@@ -81,8 +81,10 @@ def log_by_squaring(a: Tensor, error: float = FINEST) -> tuple[Tensor, Tensor]:
     rule = _RULES[max(bound for bound in _RULES if bound <= max(error, FINEST))]
     (constant, *weights), factors = rule.coefficients, rule.factors
     trace = _diagonal(a).sum(-1).abs_()[:, None, None]
-    term = a / trace
-    square = product(term, term)
+    # A `gram` would double any asymmetry with each term. So there is none at the start, and each
+    # step rounds both triangles alike.
+    term = (a + a.mT).div_(2 * trace) if gram_is_halved(a) else a / trace
+    square = _square(term)
     # The fourth root of the sum of the eigenvalues' fourth powers is just above the largest.
     scale = torch.linalg.matrix_norm(square, keepdim=True).rsqrt_().mul_(rule.top)
     # Each term is held less the identity, which keeps the digits of the small eigenvalues.
@@ -90,8 +92,8 @@ def log_by_squaring(a: Tensor, error: float = FINEST) -> tuple[Tensor, Tensor]:
     square.mul_((factors[0] * scale).square_())
     for k, stretch in enumerate(rule.stretches):
         if k:
-            square = product(term, term)
-        term = square.add_(term, alpha=2 * factors[k] / stretch)
+            square = _square(term)
+        term = square.add_(term.mul_(2 * factors[k] / stretch))
         total.sub_(term, alpha=weights[k + 1] / factors[k + 1])
     counts = _add_rest(total, term, rule.last_trace, _MAX_TERMS - len(weights))
     shift = constant - sum(weights) - _LOG_2 * counts - (scale / trace).log_().flatten()
@@ -115,9 +117,13 @@ def _add_rest(total: Tensor, term: Tensor, last_trace: float, most: int) -> Tens
             more = _add_rest(sums, terms, last_trace, most - count)
             total.index_copy_(0, rows, sums)
             return counts.index_add_(0, rows, more)
-        term = product(term, term).add_(term, alpha=2)
+        term = _square(term).add_(term, alpha=2)
         total.sub_(term, alpha=_LOG_2)
     return counts.masked_fill_(torch.from_numpy(going), torch.nan)
+
+
+def _square(term: Tensor) -> Tensor:
+    return gram(term) if gram_is_halved(term) else product(term, term)
 
 
 def _diagonal(a: Tensor) -> Tensor:

@@ -17,7 +17,7 @@ from torch.nn.utils.parametrize import is_parametrized
 from errpnet import plugins
 from errpnet.data.channels import find_channels
 from errpnet.data.trials import Trials
-from errpnet.kernels.chunks import reuse_freed_memory
+from errpnet.kernels.allocator import reuse_freed_memory
 from errpnet.messages import ErrpnetError, listing, notify
 from errpnet.models.fingerprints import Fingerprints, magnitudes
 from errpnet.models.pending import Pending

@@ -1,4 +1,4 @@
-"""Layers that several decoders fraction."""
+"""Layers that several decoders share."""
 
 import math
 from collections.abc import Callable, Mapping

@@ -22,6 +22,7 @@ from pytorch_lightning.utilities.warnings import PossibleUserWarning
 from torch import Tensor
 
 from errpnet import plugins
+from errpnet.kernels.allocator import reusing_a_steps_memory
 from errpnet.messages import ErrpnetError
 from errpnet.models.base import CurvePoint, Decoder, FitContext
 from errpnet.models.batches import Batches, Training
@@ -102,7 +103,7 @@ def run_trainer(
 def run_stack(stack: LightningModule, steps: int, context: FitContext) -> None:
     """Train a stack, which draws its batches by the step's number and reports for itself."""
     device = context.device
-    with torch.enable_grad(), _quiet(), _no_search_for_gpus():
+    with _training():
         Trainer(
             accelerator=device.type,
             devices=_devices(device),
@@ -156,7 +157,7 @@ class _Fit:
         logger = _CurveLogger(report)
         # A fit stands alone, even inside a Slurm job that Lightning would try to join.
         arguments |= self.arguments | {"logger": logger, "plugins": [LightningEnvironment()]}
-        with torch.enable_grad(), _quiet(), _refusals_explained(), _no_search_for_gpus():
+        with _training(), _refusals_explained(), reusing_a_steps_memory():
             Trainer(**arguments).fit(self.network, self.batches, loader)
         logger.flush()
         self.network.trainer = None
@@ -224,6 +225,12 @@ def check_trainer(arguments: Mapping[str, Any]) -> None:
             f"trainer.lightning cannot be used: {str(error).rstrip('.')}. Give it arguments of "
             "Lightning's Trainer, such as trainer.lightning.gradient_clip_val=1."
         ) from error
+
+
+@contextmanager
+def _training() -> Iterator[None]:
+    with torch.enable_grad(), _quiet(), _no_search_for_gpus():
+        yield
 
 
 @contextmanager

@@ -29,7 +29,7 @@ def test_the_callers_precision_setting_is_left_as_it_was():
 
 def test_a_library_that_does_round_is_not_used(monkeypatch):
     monkeypatch.setattr(products, "_by_onednn", lambda a, b: (a.bfloat16() @ b.bfloat16()).float())
-    monkeypatch.setattr(products, "_onednn_is_exact", products._onednn_is_exact.__wrapped__)
+    monkeypatch.setattr(products, "has_exact_onednn", products.has_exact_onednn.__wrapped__)
     a = torch.full((4, 4), 1.001)
     assert torch.equal(matmul(a, torch.eye(4)), a)
 

@@ -3,9 +3,10 @@ import pytest
 import torch
 from pyriemann.geometry import base
 
-from errpnet.kernels import logm
+from errpnet.kernels import logm, stacks
 from errpnet.kernels.squaring import FINEST, ROUGHEST, log_by_squaring
-from errpnet.kernels.stacks import congruence, product
+from errpnet.kernels.stacks import congruence, gram, product
+from errpnet.processes import limited_threads
 from tests.kernels.matrices import assert_near, both_dtypes, covariances, normal, rotation
 
 
@@ -32,6 +33,32 @@ def test_float32_matches_pyriemann_in_any_unit_despite_asymmetric_rounding(unit)
     found, failed = log_by_squaring(rounded)
     assert not failed.any()
     np.testing.assert_allclose(found, base.logm((unit * cov).numpy()), atol=4e-5)
+
+
+@pytest.fixture
+def by_triangles(monkeypatch):
+    """Whatever the processor, large Gram matrices are mirrored from one triangle."""
+    monkeypatch.setattr(stacks, "has_exact_onednn", lambda: False)
+    with limited_threads(1):
+        yield
+
+
+def test_asymmetric_rounding_does_not_grow_where_squares_are_mirrored(by_triangles):
+    a, expected = with_logs(torch.linspace(0, 9, 5).double()[:, None] * torch.linspace(0, 1, 67))
+    rounded = (a * (1 + 1e-7 * normal(5, 67, 67))).float()
+    assert stacks.gram_is_halved(rounded)
+    found, failed = log_by_squaring(rounded)
+    assert not failed.any()
+    assert torch.linalg.matrix_norm(found - expected, 2).max() < 1e-3
+
+
+@both_dtypes
+@pytest.mark.parametrize("shape", [(70, 300), (3, 64, 20), (3, 6, 20)])
+def test_a_gram_matrix_and_its_gradient_are_those_of_matmul(by_triangles, shape, dtype):
+    x = normal(*shape)
+    assert_near(gram(x.to(dtype)), x @ x.mT)
+    leaf = x.to(dtype).requires_grad_()
+    assert_near(torch.autograd.grad(gram(leaf).diagonal(0, -2, -1).sum(), leaf)[0], 2 * x.detach())
 
 
 def test_logm_decomposes_the_matrices_that_squaring_cannot_take():
