@@ -37,7 +37,9 @@ def scores_plot(metrics: dict[str, Any], metric: str, about: Metric) -> Plot:
         folds = [[f[metric] for f in metrics["folds"] if f.get(level) == e[level]] for e in entries]
 
     whole = "the mean over subjects" if level == "subject" else "the subject"
-    caption = f"Each {level} (blue) and {whole} (red), with 95% intervals where there are any."
+    caption = (
+        f"Each {level} (circles) and {whole} (diamond), with 95% intervals where there are any."
+    )
     if not names:
         caption += " They are in order of their scores; the table of scores names them."
     if any(len(scores) > 1 for scores in folds):

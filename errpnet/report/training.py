@@ -64,8 +64,9 @@ def score_sections(results: Results, metric: str) -> list[Section]:
                 Plot(
                     "roc",
                     _roc_and_confusion(results),
-                    "Left: ROC curves averaged over folds. Right: all test decisions, as counts "
-                    "and as shares of each true class.",
+                    "Left: ROC curves averaged over folds. Small folds say nothing of the lowest "
+                    "and highest rates, where the curve is straight, so its area is less than the "
+                    "AUC. Right: all test decisions, as counts and as shares of each true class.",
                 )
             ],
         ),
@@ -213,8 +214,10 @@ def _learning_curve(metrics: dict[str, Any], metric: str) -> Figure:
 def _roc_and_confusion(results: Results) -> Figure:
     figure = new_figure(WIDE, 3.7)
     roc, matrix = figure.subplots(1, 2)
-    curves = [np.r_[0, c] for c in mean_roc(results.predictions, results.metrics["cv"]).values()]
-    rates = np.r_[0, FALSE_ALARM_RATES]
+    rates, curves = (
+        FALSE_ALARM_RATES,
+        [*mean_roc(results.predictions, results.metrics["cv"]).values()],
+    )
     _draw_subjects(roc, rates, np.array(curves), "-")
     if curves:
         roc.plot(rates, np.mean(curves, axis=0), color=BLUE, linewidth=2.2, label="mean")

@@ -7,9 +7,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
-from sklearn.metrics import roc_curve
 
-from errpnet.aliases import Indices
+from errpnet.aliases import Array, Indices
 from errpnet.data.trials import TRIAL_KEY
 from errpnet.plugins import Metric
 from errpnet.stats.dependence import Design, TrainingSet
@@ -163,10 +162,27 @@ def mean_roc(predictions: pd.DataFrame, scheme: str) -> dict[str, NDArray[np.flo
     folds: dict[str, list[NDArray[np.float64]]] = {}
     for (subject, *_), fold in predictions.groupby(fold_columns(scheme), sort=False):
         if fold["label"].nunique() == 2:
-            false_alarms, hits, _ = roc_curve(fold["label"].astype(int), fold["p_error"])
-            curve = np.interp(FALSE_ALARM_RATES, false_alarms, hits)
+            correct, errors = (fold["p_error"][fold["label"] == k].to_numpy() for k in (0, 1))
+            curve = np.interp(FALSE_ALARM_RATES, *_roc_points(correct, errors))
             folds.setdefault(str(subject), []).append(curve)
     return {subject: np.mean(curves, axis=0) for subject, curves in folds.items()}
+
+
+def _roc_points(correct: Array, errors: Array) -> tuple[Array, Array]:
+    """The false alarm and hit rates with each correct trial's score as the threshold.
+
+    New correct trials pass the k-th highest of n at a rate of ``k / (n + 1)``. The usual staircase
+    says ``(k - 1) / n``, so a mean of small folds would find errors at no false alarm, by luck.
+    """
+    thresholds = np.unique(correct)[::-1]
+
+    def passing(scores: Array) -> Array:
+        ordered = np.sort(scores)
+        below, up_to = (np.searchsorted(ordered, thresholds, side) for side in ("left", "right"))
+        return np.asarray(len(scores) - (below + up_to) / 2)
+
+    false_alarms = (passing(correct) + 0.5) / (len(correct) + 1)
+    return np.r_[0, false_alarms, 1], np.r_[0, passing(errors) / len(errors), 1]
 
 
 def as_table(scores: list[Scores]) -> pd.DataFrame:
