@@ -140,13 +140,16 @@ class Simulation:
             own = rng.normal(size=(study.subjects, 16)) @ rng.choice(self._pool, 16) / 4
             self._responses = rng.uniform(0.5, 1.5, (study.subjects, 1)) * self._responses + own
         self._subject = study.meta["subject"].to_numpy(int)
+        # What a large study leaves over would give a true score no surer than its own. So it draws
+        # with replacement, and its truth is the score on all the trials that it drew from.
+        self._is_large = study.trials > len(self._pool) / 4
         self._drawn = self._draw(1, np.arange(len(self._pool)))
         self.y = self._drawn.y[0]
         self.record()
 
     def record(self) -> None:
         """Give the trials new background EEG, as a second headset would have seen them."""
-        rows = self._rng.choice(len(self._pool), len(self.y), replace=False)
+        rows = self._rng.choice(len(self._pool), len(self.y), replace=self._is_large)
         self._drawn = drawn = self._drawn._replace(background=rows[None])
         self._x = drawn.sign.T * self._pool[rows] + drawn.offset.T * self._pattern
         self._x += drawn.size.T * self._responses[self._subject]
@@ -170,8 +173,10 @@ class Simulation:
             if self._subject[fold.test[0]] == subject
         ]
         n_rows = sum(len(test) for test, _ in tested)
-        unused = np.delete(np.arange(len(self._pool)), self._drawn.background[0])
-        new = self._draw(max(_LEAST_REDRAWS, _NEW_TRIALS // n_rows), unused)
+        backgrounds = np.arange(len(self._pool))
+        if not self._is_large:
+            backgrounds = np.delete(backgrounds, self._drawn.background[0])
+        new = self._draw(max(_LEAST_REDRAWS, _NEW_TRIALS // n_rows), backgrounds)
         odds, labels = [], []
         for test, (weights, bias) in tested:
             part = Recordings(*(array[:, test].ravel() for array in new))

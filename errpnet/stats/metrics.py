@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy import optimize, stats
+from scipy import optimize, special, stats
 
 from errpnet import plugins
 from errpnet.messages import ErrpnetError, listing
@@ -154,6 +154,19 @@ def wilson(proportion: float, n: float) -> Interval:
     return max(min(centre - half_width, proportion), 0), min(
         max(centre + half_width, proportion), 1
     )
+
+
+def modified_wilson(proportion: float, n: float) -> Interval:
+    """`wilson`, with Poisson's bound where one outcome is seen three times or less in many trials.
+
+    There Wilson's own stays too far from 0 or 1 (Brown, Cai and DasGupta 2001).
+    """
+    low, high = wilson(proportion, n)
+    rarer = min(proportion, 1 - proportion)
+    if not 0 < rarer * n < min(3.5, n / 20):  # effective counts are not whole
+        return low, high
+    bound = float(special.gammaincinv(rarer * n, 0.05)) / n
+    return (min(low, bound), high) if proportion < 0.5 else (low, max(high, 1 - bound))
 
 
 def auc_interval(auc: float, errors: float, correct: float) -> Interval:

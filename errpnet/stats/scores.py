@@ -26,6 +26,7 @@ from errpnet.stats.metrics import (
     confusion,
     mcc_interval,
     metric_values,
+    modified_wilson,
     registered_score,
     wilson,
 )
@@ -73,9 +74,9 @@ def score(
     intervals = {
         "auc": cross_validated_auc_interval(values["auc"], p_error, dependence),
         "balanced_accuracy": _mean_of_two(recalls, kept["balanced_accuracy"] * rows),
-        "accuracy": wilson(values["accuracy"], worth("accuracy")),
-        "recall_error": wilson(recalls[1], worth("recall_error", (0, 1))),
-        "recall_correct": wilson(recalls[0], worth("recall_correct", (1, 0))),
+        "accuracy": modified_wilson(values["accuracy"], worth("accuracy")),
+        "recall_error": modified_wilson(recalls[1], worth("recall_error", (0, 1))),
+        "recall_correct": modified_wilson(recalls[0], worth("recall_correct", (1, 0))),
         "mcc": mcc_interval([kept["mcc"] * count for count in counts]),
         "brier": _brier_interval(np.square(p_error - y), dependence, instability),
     }

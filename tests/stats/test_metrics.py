@@ -7,9 +7,9 @@ from scipy import stats
 from sklearn import metrics as sk
 from statsmodels.stats.proportion import proportion_confint
 
-from errpnet.stats.aggregate import break_down, score_levels
+from errpnet.stats.aggregate import FALSE_ALARM_RATES, break_down, mean_roc, score_levels
 from errpnet.stats.dependence import Design
-from errpnet.stats.metrics import auc_interval, mean_interval, roc_auc, wilson
+from errpnet.stats.metrics import auc_interval, mean_interval, modified_wilson, roc_auc, wilson
 from errpnet.stats.scores import score
 
 
@@ -43,12 +43,45 @@ def test_intervals_are_those_of_statsmodels_and_scipy():
     assert mean_interval([*values, math.nan], 0, 1) == pytest.approx(tuple(expected))
 
 
+@pytest.mark.parametrize("n", [100, 150, 1000])
+def test_a_proportion_near_0_or_1_is_covered_where_wilsons_own_interval_dips(n):
+    def least_coverage(interval):
+        low, high = np.array([interval(count / n, n) for count in range(n + 1)]).T[..., None]
+        rare = np.linspace(0.01, 1, 200) / n
+        true = np.concatenate([rare, 1 - rare])
+        chances = stats.binom.pmf(np.arange(n + 1)[:, None], n, true)
+        return (chances * ((low <= true) & (true <= high))).sum(0).min()
+
+    assert least_coverage(wilson) < 0.85 and least_coverage(modified_wilson) > 0.945
+    assert modified_wilson(0.2, n) == wilson(0.2, n)
+
+
+def test_a_recall_with_one_miss_gets_poissons_bound():
+    y = np.repeat([0, 1], [150, 50])
+    decision = np.where(np.arange(200) == 0, 1, y)
+    high = score(y, decision.astype(float), decision)["intervals"]["recall_correct"][1]
+    assert high == pytest.approx(1 + math.log(0.95) / 150)
+
+
 def test_the_aucs_interval_holds_the_true_value_nineteen_times_in_twenty():
     rng, y = np.random.default_rng(0), np.repeat([1, 0], [20, 80])
     true = stats.norm.cdf(1.3 / math.sqrt(2))
     aucs = [roc_auc(y, 1.3 * y + rng.standard_normal(100)) for _ in range(500)]
     intervals = np.array([auc_interval(auc, 20, 80) for auc in aucs])
     assert 0.93 < np.mean((intervals[:, 0] < true) & (true < intervals[:, 1])) < 0.99
+
+
+@pytest.mark.parametrize(("separation", "decimals"), [(0, 9), (0, -2), (1, 9)])
+def test_the_mean_roc_of_small_folds_finds_no_errors_by_luck(separation, decimals):
+    """Folds of four trials a class, with and without ties, against the true curve."""
+    label = np.tile([0, 1], 2400)
+    scores = separation * label + np.random.default_rng(0).standard_normal(len(label))
+    table = pd.DataFrame({"label": label, "p_error": scores.round(decimals)})
+    table = table.assign(subject="S1", repeat=0, fold=table.index // 8)
+    found = mean_roc(table, "within_subject")["S1"]
+    true = stats.norm.cdf(separation + stats.norm.ppf(FALSE_ALARM_RATES))
+    assert (found - true).max() < 0.03
+    np.testing.assert_allclose(found[40:161], true[40:161], atol=0.08)
 
 
 def predictions():

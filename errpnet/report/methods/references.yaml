@@ -45,6 +45,13 @@ blankertz2011:
   journal: NeuroImage
   volume: 56
   pages: 814–825
+brown2001:
+  author: Brown, L. D.; Cai, T. T.; DasGupta, A.
+  title: Interval estimation for a binomial proportion
+  journal: Statistical Science
+  volume: 16
+  pages: 101–133
+  doi: 10.1214/ss/1009213286
 chavarriaga2010:
   author: Chavarriaga, R.; Millán, J. d. R.
   title: Learning from EEG error-related potentials in noninvasive brain-computer interfaces

@@ -48,9 +48,10 @@ def statistics_paragraph(study: Study) -> str:
 
 def _intervals(study: Study) -> str:
     config = study.config
+    proportions = cite("wilson1927") if config.online else cite("wilson1927", "brown2001")
     textbook = (
         "A participant's 95% confidence intervals were score intervals, for proportions "
-        f"{cite('wilson1927')} and for the ROC AUC {cite('hanley1982', 'newcombe2006')}."
+        f"{proportions} and for the ROC AUC {cite('hanley1982', 'newcombe2006')}."
     )
     if config.online:
         return (
