@@ -78,16 +78,17 @@ def measure(case: Case, rounds: int = ROUNDS) -> tuple[Timing, Timing, str]:
 def timed(work: Callable[[], Any]) -> tuple[Any, float, int]:
     """The result, the seconds taken, and the peak of added memory, worker processes included."""
     release_memory()
-    done, before = threading.Event(), _memory()
+    done, before = threading.Event(), _resident() + _in_children()
     peak = before
 
     def watch() -> None:
         nonlocal peak
-        pause = 0.02
-        while not done.wait(pause):
-            began = time.perf_counter()
-            peak = max(peak, _memory())
-            pause = max(0.02, 50 * (time.perf_counter() - began))  # costs 2% of a core at most
+        children, due = 0, 0.0
+        while not done.wait(0.02):
+            if (began := time.perf_counter()) >= due:
+                children = _in_children()
+                due = began + 50 * (time.perf_counter() - began)  # costs 2% of a core at most
+            peak = max(peak, _resident() + children)
 
     watcher = threading.Thread(target=watch, daemon=True)
     watcher.start()
@@ -100,7 +101,7 @@ def timed(work: Callable[[], Any]) -> tuple[Any, float, int]:
     finally:
         done.set()
         watcher.join()
-    return result, seconds, max(peak, _memory()) - before
+    return result, seconds, max(peak, _resident() + _in_children()) - before
 
 
 def real_data(name: str) -> Path:
@@ -125,11 +126,14 @@ def machine() -> str:
     return f"{name} ({torch.backends.cpu.get_cpu_capability()}), {cores()} cores"
 
 
-def _memory() -> int:
-    """This process's resident bytes, and those that its children hold alone."""
-    me = psutil.Process()
-    total = me.memory_info().rss
-    for child in me.children(recursive=True):
+def _resident() -> int:
+    return psutil.Process().memory_info().rss
+
+
+def _in_children() -> int:
+    """The bytes that this process's children hold alone."""
+    total = 0
+    for child in psutil.Process().children(recursive=True):
         try:
             total += child.memory_full_info().uss
         except psutil.Error:
