@@ -31,13 +31,8 @@ def reusing_a_steps_memory() -> Iterator[None]:
         yield
     finally:
         _keep(_KEPT)
-        release_freed_memory()
-
-
-def release_freed_memory() -> None:
-    """Hand all freed memory back to the system now."""
-    if (glibc := _glibc()) is not None:
-        glibc.malloc_trim(0)
+        if (glibc := _glibc()) is not None:
+            glibc.malloc_trim(0)
 
 
 def _keep(size: int) -> None:

@@ -77,13 +77,14 @@ def prototype_covariance(x: Tensor, prototypes: Tensor, shrinkage: Shrinkage = 0
         arXiv:1409.0107.
     """
 
-    fixed = _centred(prototypes)
+    fixed = _centred(prototypes.to(torch.result_type(x, prototypes)))
+    count = fixed.shape[-2]
     among_prototypes = fixed @ fixed.mT  # the same block in every trial
 
     def stacked(part: Tensor) -> Tensor:
         rows = torch.cat([fixed.expand(len(part), -1, -1), _centred(part)], 1)
-        lower = rows[:, len(fixed) :] @ rows.mT
-        blocks = among_prototypes.expand(len(part), -1, -1), lower[..., : len(fixed)].mT
+        lower = rows[:, count:] @ rows.mT
+        blocks = among_prototypes.expand(len(part), -1, -1), lower[..., :count].mT
         return _from_products(torch.cat([torch.cat(blocks, 2), lower], 1), rows, shrinkage)
 
     return in_chunks(stacked, x)

@@ -214,13 +214,12 @@ def _learning_curve(metrics: dict[str, Any], metric: str) -> Figure:
 def _roc_and_confusion(results: Results) -> Figure:
     figure = new_figure(WIDE, 3.7)
     roc, matrix = figure.subplots(1, 2)
-    rates, curves = (
-        FALSE_ALARM_RATES,
-        [*mean_roc(results.predictions, results.metrics["cv"]).values()],
-    )
-    _draw_subjects(roc, rates, np.array(curves), "-")
+    curves = list(mean_roc(results.predictions, results.metrics["cv"]).values())
+    _draw_subjects(roc, FALSE_ALARM_RATES, np.array(curves), "-")
     if curves:
-        roc.plot(rates, np.mean(curves, axis=0), color=BLUE, linewidth=2.2, label="mean")
+        roc.plot(
+            FALSE_ALARM_RATES, np.mean(curves, axis=0), color=BLUE, linewidth=2.2, label="mean"
+        )
     roc.plot([0, 1], [0, 1], color=INK, linestyle=":", linewidth=1, label="chance")
     roc.set(xlabel="Correct trials called errors", ylabel="Errors found", aspect="equal")
     roc.legend(loc="lower right")
