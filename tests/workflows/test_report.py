@@ -56,11 +56,14 @@ def test_each_subjects_score_interval_and_folds_stand_over_its_name(results, fig
 
 
 @pytest.mark.slow
-def test_the_area_under_each_roc_curve_is_its_auc(figures, aucs):
+def test_the_area_under_each_roc_curve_follows_from_its_folds_aucs(results, figures, aucs):
+    """A fold's n correct trials make n + 1 strips, whose heights sum to n AUC + 1/2."""
+    n = results.predictions.query("label == 0").groupby(["subject", "fold"]).size().unstack()
+    expected = ((n * aucs + 0.5) / (n + 1)).mean(axis=1)
     lines = figures["roc"].axes[0].lines
     areas = [np.trapezoid(line.get_ydata(), line.get_xdata()) for line in lines]
     assert [line.get_label() for line in lines[-2:]] == ["mean", "chance"]
-    np.testing.assert_allclose(areas, [*aucs.mean(axis=1), aucs.mean(axis=None), 0.5], atol=0.003)
+    np.testing.assert_allclose(areas, [*expected, expected.mean(), 0.5], atol=0.001)
 
 
 def test_the_confusion_matrix_has_true_classes_in_rows(results, figures):
