@@ -65,8 +65,9 @@ def score_sections(results: Results, metric: str) -> list[Section]:
                     "roc",
                     _roc_and_confusion(results),
                     "Left: ROC curves averaged over folds. Small folds say nothing of the lowest "
-                    "and highest rates, where the curve is straight, so its area is less than the "
-                    "AUC. Right: all test decisions, as counts and as shares of each true class.",
+                    "and highest rates, where the curve is straight, so its area is nearer to 0.5 "
+                    "than the AUC. Right: all test decisions, as counts and as shares of each "
+                    "true class.",
                 )
             ],
         ),
